@@ -1,0 +1,8 @@
+"""Pure numpy and scipy: statistics, constants, boundaries, screening rules and allocations."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]

@@ -1,0 +1,27 @@
+"""Whole replications from shares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rsenv.theory import Floats, Ints
+
+
+def apportion(weights: Floats, total: int) -> Ints:
+    """`total` in proportion to `weights`, by largest remainders. A zero weight gets nothing."""
+    quotas = (weights * (total / weights.sum())).round(4)  # so that rounding breaks no tie
+    counts = quotas.astype(np.int64)
+    counts[(counts - quotas).round(4).argsort(kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
+def level(counts: Ints, total: int) -> Ints:
+    """`counts` cut down to `total`, the largest first."""
+    low, high = 0, int(counts.max(initial=0))
+    while low < high:
+        middle = (low + high + 1) // 2
+        fits = np.minimum(counts, middle).sum() <= total
+        low, high = (middle, high) if fits else (low, middle - 1)
+    cut = np.minimum(counts, low)
+    cut[np.flatnonzero(counts > low)[: total - cut.sum()]] += 1
+    return cut

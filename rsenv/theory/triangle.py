@@ -1,0 +1,95 @@
+"""Who leaves a triangular continuation region, and when, in a block of partial sums."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rsenv.theory import Floats, Ints
+from rsenv.theory.running import paired_variances, residuals
+
+_CELLS = 1 << 21  # the largest temporary array
+
+
+def accumulate(carry: Floats, block: Floats) -> Floats:
+    """Partial sums along the last axis, the same to the last bit however the block was cut."""
+    sums = block.copy()
+    sums[..., 0] += carry
+    return sums.cumsum(axis=-1, out=sums)
+
+
+def pair_heights(first_stage: Floats, factor: float) -> Floats:
+    """`factor` times the variance of each pair's differences."""
+    centred = residuals(first_stage)
+    heights = np.empty((len(centred), len(centred)))
+    step = max(1, _CELLS // len(centred))
+    for row in range(0, len(centred), step):
+        heights[row : row + step] = factor * paired_variances(centred[row : row + step], centred)
+    return heights
+
+
+def knock_out(
+    sums: Floats, steps: Ints, heights: Floats, members: Ints, delta: float
+) -> tuple[Ints, Ints]:
+    """Play the comparisons of Kim and Nelson through a block, as if one step at a time.
+
+    Row i of `sums` belongs to row `members[i]` of `heights`. Gives, for each row, the column at
+    which it is eliminated (the block's width if it is not) and the row that eliminates it.
+    """
+    size, width = sums.shape
+    exits, winners = np.full(size, width), np.full(size, -1)
+    rows, start = np.arange(size), 0
+    while len(rows) > 1:
+        when, by = _first_losses(sums[rows, start:], steps[start:], heights, members[rows], delta)
+        # A loss to a system that has itself left earlier is void: replay from the first such loss.
+        void = (when < width - start) & (when[by] < when)
+        valid = int(when[void].min()) if void.any() else width - start
+        out = when < valid
+        exits[rows[out]], winners[rows[out]] = start + when[out], rows[by[out]]
+        rows, start = rows[~out], start + valid
+        if start == width:
+            break
+    return exits, winners
+
+
+def _first_losses(
+    sums: Floats, steps: Ints, heights: Floats, members: Ints, delta: float
+) -> tuple[Ints, Ints]:
+    """Each row's first loss to any other row, and to which, as if none were eliminated."""
+    size, width = sums.shape
+    narrowing = steps * (delta / 2)
+    tilt = 1e-9 * delta / len(heights)  # equal sums part in favour of the earlier system
+    behind = sums - sums.max(axis=0)
+    lowest, highest = behind.min(axis=1), behind.max(axis=1)
+    highest += 1e-8 * delta - 1e-12 * lowest.min()  # so that rounding hides no candidate
+    order = np.argsort(-sums[:, -1])  # leaders first: a loss to one is seldom void
+    highest, rivals = highest[order], members[order]
+    best = np.full(size, width * size)
+    step, chunk = max(1, _CELLS // size), max(1, _CELLS // width)
+    for first in range(0, size, step):
+        part = slice(first, first + step)
+        tall = heights[members[part]][:, rivals]
+        reach = highest - lowest[part, None]
+        losers, ranks = np.nonzero(reach > np.maximum(tall - narrowing[-1], 0.0))
+        for at in range(0, len(losers), chunk):
+            local, rank = losers[at : at + chunk], ranks[at : at + chunk]
+            i, j = local + first, order[rank]
+            lead = sums[j] - sums[i]
+            lead += (tilt * (members[i] - members[j]))[:, None]
+            lost = lead > np.maximum(tall[local, rank][:, None] - narrowing, 0.0)
+            hit = lost.any(axis=1)
+            np.minimum.at(best, i[hit], lost.argmax(axis=1)[hit] * size + rank[hit])
+    return best // size, order[best % size]
+
+
+def exits(sums: Floats, steps: Ints, heights: Floats, tolerances: Floats) -> tuple[Ints, np.ndarray]:
+    """For sums of shape (constraints, systems, steps): the first exit, and whether it is upward.
+
+    A sum that stays inside exits at the block's width. One on a closed boundary exits downward.
+    """
+    slopes = tolerances[:, None, None] / 2
+    bounds = np.maximum(heights[:, :, None] - slopes * steps, 0.0)
+    outside = np.abs(sums) >= bounds
+    first = outside.argmax(axis=2)
+    at_exit = np.take_along_axis(sums, first[:, :, None], axis=2)[:, :, 0]
+    left = outside.any(axis=2)
+    return np.where(left, first, len(steps)), left & (at_exit > 1e-9 * tolerances[:, None])
