@@ -1,0 +1,1 @@
+"""The event loop, and what serves it: streams, workers and the store."""

@@ -1,0 +1,123 @@
+"""What a scenario asks for: an objective with its direction, and constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rsenv import validate
+from rsenv.errors import InputError
+from rsenv.theory import Floats
+
+Bound = float | tuple[float, float]
+SOLE = ""  # stands for the only output, until its name is known
+
+
+@attrs.frozen(init=False)
+class Constraint:
+    """A limit on the mean of an output.
+
+    A system whose mean is within `tolerance` of the limit may be judged either way. In place of a
+    limit and a tolerance, give that range itself: `at_most=(14, 16)`.
+    """
+
+    output: str
+    at_most: float | None
+    at_least: float | None
+    tolerance: float
+
+    def __init__(
+        self,
+        output: str,
+        *,
+        at_most: Bound | None = None,
+        at_least: Bound | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        if not isinstance(output, str) or not output:
+            raise InputError(f"A constraint starts with the name of an output, not {output!r}.")
+        if (at_most is None) == (at_least is None):
+            raise InputError(
+                f"The constraint on {output!r} needs exactly one of at_most and at_least. For a "
+                "limit on each side, give two constraints."
+            )
+        if at_most is not None:
+            at_most, tolerance = _centre("at_most", at_most, tolerance)
+        else:
+            at_least, tolerance = _centre("at_least", at_least, tolerance)
+        self.__attrs_init__(output, at_most, at_least, tolerance)
+
+    def __str__(self) -> str:
+        return f"{self.output} at {'least' if self.at_most is None else 'most'} {_limit(self):g}"
+
+
+def _centre(name: str, bound: Any, tolerance: float | None) -> tuple[float, float]:
+    if not isinstance(bound, tuple | list):
+        if tolerance is None:
+            raise InputError(
+                f"{name}={bound!r} needs a tolerance: how far from the limit a verdict may go "
+                "either way. No number of replications settles a mean exactly on its limit."
+            )
+        return validate.number(name, bound), validate.positive("tolerance", tolerance)
+    ends = [validate.number(name, end) for end in bound]
+    if len(ends) != 2 or ends[0] >= ends[1] or tolerance is not None:
+        raise InputError(
+            f"As a range, {name} is (low, high) with low below high and no tolerance, but it is "
+            f"{bound!r} with tolerance={tolerance!r}."
+        )
+    return (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+
+
+def _limit(constraint: Constraint) -> float:
+    return (constraint.at_least if constraint.at_most is None else constraint.at_most) or 0.0
+
+
+@attrs.frozen
+class Goal:
+    """Procedures see row 0 as an objective to maximise, then one row to keep low a constraint."""
+
+    objective: str
+    maximize: bool | None  # None when only feasibility is asked
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def outputs(self) -> list[str]:
+        return [self.objective, *(constraint.output for constraint in self.constraints)]
+
+    @cached_property
+    def signs(self) -> Floats:
+        rest = (-1.0 if constraint.at_most is None else 1.0 for constraint in self.constraints)
+        return np.array([-1.0 if self.maximize is False else 1.0, *rest])
+
+    @cached_property
+    def limits(self) -> Floats:
+        return self.signs[1:] * [_limit(constraint) for constraint in self.constraints]
+
+    @cached_property
+    def tolerances(self) -> Floats:
+        return np.array([constraint.tolerance for constraint in self.constraints])
+
+
+def resolve(wanted: Sequence[str], offered: Sequence[str], *, any_case: bool = False) -> list[str]:
+    """The offered name for each wanted output."""
+    found = []
+    for name in wanted:
+        if name == SOLE and len(offered) != 1:
+            raise InputError(
+                f"There are {len(offered)} outputs ({validate.listing(offered, 60)}), so True does "
+                "not say which to optimise. Give minimize= or maximize= the name of one."
+            )
+        matches = [o for o in offered if name in (o, SOLE)]
+        if any_case and not matches:
+            matches = [o for o in offered if o.casefold() == name.strip().casefold()]
+        if len(matches) != 1:
+            raise InputError(
+                f"There is no output named {name!r}. The outputs are "
+                f"{validate.listing(offered, 60)}. Use one of those."
+            )
+        found.append(matches[0])
+    return found

@@ -1,0 +1,64 @@
+"""What a procedure promises, and what two in a row promise together."""
+
+from __future__ import annotations
+
+import attrs
+
+from rsenv import validate
+
+SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
+NORMAL = "replications are independent and normally distributed"
+INDEPENDENT = "systems are simulated independently"
+
+
+@attrs.frozen
+class Guarantee:
+    """The terms of a promise, which holds with probability `confidence`.
+
+    A system is good if its mean is within `delta` of the best. The kinds:
+
+    - `good`: the pick is good.
+    - `correct`: the pick is the best, if the best leads every other by `delta`.
+    - `set`: all good systems are kept. `system`: any one given good system is kept.
+    - `rate`: that share of the good systems is kept, on average. `inclusion`: at least one is.
+    - `feasible`: every verdict on the constraints is right, up to their tolerances.
+    - `none`: nothing is promised. `estimate` may hold an estimate that the pick is good.
+    """
+
+    kind: str = validate.field(
+        validate.one_of("none", "good", "correct", "feasible", *SCREENING), "none"
+    )
+    confidence: float = validate.field(validate.share, 0.0)
+    delta: float = validate.field(validate.not_negative, 0.0)
+    proved: bool = attrs.field(default=False, kw_only=True)
+    constrained: bool = attrs.field(default=False, kw_only=True)
+    assumptions: tuple[str, ...] = attrs.field(default=(NORMAL,), kw_only=True)
+    estimate: float | None = attrs.field(default=None, kw_only=True)
+
+
+def assumed(crn: bool) -> tuple[str, ...]:
+    """The assumptions of a rule that leans on independence wherever it has it."""
+    return (NORMAL,) if crn else (NORMAL, INDEPENDENT)
+
+
+def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guarantee:
+    """The promise of `second` run on the survivors of `first`; see docs/procedures.md."""
+    if first is None:
+        return second
+    if first.kind == "feasible" and second.kind == "none":
+        return attrs.evolve(first, delta=second.delta, estimate=second.estimate)
+    if first.kind not in ("feasible", *SCREENING) or second.kind in ("none", "feasible"):
+        return Guarantee(delta=second.delta, estimate=second.estimate)
+    kind, delta = second.kind, first.delta + second.delta
+    if kind in SCREENING:
+        exact = delta == 0 and first.kind in SCREENING
+        kind = min(first.kind, kind, key=SCREENING.index) if exact else "inclusion"
+    a, b = first.confidence, second.confidence
+    return Guarantee(
+        kind,
+        max(0.0, a + b - 1) if reuse else a * b,
+        delta,
+        proved=first.proved and second.proved and not reuse,
+        constrained=first.constrained or second.constrained,
+        assumptions=tuple(dict.fromkeys((*first.assumptions, *second.assumptions))),
+    )

@@ -1,0 +1,95 @@
+"""The record of a run: its stages, who left in which, and what was spent on whom."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from rsenv.engine.feed import Feed
+from rsenv.engine.guarantee import Guarantee
+from rsenv.theory import Floats, Ints
+
+_MOST_TRACKED = 10_000  # systems whose counts are kept along the run
+MOST_PATHS = 8
+
+
+class Path(NamedTuple):
+    """A statistic along the observations, and the region in which sampling went on."""
+
+    systems: tuple[int, ...]  # one, or a system and the one that it is compared with
+    label: str
+    steps: Ints
+    sums: Floats
+    lower: Floats | None
+    upper: Floats
+
+
+@attrs.define
+class Entry:
+    """A stage that did its own sampling."""
+
+    name: str
+    entered: int
+    kept: int
+    start: int  # the replications used before it
+    guarantee: Guarantee | None = None
+    paths: Callable[[], Sequence[Path]] | None = None
+
+
+class Ledger:
+    def __init__(self, k: int) -> None:
+        self.k = k
+        self.used = 0
+        self.best: int | None = None
+        self.feeds: list[Feed] = []
+        self.entries: list[Entry] = []
+        self.left_in = np.full(k, -1, dtype=np.int16)  # an index into entries
+        self.reasons = {"kept": 0}
+        self.reason = np.zeros(k, dtype=np.int32)
+        self.snapshots: list[tuple[int, Ints]] = []
+        self._next_snapshot = 0.0 if k <= _MOST_TRACKED else np.inf
+        self._settle(np.arange(k))
+
+    def drop(self, systems: Ints, why: str) -> None:
+        self.left_in[systems] = max(len(self.entries) - 1, 0)
+        self.reason[systems] = self.reasons.setdefault(why, len(self.reasons))
+        self._settle(self.alive[self.left_in[self.alive] < 0])
+
+    def revive(self, systems: Ints) -> None:
+        self.left_in[systems], self.reason[systems] = -1, 0
+        self._settle(np.flatnonzero(self.left_in < 0))
+
+    def _settle(self, alive: Ints) -> None:
+        alive.flags.writeable = False
+        self.alive: Ints = alive
+        if self.entries:
+            self.entries[-1].kept = len(alive)
+
+    def spend(self, replications: int) -> None:
+        self.used += replications
+        if self.used >= self._next_snapshot:
+            self.snapshots.append((self.used, self.counts()))
+            self._next_snapshot = self.used * 1.04
+
+    def counts(self) -> Ints:
+        """Replications of each system, over all stages."""
+        counts = self.feeds[0].stats.counts * self.feeds[0].batch
+        for feed in self.feeds[1:]:
+            counts += feed.stats.counts * feed.batch
+        return counts
+
+    def moments(self, output: int) -> tuple[Floats, Floats]:
+        """Means over all stages, and their standard errors; NaN where there are too few data."""
+        n, means, squares = np.zeros((3, self.k))
+        for feed in self.feeds:
+            more, gap = feed.stats.counts, feed.stats.means(output) - means
+            share = more / np.maximum(n + more, 1)
+            squares += feed.stats.variances(output) * np.maximum(more - 1, 0)
+            squares += gap * (gap * n * share)
+            means += gap * share
+            n += more
+        errors = np.sqrt(squares / np.maximum(n * (n - 1), 1))
+        return np.where(n > 0, means, np.nan), np.where(n > 1, errors, np.nan)

@@ -1,0 +1,66 @@
+"""The base of every procedure."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import simpy
+
+from rsenv.engine.guarantee import Guarantee
+from rsenv.errors import InputError
+
+if TYPE_CHECKING:
+    from rsenv.engine.stage import Stage
+
+Control = Generator[simpy.Event, Any, Guarantee | None]
+
+
+class Procedure:
+    """A controller process. Subclass it, and write `control`.
+
+    Three class attributes tell a scenario how to treat it:
+
+    - `role`: "select" picks one system, "screen" keeps a short list, "budget" picks one for a
+      fixed budget, and "feasibility" judges constraints.
+    - `supports_crn`: whether it stays valid with common random numbers.
+    - `constrained`: whether it honours constraints.
+    """
+
+    __slots__ = ()
+
+    @property
+    def role(self) -> str:
+        return "select"
+
+    @property
+    def supports_crn(self) -> bool:
+        return False
+
+    @property
+    def constrained(self) -> bool:
+        return False
+
+    def control(self, stage: Stage) -> Control:
+        """Yield requests made with `stage`, decide, and return a `Guarantee` or nothing."""
+        raise InputError(f"{type(self).__name__} needs a method control(self, stage).")
+
+    def _check(self, k: int, batch_means: int) -> None:
+        """Refuse settings that cannot work for `k` systems."""
+
+    def _parts(self) -> tuple[Procedure, ...]:
+        """The procedures that each take replications of their own."""
+        return (self,)
+
+
+def describe(procedure: Procedure) -> str:
+    """The call that makes `procedure`, with long values cut."""
+    if not attrs.has(type(procedure)):
+        return type(procedure).__name__
+    text = repr(procedure)
+    return text if len(text) <= 400 else text[:396] + "...)"
+
+
+def wants_crn(procedure: Procedure, asked: bool | None) -> bool:
+    return bool(procedure.supports_crn) if asked is None else asked

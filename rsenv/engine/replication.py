@@ -1,0 +1,165 @@
+"""One replication of a user's model: what it is given, and what is read from it."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import io
+import numbers
+import random
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from rsenv.engine import streams
+from rsenv.errors import RunError
+
+INJECTED = ("env", "rng", "streams", "seed")
+
+Outputs = dict[str, float | str]  # text describes a value that is no number
+
+_GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
+
+
+class Failure(NamedTuple):
+    """Why a replication gave nothing, as plain data that can cross between processes."""
+
+    reason: str
+    detail: str = ""
+
+
+def injected(model: Callable[..., Any]) -> tuple[str, ...]:
+    """Which of `INJECTED` the model's signature names."""
+    try:
+        parameters = inspect.signature(model).parameters
+    except ValueError:  # some built-in callables have no signature
+        return ()
+    return tuple(name for name in INJECTED if name in parameters)
+
+
+def is_external(model: object) -> bool:
+    """Whether the model runs a program of its own, and touches nothing in this process."""
+    return getattr(type(model), "_external", False)
+
+
+class _Null(io.BytesIO):
+    def write(self, data: Any) -> int:
+        return len(data)
+
+    def fileno(self) -> int:
+        return 2  # for a model that hands sys.stdout to a program
+
+
+@contextlib.contextmanager
+def borrowed_globals(*, quiet: bool = True) -> Iterator[None]:
+    """Lend models the global generators and standard output, and put them back afterwards."""
+    with _GLOBALS:
+        python, numpy, out = random.getstate(), np.random.get_state(legacy=False), sys.stdout
+        if quiet:
+            sys.stdout = io.TextIOWrapper(_Null(), encoding="utf-8", errors="replace")
+        try:
+            yield
+        finally:
+            sys.stdout = out
+            random.setstate(python)
+            # numpy copies the key item by item, which is ten times faster from a list.
+            numpy["state"]["key"] = numpy["state"]["key"].tolist()  # type: ignore[typeddict-item]
+            np.random.set_state(numpy)
+
+
+def replicate(
+    model: Callable[..., Any],
+    params: Mapping[str, Any],
+    wants: tuple[str, ...],
+    lane: bytes,
+    stream: int,
+    replication: int,
+) -> Outputs:
+    """Run the model once. Call this inside `borrowed_globals`."""
+    key = streams.replication_key(lane, replication)
+    seed = streams.model_seed(lane, stream, replication)
+    given = dict(params)
+    if "env" in wants:
+        given["env"] = simpy.Environment()
+    if "rng" in wants:
+        given["rng"] = streams.generator(key)
+    if "streams" in wants:
+        given["streams"] = streams.Streams(key)
+    if "seed" in wants:
+        given["seed"] = seed
+    if not is_external(model):
+        # Neither is `seed` itself, which the model may give to generators of its own.
+        random.seed(int.from_bytes(key, "little"))
+        np.random.seed(seed * 0x9E3779B1 & 0xFFFFFFFF)
+    value = model(**given)
+    if inspect.isgenerator(value):
+        value = _run_process(given["env"] if "env" in wants else None, value)
+    return read_outputs(value)
+
+
+def _run_process(env: simpy.Environment | None, generator: Any) -> Any:
+    if env is None:
+        raise RunError("The model yields, but takes no `env`. Add that to its parameters.")
+    process = env.process(generator)
+    try:
+        return env.run(until=process)
+    except RuntimeError as error:
+        if process.is_alive and str(error).startswith("No scheduled events left"):
+            raise RunError(
+                f"The model is deadlocked at time {env.now:g}: it waits for an event that no "
+                "process will trigger."
+            ) from None
+        raise
+
+
+def read_outputs(value: Any) -> Outputs:
+    if type(value) is float:
+        return {"value": value}
+    if hasattr(value, "columns") and hasattr(value, "iloc"):
+        if len(value) != 1:
+            raise RunError(f"The model returned a table of {len(value)} rows. Return one row.")
+        value = value.iloc[0]
+    if hasattr(value, "items"):
+        return {str(name): _number(item) for name, item in value.items()}
+    number = _number(value)
+    if isinstance(number, str):
+        raise RunError(f"The model returned {number}. Return a number, or a dict of numbers.")
+    return {"value": number}
+
+
+def _number(value: Any) -> float | str:
+    if type(value) is float:
+        return value
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, numbers.Real | np.bool_ | Decimal):
+        with contextlib.suppress(OverflowError, TypeError):
+            return float(value)
+    return repr(value)[:80]
+
+
+def describe_failure(error: BaseException) -> Failure:
+    """The model's own traceback, without the frames of rsenv and SimPy around it."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    if frames and frames[-1][0].f_code.co_filename == simpy.core.__file__:
+        # SimPy raised a copy of the model's exception, or failed to make one.
+        failed = getattr(frames[-1][0].f_locals.get("event"), "_value", None)
+        if isinstance(failed, BaseException) and failed is not error:
+            return describe_failure(failed)
+    if isinstance(error, RunError):
+        reason, _, detail = str(error).partition("\n")
+        return Failure(reason, detail)
+    if isinstance(error, SystemExit):
+        reason = f"The model called sys.exit({error.code!r})."
+    else:
+        reason = f"The model raised {type(error).__name__}: {error}"
+    report = traceback.TracebackException.from_exception(error)
+    ours = (__file__, simpy.core.__file__, simpy.events.__file__)
+    report.stack[:] = [frame for frame in report.stack[1:] if frame.filename not in ours]
+    return Failure(reason, "".join(report.format()).rstrip())

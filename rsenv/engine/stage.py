@@ -1,0 +1,279 @@
+"""A procedure's view of a run."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import simpy
+
+from rsenv import validate
+from rsenv.engine.environment import Process
+from rsenv.engine.feed import Feed
+from rsenv.engine.guarantee import Guarantee, compose
+from rsenv.engine.ledger import Entry, Path
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.run import Run
+from rsenv.errors import InputError
+from rsenv.theory import Floats, Ints
+
+Indices = int | Sequence[int] | Ints
+
+
+class Stage:
+    """What a procedure knows and can do. Systems are numbers from 0, and larger is better.
+
+    Members that start with an underscore serve rsenv's own procedures.
+    """
+
+    def __init__(
+        self, run: Run, procedure: Procedure, feed: Feed, before: Guarantee | None, reuse: bool
+    ) -> None:
+        self.env = run.env
+        self._run, self._procedure, self._feed = run, procedure, feed
+        self._ledger, self._goal, self._batch = run.ledger, run.goal, run.batch
+        self._before, self._reuse = before, reuse
+        self._entered = run.ledger.alive
+        self._block: tuple[Ints, int, Floats] | None = None
+        self._delegated = False
+        self._forecast_due = 0
+
+    @property
+    def alive(self) -> Ints:
+        """The systems still in contention, in rising order."""
+        return self._ledger.alive
+
+    @property
+    def k(self) -> int:
+        """How many systems entered this stage."""
+        return len(self._entered)
+
+    @property
+    def crn(self) -> bool:
+        """Whether the systems share their random numbers."""
+        return self._feed.lane.crn
+
+    @property
+    def counts(self) -> Ints:
+        """The observations of every system, alive or not."""
+        return self._feed.stats.counts.copy()
+
+    @property
+    def means(self) -> Floats:
+        """The objective's sample mean for every system; 0 where there is no observation."""
+        return self._feed.stats.means()
+
+    @property
+    def variances(self) -> Floats:
+        """The objective's sample variance for every system; 0 below two observations."""
+        return self._feed.stats.variances()
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """For the procedure's own random choices."""
+        return np.random.default_rng([len(self._ledger.entries), self._run.seed])
+
+    def sample(self, systems: Indices, n: Indices) -> simpy.Event:
+        """Ask for `n` more observations of each system, or a number for each. Yield this."""
+        which, counts = self._request(systems, n)
+        return self._run.request(lambda: (None, self._run.take(self._feed, which, counts)))
+
+    def outputs(self, systems: Indices, n: int) -> simpy.Event:
+        """Ask for the first `n` observations, shaped (outputs, systems, n). Yield this.
+
+        Output 0 is the objective. Each constraint follows, negated if it is an `at_least`.
+        """
+        which = self._indices(systems)
+        distinct = which if which is self.alive else np.unique(which)
+        missing = np.maximum(validate.whole(1)("n", n) - self._feed.stats.counts[distinct], 0)
+        self._request(distinct, missing)
+
+        def work() -> tuple[Floats, int]:
+            replications = self._run.take(self._feed, distinct, missing)
+            return self._feed.block(which, 0, n), replications
+
+        return self._run.request(work)
+
+    def peek(self, systems: Indices, start: int, most: float = math.inf) -> simpy.Event:
+        """Ask to see observations from number `start` on, shaped as by `outputs`. Yield this.
+
+        At least one column comes and at most `most`. None counts as used until `use` says so.
+        """
+        return self._peek(self._indices(systems), start, most, budgeted=False)
+
+    def use(self, upto: Indices) -> None:
+        """Take from the last `peek` until its systems have `upto` observations, or one each."""
+        if self._block is None:
+            raise InputError("stage.use takes from a block. Yield stage.peek first.")
+        systems, start, block = self._block
+        low, high = self._feed.stats.counts[systems] - start, np.asarray(upto) - start
+        counts = np.maximum(high - low, 0)
+        if low.min() < 0 or high.max() > block.shape[2]:
+            raise InputError("stage.use can take only what the last peek showed, with no gap.")
+        columns = np.arange(block.shape[2])
+        wanted = (columns >= low[:, None]) & (columns < high[..., None])
+        values = block.reshape(len(block), -1).compress(wanted.ravel(), axis=1)
+        self._run.use(self._feed, systems, counts, values)
+
+    def eliminate(self, systems: Indices, why: str = "eliminated") -> None:
+        """Take systems out of contention. `why` is their verdict in the result's table."""
+        which = self._indices(systems)
+        which = which[self._ledger.left_in[which] < 0]
+        if len(which):
+            self._ledger.drop(which, why)
+            self._log("eliminate", which, f": {why}, {len(self.alive):,} left")
+
+    def select(self, system: int) -> None:
+        """Pick `system`, and eliminate the rest. A sole survivor needs no picking."""
+        if system not in self.alive:
+            raise InputError(f"stage.select needs a system in contention, not {system!r}.")
+        self.eliminate(self.alive[self.alive != system], "not picked")
+
+    def then(self, procedure: Procedure, *, reuse: bool = False) -> simpy.Event:
+        """Run `procedure` on the survivors, on fresh replications or these. Yield this.
+
+        Its value is the guarantee of all the stages so far.
+        """
+        if not self._delegated:
+            if self._feed.used:  # its own sampling comes with no promise
+                self._before = self._before or Guarantee()
+            else:
+                self._ledger.entries.pop()
+        reuse_data = reuse and self._feed.used > 0
+        self._delegated = True
+        feed = self._feed if reuse else self._run.new_feed(procedure)
+        self._feed = feed
+        child = Stage(self._run, procedure, feed, self._before, reuse_data)
+
+        def run_child() -> Process:
+            self._before = yield from child._drive()
+            return self._before
+
+        return self.env._spawn(run_child())
+
+    def _drive(self) -> Process:
+        """Run the procedure, and give the guarantee of everything up to its end."""
+        name = type(self._procedure).__name__.lstrip("_")
+        self._entry = Entry(name, self.k, self.k, self._ledger.used)
+        self._ledger.entries.append(self._entry)
+        self._run.pick = None
+        self.env.log("stage", f"{name} starts with {self.k:,} systems")
+        controller = self._procedure.control(self)
+        if not inspect.isgenerator(controller):
+            raise InputError(f"{name}.control must yield its requests: `yield stage.sample(...)`.")
+        guarantee = yield from controller
+        if guarantee is None:
+            guarantee = Guarantee()
+        if not isinstance(guarantee, Guarantee):
+            raise InputError(
+                f"{name}.control must return a Guarantee or nothing, not {guarantee!r}. To pick a "
+                "system, call stage.select."
+            )
+        yield from self.env._on_master()
+        self._entry.guarantee = guarantee
+        return guarantee if self._delegated else compose(self._before, guarantee, reuse=self._reuse)
+
+    @property
+    def _decided(self) -> bool:
+        """Whether earlier stages left nothing to compare."""
+        return self.k <= 1 and self._ledger.used > 0
+
+    def _peek(self, systems: Ints, start: int, most: float, *, budgeted: bool) -> simpy.Event:
+        def work() -> tuple[Floats, int]:
+            block, replications = self._run.peek(self._feed, systems, start, most, budgeted)
+            self._block = systems, start, block
+            return block, replications
+
+        if not len(systems):
+            raise InputError("stage.peek needs at least one system.")
+        self._log("request", systems, f": from observation {start + 1:,}, looking ahead")
+        return self._run.request(work)
+
+    def _observe(self, systems: Ints, counts: Ints) -> simpy.Event:
+        """As `sample` for distinct systems, with the new observations as its value."""
+        self._log("request", systems, f": {counts.sum():,} observations")
+
+        def work() -> tuple[Floats, int]:
+            start = self._feed.stats.counts[systems]
+            replications = self._run.take(self._feed, systems, counts)
+            return self._feed.read(systems, start, counts), replications
+
+        return self._run.request(work)
+
+    def _focus(self, systems: Ints, why: str) -> None:
+        """Make `systems` the ones in contention, whether or not they had left it."""
+        back = systems[self._ledger.left_in[systems] >= 0]
+        if len(back):
+            self._ledger.revive(back)
+            self._log("revive", back, "")
+        if len(self.alive) > len(systems):
+            out = self._ledger.left_in < 0
+            out[systems] = False
+            self.eliminate(np.flatnonzero(out), why)
+
+    def _interim(self, leader: int | None, guarantee: Guarantee) -> None:
+        """What is true if the run is cut short from here on."""
+        whole = compose(self._before, guarantee, reuse=self._reuse)
+        self._ledger.best, self._run.guarantee = leader, whole
+
+    def _forecast(self, estimate: Callable[[], float], remedy: str) -> None:
+        """Offer an estimate of the observations needed. It is read each time the work triples."""
+        if self._ledger.used >= self._forecast_due:
+            self._forecast_due = 3 * self._ledger.used
+            with np.errstate(all="ignore"):
+                self._run.expect(min(float(estimate()), 1e300), remedy)
+
+    def _sketch(self, paths: Callable[[], Sequence[Path]]) -> None:
+        """Say how to draw this stage's statistics against their boundary, if anyone asks."""
+        self._entry.paths = paths
+
+    def _indices(self, systems: Indices) -> Ints:
+        if systems is self._ledger.alive:
+            return self._ledger.alive
+        which = np.array(systems, ndmin=1)
+        if not which.size:
+            return np.empty(0, dtype=np.int64)
+        k = self._ledger.k
+        if which.dtype.kind not in "iu" or which.ndim > 1 or which.min() < 0 or which.max() >= k:
+            raise InputError(
+                f"Systems are whole numbers from 0 to {k - 1}, as in stage.alive, not {systems!r}."
+            )
+        return which.astype(np.int64, copy=False)
+
+    def _request(self, systems: Indices, n: Any) -> tuple[Ints, Ints]:
+        which, counts = self._indices(systems), np.array(n)
+        if counts.ndim == 0:
+            counts = np.full(len(which), counts)
+        if counts.dtype != np.int64 and counts.dtype.kind in "iuf" and (counts % 1 == 0).all():
+            counts = counts.astype(np.int64)
+        if counts.dtype != np.int64 or counts.shape != which.shape or counts.min(initial=0) < 0:
+            raise InputError(
+                f"n must be a whole number, 0 or more, or one for each system, not {n!r}."
+            )
+        if which is not self._ledger.alive and (which[1:] <= which[:-1]).any():
+            which, where = np.unique(which, return_inverse=True)
+            counts = np.bincount(where, counts).astype(np.int64)
+        if self.env.tracing:
+            self._log("request", which[counts > 0], f": {counts.sum():,} observations")
+        return which, counts
+
+    def _log(self, kind: str, systems: Ints, text: str) -> None:
+        if self.env.tracing and len(systems):
+            names = "; ".join(self._run.names[system] for system in systems[:3])
+            self.env.log(kind, (names if len(systems) <= 3 else f"{len(systems):,} systems") + text)
+
+
+def conduct(run: Run, procedure: Procedure) -> None:
+    """Run `procedure` on all the systems, to its end or until it is cut short."""
+    ledger = run.ledger
+    stage = Stage(run, procedure, run.new_feed(procedure), None, False)
+    run.complete(stage._drive())
+    if run.halted is None:
+        sole = len(ledger.alive) == 1 and procedure.role != "feasibility"
+        ledger.best = int(ledger.alive[0]) if sole else None
+    if ledger.best is not None:
+        run.env.log("select", run.names[ledger.best])
