@@ -53,6 +53,10 @@ def survey(model: object) -> Survey:
     return Survey(walk.code.hexdigest(), walk.data.hexdigest(), walk.settings)
 
 
+def settings_of(models: Iterable[object]) -> list[Setting]:
+    return [setting for model in models for setting in survey(model).settings]
+
+
 def digest(params: Mapping[str, Any]) -> str:
     """One digest of everything in `params`."""
     walk = _Walk(frozenset(), None)
@@ -145,7 +149,11 @@ class _Walk:
         elif isinstance(value, staticmethod | classmethod | property):
             self.visit(value.fget if isinstance(value, property) else value.__func__, into)
         elif isinstance(value, np.ndarray):
-            raw = value.tolist() if value.dtype.kind in "OT" else hashlib.blake2b(value.tobytes()).digest()
+            raw = (
+                value.tolist()
+                if value.dtype.kind in "OT"
+                else hashlib.blake2b(value.tobytes()).digest()
+            )
             self._all([raw, value.shape], into)
         elif isinstance(value, set | frozenset):
             self._all(sorted(ascii(item) for item in value if _is_constant(item)), into)

@@ -49,6 +49,9 @@ class Procedure:
     def _check(self, k: int, batch_means: int) -> None:
         """Refuse settings that cannot work for `k` systems."""
 
+    def _fit(self, k: int) -> None:
+        """Refuse settings that are given system by system, but not for the scenario's `k`."""
+
     def _parts(self) -> tuple[Procedure, ...]:
         """The procedures that each take replications of their own."""
         return (self,)

@@ -79,8 +79,7 @@ class Stage:
 
     def sample(self, systems: Indices, n: Indices) -> simpy.Event:
         """Ask for `n` more observations of each system, or a number for each. Yield this."""
-        which, counts = self._request(systems, n)
-        return self._run.request(lambda: (None, self._run.take(self._feed, which, counts)))
+        return self._sample(*self._request(systems, n))
 
     def outputs(self, systems: Indices, n: int) -> simpy.Event:
         """Ask for the first `n` observations, shaped (outputs, systems, n). Yield this.
@@ -90,7 +89,7 @@ class Stage:
         which = self._indices(systems)
         distinct = which if which is self.alive else np.unique(which)
         missing = np.maximum(validate.whole(1)("n", n) - self._feed.stats.counts[distinct], 0)
-        self._request(distinct, missing)
+        self._log_request(distinct, missing)
 
         def work() -> tuple[Floats, int]:
             replications = self._run.take(self._feed, distinct, missing)
@@ -182,6 +181,10 @@ class Stage:
         """Whether earlier stages left nothing to compare."""
         return self.k <= 1 and self._ledger.used > 0
 
+    def _sample(self, systems: Ints, counts: Ints) -> simpy.Event:
+        self._log_request(systems, counts)
+        return self._run.request(lambda: (None, self._run.take(self._feed, systems, counts)))
+
     def _peek(self, systems: Ints, start: int, most: float, *, budgeted: bool) -> simpy.Event:
         def work() -> tuple[Floats, int]:
             block, replications = self._run.peek(self._feed, systems, start, most, budgeted)
@@ -195,7 +198,7 @@ class Stage:
 
     def _observe(self, systems: Ints, counts: Ints) -> simpy.Event:
         """As `sample` for distinct systems, with the new observations as its value."""
-        self._log("request", systems, f": {counts.sum():,} observations")
+        self._log_request(systems, counts)
 
         def work() -> tuple[Floats, int]:
             start = self._feed.stats.counts[systems]
@@ -257,9 +260,11 @@ class Stage:
         if which is not self._ledger.alive and (which[1:] <= which[:-1]).any():
             which, where = np.unique(which, return_inverse=True)
             counts = np.bincount(where, counts).astype(np.int64)
-        if self.env.tracing:
-            self._log("request", which[counts > 0], f": {counts.sum():,} observations")
         return which, counts
+
+    def _log_request(self, systems: Ints, counts: Ints) -> None:
+        if self.env.tracing:
+            self._log("request", systems[counts > 0], f": {counts.sum():,} observations")
 
     def _log(self, kind: str, systems: Ints, text: str) -> None:
         if self.env.tracing and len(systems):

@@ -171,12 +171,19 @@ class Store:
         for row, code, data in rows:
             if code == version.code:
                 self._db.execute("UPDATE systems SET last_run = ? WHERE id = ?", (self._run, row))
-                return Match(row, "same" if data == version.data else "doubtful")
+                return Match(row, "same" if version.data in data.split() else "doubtful")
         cursor = self._db.execute(
             "INSERT INTO systems (name, params, code, data, last_run) VALUES (?, ?, ?, ?, ?)",
             (*version, self._run),
         )
         return Match(cursor.lastrowid or 0, "changed" if rows else "new")
+
+    def remember(self, states: Iterable[tuple[str, int]]) -> None:
+        """Note the data digest that a run left each system with, beside the one it began with."""
+        with self._transaction():
+            self._db.executemany(
+                "UPDATE systems SET data = substr(data, 1, 32) || ' ' || ? WHERE id = ?", states
+            )
 
     def retire(self, systems: Iterable[int]) -> None:
         """Keep these systems' replications, and never reuse them."""
@@ -228,7 +235,7 @@ class Store:
             part = rows[first : first + 5000]
             marks = ",".join(["(?,?,?,?,?,?)"] * len(part))
             self._db.execute(
-                f"INSERT OR IGNORE INTO replications VALUES {marks}",
+                f"INSERT OR REPLACE INTO replications VALUES {marks}",
                 [cell for row in part for cell in row],
             )
 

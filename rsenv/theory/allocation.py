@@ -121,7 +121,9 @@ def evaluate_allocation(
     return attrs.evolve(draft, rate=float(draft.rates[~good].min(initial=math.inf)))
 
 
-def _problem(means: object, sds: object, delta: float, maximize: bool) -> tuple[Floats, Floats, Mask]:
+def _problem(
+    means: object, sds: object, delta: float, maximize: bool
+) -> tuple[Floats, Floats, Mask]:
     centres = validate.vector("means", means) * (-1 if maximize else 1)
     spreads = validate.magnitudes("sds", sds, len(centres))
     return centres, spreads, good_systems(centres, validate.not_negative("delta", delta))

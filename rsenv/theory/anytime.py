@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from rsenv.theory import Floats, Ints
+from rsenv.theory import Floats, Ints, Mask
 
 # The prior on the effect size (mean over standard deviation): a mixture of half-normals. Any
 # choice is valid. This one favours the small effects that cost the most replications.
@@ -60,13 +60,21 @@ def margins(error: float, n: Ints) -> Floats:
     return effects[sizes.searchsorted(n, side="right") - 1]
 
 
+def sizes_for(error: float, margin: Floats) -> Floats:
+    """About how many values it takes to bring the margin down to `margin`."""
+    sizes, effects = _table(error, 6)
+    at = (-effects).searchsorted(-margin)
+    beyond = sizes[-1] * (effects[-1] / np.maximum(margin, 1e-100)) ** 2
+    return np.where(at < len(sizes), sizes.take(at, mode="clip"), beyond)
+
+
 def patience(alpha: float) -> int:
     """How many identical values it takes before they count as evidence: 59 at alpha 0.05."""
     return math.ceil(math.log(alpha) / math.log1p(-RARE))
 
 
-def radii(error: float, n: Ints, sds: Floats, wait: int) -> Floats:
-    """How far the mean may lie to one side of the sample mean; unbounded for a short flat run."""
+def radii(error: float, n: Ints, sds: Floats, doubted: Mask) -> Floats:
+    """How far the mean may lie to one side of the sample mean; unbounded where it is `doubted`."""
     factors = margins(error, n)
-    unknown = np.isinf(factors) | ((sds == 0) & (n < wait))
-    return np.where(unknown, np.inf, np.where(unknown, 0.0, factors) * sds)
+    known = np.isfinite(factors) & ~doubted
+    return np.multiply(factors, sds, out=np.full(len(n), np.inf), where=known)

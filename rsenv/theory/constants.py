@@ -39,6 +39,13 @@ def rinott_constant(k: int, confidence: float, n0: int) -> float:
     return _rinott(k, float(confidence), n0) if k > 1 else 0.0
 
 
+def rinott_sizes(variances: Floats, k: int, alpha: float, n0: int, delta: float) -> Floats:
+    """The observations that Rinott's procedure takes from each system in all."""
+    with np.errstate(over="ignore"):
+        needs = (rinott_constant(k, 1 - alpha, n0) * np.sqrt(variances) / delta) ** 2
+    return np.maximum(np.ceil(needs), n0)
+
+
 @lru_cache(maxsize=4096)
 def _rinott(k: int, confidence: float, n0: int) -> float:
     """Both chi-square integrals by the trapezoid rule in log x, which converges geometrically."""

@@ -7,7 +7,9 @@ import scipy
 
 from rsenv.theory import Floats
 
-_NODES = scipy.special.ndtri((np.arange(200) + 0.5) / 200)  # the integrand rises, so the error is < 1/400
+_NODES = scipy.special.ndtri(
+    (np.arange(200) + 0.5) / 200
+)  # the integrand rises, so the error is < 1/400
 _CANDIDATES = 10
 
 

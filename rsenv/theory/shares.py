@@ -15,6 +15,11 @@ def apportion(weights: Floats, total: int) -> Ints:
     return counts
 
 
+def top_up(targets: Floats | Ints, counts: Ints, total: int) -> Ints:
+    """`total` shared by how far each count is below its target. The targets sum to enough."""
+    return apportion(np.maximum(targets - counts, 0.0), total)
+
+
 def level(counts: Ints, total: int) -> Ints:
     """`counts` cut down to `total`, the largest first."""
     low, high = 0, int(counts.max(initial=0))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsenv.theory import Floats, Mask
-from rsenv.theory.rates import balance
+from rsenv.theory.rates import balance, good_systems
 
 _SLACK = 1e-9  # how far past 1 condition (7) may be
 _LEAST_SD = 1e-9  # of the largest; a smaller sd is raised to this
@@ -49,6 +49,14 @@ def solve(means: Floats, sds: Floats, good: Mask) -> tuple[Floats, float]:
     weights[good], weights[bad] = problem.solve()
     total = weights.sum()
     return weights / total, float(unit / (2 * total))
+
+
+def estimated_weights(means: Floats, variances: Floats, delta: float) -> Floats:
+    """The optimal weights if sample statistics were true. Here larger is better."""
+    good = good_systems(-means, delta)
+    if delta == 0 and 1 < good.sum() < len(good):
+        return good / good.sum()  # the limit as the leaders' gaps close
+    return solve(-means, np.sqrt(variances), good)[0]
 
 
 class _Problem(NamedTuple):

@@ -81,7 +81,9 @@ def _first_losses(
     return best // size, order[best % size]
 
 
-def exits(sums: Floats, steps: Ints, heights: Floats, tolerances: Floats) -> tuple[Ints, np.ndarray]:
+def exits(
+    sums: Floats, steps: Ints, heights: Floats, tolerances: Floats
+) -> tuple[Ints, np.ndarray]:
     """For sums of shape (constraints, systems, steps): the first exit, and whether it is upward.
 
     A sum that stays inside exits at the block's width. One on a closed boundary exits downward.
