@@ -1,0 +1,1 @@
+"""Sources of outputs: models, synthetic systems and recorded replications."""

@@ -1,0 +1,62 @@
+"""Stores to and from other forms: outputs that cost nothing going in, and CSV coming out."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsenv.engine.run import Run
+from rsenv.engine.store import Store, Version
+from rsenv.errors import InputError
+
+
+def archive(run: Run, store: Store) -> None:
+    """Save what a run used of synthetic or recorded systems. Such outputs are never read back."""
+    source, feeds = run.source, run.ledger.feeds
+    for system, name in enumerate(run.names):
+        one, zero = np.array([system]), np.zeros(1, dtype=np.int64)
+        data = [source.draw(f.lane, one, zero, f.stats.counts[one] * f.batch) for f in feeds]
+        mark = hashlib.blake2b(data[0][:, :2].tobytes(), digest_size=16).hexdigest()
+        row = store.match([Version(name, "{}", mark, "")])[0].id
+        for feed, values in zip(feeds, data, strict=True):
+            for number, outputs in enumerate(values.T.tolist()):
+                store.save(row, feed.lane, number, dict(zip(source.outputs, outputs, strict=True)))
+
+
+def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> int:
+    """Write a store's current replications as CSV, a row each, and say how many there are."""
+    if Path(path).exists() and Path(store).exists() and Path(path).samefile(store):
+        raise InputError(f"{path} is the store itself. Export to another file.")
+    opened = Store(store, write=False)
+    try:
+        outputs = list(
+            dict.fromkeys(name for row in opened.rows() if row.current for name in row.outputs)
+        )
+        counts: dict[str, int] = {}
+        with open(path, "w", newline="", encoding="utf-8-sig") as file:
+            writer = csv.writer(file)
+            writer.writerow(map(_inert, ["system", "replication", "origin", *outputs]))
+            for row in opened.rows():
+                if row.current:
+                    counts[row.system] = counts.get(row.system, 0) + 1
+                    origin = f"seed={row.seed} stage={row.stage} crn={row.crn} replication={row.replication}"
+                    cells = [row.system, counts[row.system], origin, *map(row.outputs.get, outputs)]
+                    writer.writerow(map(_inert, cells))
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    finally:
+        opened.close()
+    return sum(counts.values())
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r", "\n")
+    )
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,92 @@
+"""Checks that a model is repeatable and that its parameters arrive. They change no decision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine.replication import Failure
+from rsenv.engine.source import Lane
+from rsenv.systems.replications import Outcome, Unit, fault, unit_of
+from rsenv.theory import Floats
+
+Rerun = Callable[[Sequence[Unit]], list[Outcome]]
+
+_DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
+_PAIRS = 2
+MOST_REPLICATIONS = 2 + _PAIRS * _DISTINCT
+
+
+class Evidence(NamedTuple):
+    lane: Lane
+    names: Sequence[str]
+    outputs: Sequence[str]
+    data: dict[int, Floats]  # by system: a row a replication, a column an output
+
+
+def agrees(outcome: Outcome, outputs: Sequence[str], row: Sequence[float] | Floats) -> bool:
+    """Whether a replication gave `row` again, up to the order of a sum."""
+    if isinstance(outcome, Failure) or fault(outcome, outputs):
+        return False
+    return np.allclose(np.array([outcome[name] for name in outputs]), row, rtol=1e-13, atol=0)
+
+
+def probe(evidence: Evidence, rerun: Rerun) -> list[str]:
+    """Spend a few replications, and give the warnings that they lead to."""
+    lane, names, outputs, data = evidence
+    systems = [system for system in sorted(data) if not np.isnan(data[system][0]).any()]
+    if not systems:
+        return []
+    ends = list(dict.fromkeys([systems[0], systems[-1]]))
+    for system, again in zip(ends, rerun([unit_of(lane, s, 0) for s in ends]), strict=True):
+        if not agrees(again, outputs, data[system][0]):
+            return [
+                f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
+                "result when it was run again. It ignores the seed that it is given, or keeps state "
+                "from earlier runs. State makes replications dependent, which voids the guarantee. "
+                "Draw from rng, streams or seed, and build all state inside the model."
+            ]
+    if lane.crn:
+        return []  # `twins` sees every pair for free
+    first = systems[0]
+    _, numbers = np.unique(data[first], axis=0, return_index=True)
+    others = [s for s in dict.fromkeys([*systems[1:2], systems[-1]]) if s != first]
+    same = [
+        other
+        for other in (others if len(numbers) >= _DISTINCT else ())
+        if all(
+            agrees(rerun([(n, other, lane.stream, first)])[0], outputs, data[first][n])
+            for n in sorted(numbers.tolist())[:_DISTINCT]
+        )
+    ]
+    return [_twin_warning(names, [first, *same])] if same else []
+
+
+def twins(evidence: Evidence) -> list[str]:
+    """Under common random numbers, the first systems that agree in every replication."""
+    data = {s: rows for s, rows in sorted(evidence.data.items()) if len(rows) >= _DISTINCT}
+    groups: dict[bytes, list[int]] = {}
+    for system, rows in data.items():
+        groups.setdefault(rows[:_DISTINCT].tobytes(), []).append(system)
+    for first, *rest in (group for group in groups.values() if len(group) > 1):
+        shared = {other: data[first][: len(data[other])] for other in rest}
+        same = [
+            other
+            for other, rows in shared.items()
+            if np.array_equal(rows, data[other][: len(rows)])
+            and len(np.unique(rows, axis=0)) >= _DISTINCT
+        ]
+        if same:
+            return [_twin_warning(evidence.names, [first, *same])]
+    return []
+
+
+def _twin_warning(names: Sequence[str], systems: list[int]) -> str:
+    return (
+        f"Systems {validate.listing((names[s] for s in systems), 4)} give identical outputs on the "
+        "same random numbers. Either they are exactly tied, or their parameters never reach the "
+        "model: look for a misspelt key, or a global that is set but not read."
+    )

@@ -1,0 +1,190 @@
+"""Synthetic systems with normal outputs and known means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+import scipy
+
+from rsenv import validate
+from rsenv.engine.goal import resolve
+from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Lane, Setup, Source, Systems
+from rsenv.engine.streams import lane_key
+from rsenv.errors import InputError
+from rsenv.theory import Floats, Ints
+from rsenv.theory.running import positions
+
+_MOST_IN_MATRIX = 2000
+_STEP, _A, _B = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_12, _27, _30, _31 = map(np.uint64, (12, 27, 30, 31))
+
+
+def _mix(x: Any) -> Any:
+    """The output function of SplitMix64 (Steele, Lea and Flood), in place."""
+    x ^= x >> _30
+    x *= _A
+    x ^= x >> _27
+    x *= _B
+    x ^= x >> _31
+    return x
+
+
+def _variates(counters: Any) -> Floats:
+    """A standard normal for each counter, by inversion: any one can be had without the others."""
+    bits = _mix(counters)
+    bits >>= _12
+    uniform = bits.view(np.int64) + 0.5
+    uniform *= 2.0**-52
+    return scipy.special.ndtri(uniform, out=uniform)
+
+
+class Numerals(Sequence[str]):
+    """The names "1" to "k", which take no memory."""
+
+    def __init__(self, k: int) -> None:
+        self._numbers = range(1, k + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        picked = self._numbers[index]
+        return list(map(str, picked)) if isinstance(picked, range) else str(picked)
+
+
+class Normal(Systems):
+    def __init__(self, outputs: list[str], means: Floats, sds: Floats, correlation: Any) -> None:
+        self._outputs, self._means, self._sds = outputs, means, sds
+        k, several = means.shape[1], len(outputs) > 1
+        self.names = Numerals(k)
+        self._shared = 0.0  # the correlation that a common factor gives systems
+        self._output_root = self._system_root = None
+        if np.ndim(correlation) == 0:
+            correlation = validate.number("correlation", correlation)
+            if not several and 0 <= correlation <= 1:
+                self._shared, correlation = correlation, 0
+        if np.any(correlation) and several:
+            self._output_root = _root(correlation, len(outputs), "outputs")
+        elif np.any(correlation):
+            self._system_root = _root(correlation, k, "systems")
+
+    def _vet(self, outputs: Sequence[str]) -> None:
+        resolve(outputs, self._outputs)
+
+    def _truth(self, output: str) -> Floats:
+        return self._means[self._outputs.index(resolve([output], self._outputs)[0])]
+
+    def _open(self, setup: Setup) -> Source:
+        return _Draws(self, setup)
+
+
+class _Draws(Source):
+    normal = True
+
+    def __init__(self, family: Normal, setup: Setup) -> None:
+        super().__init__(resolve(setup.outputs, family._outputs))
+        self._family, self._seed = family, setup.seed
+        self._rows = [family._outputs.index(name) for name in self.outputs]
+        self._starts: dict[int, Any] = {}
+
+    def couples(self, asked: bool | None) -> bool:
+        return self._family._shared > 0 or self._family._system_root is not None
+
+    def _origins(self, stream: int) -> Any:
+        """Where each output of each system starts counting. The last column is for all systems."""
+        if stream not in self._starts:
+            outputs, k = self._family._means.shape
+            keys = b"".join(lane_key(self._seed, stream, str(row))[:8] for row in range(outputs))
+            systems = np.arange(k + 1, dtype=np.uint64) * _STEP
+            systems[-1] = -1 % (1 << 64)
+            self._starts[stream] = _mix(np.frombuffer(keys, "<u8")[:, None] + systems)
+        return self._starts[stream]
+
+    def draw(
+        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
+    ) -> Floats:
+        family, origins = self._family, self._origins(lane.stream)
+        owners, steps = systems.repeat(counts), positions(start, counts).view(np.uint64)
+        steps *= _STEP
+        if lane.crn and family._system_root is not None:
+            noise = _blend(family._system_root, origins[0, :-1], owners, steps)[None]
+        else:
+            noise = _variates(origins.take(owners, axis=1) + steps)
+            if lane.crn:
+                noise *= (1 - family._shared) ** 0.5
+                noise += family._shared**0.5 * _variates(origins[0, -1] + steps)
+            elif family._output_root is not None:
+                noise = (family._output_root[:, :, None] * noise).sum(axis=1)
+        noise *= family._sds.take(owners, axis=1)
+        noise += family._means.take(owners, axis=1)
+        return noise if self._rows == list(range(len(noise))) else noise[self._rows]
+
+
+def _blend(root: Floats, origins: Any, owners: Ints, steps: Any) -> Floats:
+    """Each owner's row of `root` times all the systems' variates for the same replication."""
+    distinct, where = np.unique(steps, return_inverse=True)
+    noise, size = np.empty(len(owners)), max(1, (1 << 20) // len(root))
+    order = np.argsort(where)
+    for first in range(0, len(owners), size):
+        part = order[first : first + size]
+        low, high = where[part[0]], where[part[-1]]
+        variates = _variates(distinct[low : high + 1, None] + origins)
+        noise[part] = (root[owners[part]] * variates[where[part] - low]).sum(axis=1)
+    return noise
+
+
+def _root(correlation: Any, size: int, what: str) -> Floats:
+    """The symmetric square root of the correlation matrix."""
+    if size > _MOST_IN_MATRIX:
+        raise InputError(
+            f"A negative correlation or a matrix works for up to {_MOST_IN_MATRIX:,} {what}."
+        )
+    if np.ndim(correlation) == 0:
+        correlation = np.where(np.eye(size), 1.0, correlation)
+    matrix = validate.vector("correlation", np.ravel(correlation))
+    if np.shape(correlation) == (size, size):
+        matrix = matrix.reshape(size, size)
+        values, vectors = np.linalg.eigh(matrix)
+        if (
+            np.allclose(matrix, matrix.T)
+            and np.allclose(matrix.diagonal(), 1)
+            and values[0] > -1e-9
+        ):
+            return vectors * np.sqrt(np.where(values > 1e-12, values, 0)) @ vectors.T
+    raise InputError(
+        f"For {size} {what}, correlation must be a number from {-1 / max(size - 1, 1):.3g} to 1, or "
+        f"a {size} by {size} correlation matrix."
+    )
+
+
+def normal(means: Any, sds: Any, correlation: Any = 0) -> Normal:
+    """Systems "1" to "k" with normal outputs. One number in `sds` stands for all.
+
+    For several outputs, `means` and `sds` map each name to a sequence, and `correlation` is between
+    the outputs. For one, it is between the systems under common random numbers.
+    """
+    means = means if isinstance(means, Mapping) else {"value": means}
+    sds = sds if isinstance(sds, Mapping) else dict.fromkeys(means, sds)
+    if not means or set(sds) != set(means):
+        raise InputError(
+            f"means and sds must name the same outputs, but they name {validate.listing(means)} "
+            f"and {validate.listing(sds)}."
+        )
+    first = next(iter(means.values()))
+    if hasattr(first, "__len__") and getattr(first, "ndim", 1) and len(first) > MOST_SYSTEMS:
+        raise InputError(f"The limit is {MOST_SYSTEMS:,} systems, and there are {len(first):,}.")
+    k = len(validate.vector("means", first))
+    centres = np.array([validate.vector("means", means[name], k) for name in means])
+    spreads = np.array([validate.magnitudes("sds", sds[name], k) for name in means])
+    if max(abs(centres).max(), spreads.max() * 10) > LARGEST:
+        raise InputError(f"Outputs must stay within ±{LARGEST:g}. Use a larger unit.")
+    return Normal([str(name) for name in means], centres, spreads, correlation)

@@ -1,0 +1,139 @@
+"""Replications that were made before, in any tool."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine.goal import SOLE, resolve
+from rsenv.engine.source import Lane, Setup, Source, Systems
+from rsenv.errors import InputError
+from rsenv.systems.files import layouts, sheets
+from rsenv.systems.files.merge import Column, merge
+from rsenv.theory import Floats, Ints
+from rsenv.theory.running import positions
+
+
+class Recorded(Systems):
+    """Recorded replications. Printing it says what was read."""
+
+    def __init__(self, readings: list[layouts.Reading]) -> None:
+        self._readings = readings
+        spelled: dict[str, str] = {}
+        for reading in readings:
+            for name in reading.systems:
+                spelled.setdefault(name.casefold(), name)
+        self.names = list(spelled.values())
+        self._columns: dict[str, Column] = {}
+        self._summarised = any(reading.summarised for reading in readings)
+
+    def __repr__(self) -> str:
+        lines = [reading.describe() for reading in self._readings[:8]]
+        if len(self._readings) > 8:
+            lines.append(f"And {len(self._readings) - 8:,} more tables.")
+        for name, column in self._columns.items():
+            low, high = column.counts.min(), column.counts.max()
+            each = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+            twice = f" Counted {column.repeats:,} repeated rows once." if column.repeats else ""
+            lines.append(f"{name}: {len(self):,} systems, {each} replications each.{twice}")
+        return "\n".join(lines)
+
+    def _resolve(self, outputs: Sequence[str]) -> list[str]:
+        if all(reading.nameless for reading in self._readings):
+            for name in outputs:
+                if name.casefold() in (system.casefold() for system in self.names):
+                    raise InputError(
+                        f"No column says which system a row belongs to, so each column was read as "
+                        f"a system, and {name!r} is one of them. Name the system column with "
+                        "system= (--system), or give one file for each scenario."
+                    )
+            if len({name for name in outputs if name != SOLE}) <= 1:
+                return [max(outputs) or "value"] * len(outputs)
+        offered = {name.casefold(): name for r in self._readings[::-1] for name in r.outputs}
+        if SOLE in outputs:
+            numeric = {name.casefold() for r in self._readings for name in r.numeric}
+            offered = {key: name for key, name in offered.items() if key in numeric} or offered
+        return resolve(outputs, list(offered.values()), any_case=True)
+
+    def _column(self, output: str) -> Column:
+        if output not in self._columns:
+            self._columns[output] = merge(self._readings, output, self.names)
+        return self._columns[output]
+
+    def _vet(self, outputs: Sequence[str]) -> None:
+        first, *rest = names = self._resolve(outputs)
+        for name in rest:
+            if not self._column(name).lines_up_with(self._column(first)):
+                raise InputError(
+                    f"The outputs {first!r} and {name!r} are not recorded for the same "
+                    "replications. Give every replication a value for each output in use."
+                )
+        self._column(names[0])
+
+    def _open(self, setup: Setup) -> Source:
+        names = self._resolve(setup.outputs)
+        return _Replay(names, [self._column(name) for name in names], self._summarised)
+
+
+class _Replay(Source):
+    def __init__(self, outputs: list[str], columns: list[Column], summarised: bool) -> None:
+        super().__init__(outputs)
+        self._values = np.array([column.values for column in columns])
+        self._column = columns[0]
+        self._starts = self._column.counts.cumsum() - self._column.counts
+        self.normal = summarised  # there is no shape to judge
+
+    def couples(self, asked: bool | None) -> bool:
+        if asked and not self._column.is_paired():
+            raise InputError(
+                "crn=True pairs the systems' replications by number, but they are not numbered "
+                "alike. Record the same replications for each system, or leave crn out."
+            )
+        return bool(asked)
+
+    def available(self, lane: Lane) -> Ints:
+        counts = self._column.counts
+        return counts if lane.skip is None else np.maximum(counts - lane.skip, 0)
+
+    def draw(
+        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
+    ) -> Floats:
+        start = start if lane.skip is None else start + lane.skip[systems]
+        return self._values.take(positions(self._starts[systems] + start, counts), axis=1)
+
+
+def recorded(
+    source: Any,
+    *,
+    system: str | Sequence[str] | None = None,
+    replication: str | None = None,
+    layout: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Recorded:
+    """Replications from a file or store, several, a DataFrame, or a mapping from name to values.
+
+    The layout is recognised unaided. Where it is ambiguous, `system` names the column or columns
+    that tell systems apart, `replication` the one that numbers replications, `layout` is "long" or
+    "wide", and `decimal` is "." or ",".
+    """
+    hints = layouts.Hints(
+        (system,) if isinstance(system, str) else tuple(system or ()),
+        replication,
+        validate.one_of(None, "long", "wide")("layout", layout),
+        validate.one_of(None, ".", ",")("decimal", decimal),
+    )
+    if hasattr(source, "columns") and hasattr(source, "iloc"):
+        tables = [sheets.from_frame(source)]
+    elif hasattr(source, "items"):
+        return Recorded(layouts.from_mapping(source))
+    else:
+        paths = [source] if isinstance(source, str | os.PathLike) else source
+        if not np.iterable(paths):
+            raise InputError(f"recorded takes paths, a DataFrame or a mapping, not {source!r}.")
+        tables = sheets.from_paths(list(paths), encoding)
+    return Recorded(layouts.read_all(tables, hints))
