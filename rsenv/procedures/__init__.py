@@ -1,0 +1,1 @@
+"""Controllers, a file each, grouped by the question that they answer."""

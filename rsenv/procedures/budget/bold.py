@@ -1,0 +1,42 @@
+"""Balancing optimal large deviations (Chen and Ryzhov 2023), extended to good selection."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine.stage import Stage
+from rsenv.procedures.budget.base import Budgeted, State
+from rsenv.theory import Floats, Ints, Mask
+from rsenv.theory.rates import balance, false_rates, good_systems
+from rsenv.theory.solver import standardise
+
+
+@attrs.frozen(kw_only=True)
+class BOLD(Budgeted):
+    """Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding.
+
+    No system falls below the square root of the average count times `n0`, so none stalls.
+    """
+
+    batch: int = validate.field(validate.whole(1), 1)
+
+    def _allocate(self, stage: Stage, state: State) -> Ints:
+        gaps, variances, _ = standardise(-state.means, np.sqrt(state.variances))
+        good, counts = good_systems(-state.means, self.delta), state.counts.copy()
+        for spent in range(state.spent, state.spent + min(self.batch, state.left)):
+            poorest = counts.argmin()
+            starved = counts[poorest] ** 2 * stage.k < self.n0 * spent
+            counts[poorest if starved or good.all() else _next(gaps, variances, good, counts)] += 1
+        return counts - state.counts
+
+
+def _next(gaps: Floats, variances: Floats, good: Mask, counts: Ints) -> int:
+    goods, bads, precisions = np.flatnonzero(good), np.flatnonzero(~good), counts / variances
+    rates, x = false_rates(gaps[goods], precisions[goods], gaps[bads], precisions[bads])
+    pressure = variances[bads] / np.maximum(gaps[bads] - x, 1e-100) ** 2
+    pull = balance(gaps[goods], variances[goods], x, pressure)  # condition (7)
+    if pull.max() > 1 + 1e-5:  # with one bad system it is often exactly 1
+        return int(goods[pull.argmax()])
+    return int(bads[rates.argmin()])

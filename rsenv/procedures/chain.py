@@ -1,0 +1,74 @@
+"""One procedure after another."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import attrs
+
+from rsenv.engine.procedure import Control, Procedure, describe
+from rsenv.engine.run import MOST_LANES
+from rsenv.engine.stage import Stage
+from rsenv.errors import InputError
+
+
+@attrs.frozen(init=False, repr=False)
+class Chain(Procedure):
+    """Each stage runs on the survivors of the one before, on fresh replications.
+
+    Tolerances add and confidences multiply.
+    """
+
+    stages: tuple[Procedure, ...]
+
+    def __init__(self, *stages: Procedure) -> None:
+        if not stages or not all(isinstance(stage, Procedure) for stage in stages):
+            raise InputError(
+                f"Chain takes procedures, like Chain(STTB(n=10), KN(delta=1)), not {stages!r}."
+            )
+        parts = tuple(part for stage in stages for part in stage._parts())
+        if len(parts) > MOST_LANES:
+            raise InputError(f"A chain has at most {MOST_LANES} stages, not {len(parts)}.")
+        for first, second in pairwise(parts):
+            one, two = type(first).__name__, type(second).__name__
+            if first.role not in ("screen", "feasibility"):
+                raise InputError(
+                    f"{one} picks one system, which leaves {two} nothing to do. Only a screening "
+                    "procedure or Feasibility can come before another in a chain."
+                )
+            if second.constrained:
+                raise InputError(
+                    f"{two} cannot follow {one}: constraints must be judged first and once, or the "
+                    "best feasible system may be gone already. Start the chain with Feasibility()."
+                )
+        self.__attrs_init__(parts)
+
+    def __repr__(self) -> str:
+        return f"Chain({', '.join(map(describe, self.stages))})"
+
+    @property
+    def role(self) -> str:
+        return self.stages[-1].role
+
+    @property
+    def supports_crn(self) -> bool:
+        return all(stage.supports_crn for stage in self.stages)
+
+    @property
+    def constrained(self) -> bool:
+        return self.stages[0].constrained
+
+    def _parts(self) -> tuple[Procedure, ...]:
+        return self.stages
+
+    def _check(self, k: int, batch_means: int) -> None:
+        self.stages[0]._check(k, batch_means)
+        for stage in self.stages[1:]:
+            stage._check(min(k, 2), batch_means)
+
+    def control(self, stage: Stage) -> Control:
+        guarantee = None
+        for procedure in self.stages:
+            if len(stage.alive):
+                guarantee = yield stage.then(procedure)
+        return guarantee

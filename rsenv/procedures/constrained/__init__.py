@@ -1,0 +1,1 @@
+"""Which meet the constraints, and which of those is best?"""

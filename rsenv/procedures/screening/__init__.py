@@ -1,0 +1,1 @@
+"""Which are worth keeping?"""

@@ -1,0 +1,33 @@
+"""Decoupled screen to the best (Zhao, Gatica and Eckman 2023)."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any
+
+import attrs
+import simpy
+
+from rsenv import validate
+from rsenv.engine.stage import Stage
+from rsenv.procedures.screening.sttb import Screen
+from rsenv.theory import Mask, screening
+from rsenv.theory.constants import split_error
+
+
+@attrs.frozen(kw_only=True)
+class DSTTB(Screen):
+    """Keeps any given good system, or with `guarantee="set"` all, with probability 1 - alpha."""
+
+    guarantee: str = validate.field(validate.one_of("system", "set"), "system")
+
+    @property
+    def _kind(self) -> str:
+        return self.guarantee
+
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+        tail = split_error(self.alpha, stage.k, independent=not stage.crn)
+        widths = self._widths(stage, tail / 2 if self.guarantee == "set" else tail)
+        stage.env._owe(stage.k)
+        yield from stage.env._on_master()
+        return screening.dsttb(stage.means[stage.alive], widths, self.delta)

@@ -1,0 +1,107 @@
+"""Screen to the best, as modified by Zhao, Gatica and Eckman (2023)."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import Any
+
+import attrs
+import numpy as np
+import simpy
+
+from rsenv import validate
+from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.engine.procedure import Control, Procedure
+from rsenv.engine.run import Halt
+from rsenv.engine.stage import Stage
+from rsenv.errors import InputError
+from rsenv.procedures import fields
+from rsenv.theory import Floats, Mask, screening
+from rsenv.theory.constants import split_error, t_quantile
+
+EQUAL_VARIANCES = "all systems have the same variance"
+_MOST_PAIRED_CELLS = 100_000_000
+
+
+@attrs.frozen(kw_only=True)
+class Screen(Procedure, ABC):
+    """Takes `n` observations of each system, or all that are recorded, and applies a rule."""
+
+    n: int | None = validate.field(validate.optional(validate.whole(2)), None)
+    delta: float = fields.optional_delta()
+    alpha: float = fields.alpha()
+    pooled: bool = fields.switch()
+
+    role = "screen"
+
+    @property
+    def supports_crn(self) -> bool:
+        return not self.pooled
+
+    @property
+    def _summaries_suffice(self) -> bool:
+        return self.n is None
+
+    def control(self, stage: Stage) -> Control:
+        if not stage._decided:
+            yield stage.sample(stage.alive, self._sizes(stage))
+            kept = yield from self._apply(stage)
+            stage.eliminate(stage.alive[~kept], "screened out")
+        assumptions = assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
+        return Guarantee(
+            self._kind, 1 - self.alpha, self.delta, proved=True, assumptions=assumptions
+        )
+
+    @property
+    def _kind(self) -> str:
+        return "system"
+
+    @abstractmethod
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+        """Which of the systems in contention are kept."""
+
+    def _sizes(self, stage: Stage) -> Any:
+        available, name = stage._feed.available, type(self).__name__
+        if self.n is not None:
+            return self.n
+        if available is None:
+            raise InputError(f"{name} needs n, the replications of each system: {name}(n=20).")
+        sizes = available[stage.alive]
+        if sizes.min() < 2:
+            poorest = stage._run.names[stage.alive[sizes.argmin()]]
+            if stage._ledger.used:
+                raise Halt(f"the recorded replications of {poorest!r} ran out")
+            raise InputError(
+                f"{poorest!r} has {sizes.min()} replication, and a variance takes at least 2. "
+                "Record more, or remove that system."
+            )
+        return sizes.min() if stage.crn else sizes
+
+    def _widths(self, stage: Stage, tail: float) -> Floats:
+        """t * S / sqrt(n) for each system in contention."""
+        counts, variances = stage.counts[stage.alive], stage.variances[stage.alive]
+        freedom = counts - 1
+        if self.pooled:
+            variances = np.full(len(counts), variances @ freedom / freedom.sum())
+            freedom = freedom.sum(keepdims=True)
+        return t_quantile(tail, freedom) * np.sqrt(variances / counts)
+
+
+@attrs.frozen(kw_only=True)
+class STTB(Screen):
+    """Keeps any given system within `delta` of the best with probability 1 - alpha."""
+
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+        tail = split_error(self.alpha, stage.k - 1, independent=not stage.crn)
+        stage.env._owe(stage.k * np.log2(stage.k))
+        if not stage.crn:
+            return screening.sttb(stage.means[stage.alive], self._widths(stage, tail), self.delta)
+        n = int(stage.counts[stage.alive[0]])
+        if n * stage.k > _MOST_PAIRED_CELLS:
+            raise InputError(
+                f"Paired STTB holds every output, and the limit is {_MOST_PAIRED_CELLS:,}. Use "
+                "DSTTB, or crn=False."
+            )
+        data = (yield stage.outputs(stage.alive, n))[0]
+        return screening.paired_sttb(data, t_quantile(tail, np.array([n - 1]))[0], self.delta)

@@ -1,0 +1,1 @@
+"""Which one is best?"""
