@@ -1,0 +1,83 @@
+"""Ranking and selection for stochastic simulations, with stated guarantees.
+
+The public names are those in `__all__`, and those of `rsenv.models`.
+"""
+
+from rsenv import models
+from rsenv.engine.environment import Environment, Machine
+from rsenv.engine.goal import Constraint
+from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Stage
+from rsenv.errors import Error, InputError, RunError
+from rsenv.procedures.budget.bold import BOLD
+from rsenv.procedures.budget.ocba import OCBA
+from rsenv.procedures.budget.plugin import PlugIn
+from rsenv.procedures.budget.static import Static
+from rsenv.procedures.budget.toptwo import TopTwo
+from rsenv.procedures.chain import Chain
+from rsenv.procedures.constrained.agk import AGK
+from rsenv.procedures.constrained.akplus import AKPlus
+from rsenv.procedures.constrained.feasibility import Feasibility
+from rsenv.procedures.screening.bipass import BiPASS
+from rsenv.procedures.screening.divide import DivideAndConquer
+from rsenv.procedures.screening.dsttb import DSTTB
+from rsenv.procedures.screening.sttb import STTB
+from rsenv.procedures.selection.champion import Champion
+from rsenv.procedures.selection.kn import KN
+from rsenv.procedures.selection.nsgs import NSGS
+from rsenv.procedures.selection.rinott import Rinott
+from rsenv.result import Result
+from rsenv.scenario import Scenario
+from rsenv.study import Study
+from rsenv.systems.archive import export_store
+from rsenv.systems.command import command
+from rsenv.systems.model import System, grid
+from rsenv.systems.normal import normal
+from rsenv.systems.recorded import recorded
+from rsenv.theory.allocation import evaluate_allocation, optimal_allocation
+from rsenv.theory.constants import rinott_constant
+from rsenv.version import VERSION as __version__
+
+__all__ = [
+    "AGK",
+    "BOLD",
+    "DSTTB",
+    "KN",
+    "NSGS",
+    "OCBA",
+    "STTB",
+    "AKPlus",
+    "BiPASS",
+    "Chain",
+    "Champion",
+    "Constraint",
+    "DivideAndConquer",
+    "Environment",
+    "Error",
+    "Feasibility",
+    "Guarantee",
+    "InputError",
+    "Machine",
+    "PlugIn",
+    "Procedure",
+    "Result",
+    "Rinott",
+    "RunError",
+    "Scenario",
+    "Stage",
+    "Static",
+    "Study",
+    "System",
+    "TopTwo",
+    "__version__",
+    "command",
+    "evaluate_allocation",
+    "export_store",
+    "grid",
+    "models",
+    "normal",
+    "optimal_allocation",
+    "recorded",
+    "rinott_constant",
+]

@@ -1,0 +1,216 @@
+"""The subcommands and their flags."""
+
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from rsenv.cli import cluster, output, screening, script
+from rsenv.engine.environment import Machine
+from rsenv.errors import InputError
+from rsenv.procedures.screening.sttb import STTB
+from rsenv.report import page, plain, table
+from rsenv.scenario import Scenario
+from rsenv.systems.archive import export_store
+from rsenv.systems.recorded import recorded
+from rsenv.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Script = Annotated[Path, Argument(metavar="FILE", help="A Python file that defines `scenario`.")]
+Seed = Annotated[int | None, Option(help="Repeats a run. Without it, one is drawn and shown.")]
+Workers = Annotated[str, Option(metavar="N", help="Local worker processes, or 'all'.")]
+Progress = Annotated[bool | None, Option(help="Show progress. The default is on a terminal only.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+Report = Annotated[Path | None, Option(help="Also write an HTML page here.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"rsenv {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the best configuration of a stochastic simulation, with a stated guarantee."""
+
+
+def _workers(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
+
+
+@app.command()
+def init(file: Annotated[Path, Argument(metavar="FILE", help="The script to write.")]) -> None:
+    """Write a starter script with its own SimPy model."""
+    try:
+        with file.open("x", encoding="utf-8") as new:
+            new.write(resources.files("rsenv.cli").joinpath("starter.txt").read_text("utf-8"))
+    except OSError as error:
+        raise InputError(
+            f"{file} was not written: {error.strerror}. Choose another path."
+        ) from None
+    print(f"Wrote {file}. Run it with: rsenv run {file}")
+
+
+@app.command()
+def run(
+    file: Script,
+    seed: Seed = None,
+    workers: Workers = "1",
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    store: Annotated[
+        Path | None, Option(help="Keep every replication here, and resume from it.")
+    ] = None,
+    timeout: Annotated[float | None, Option(help="Seconds that one replication may take.")] = None,
+    max_replications: Annotated[int | None, Option(help="Stop, unfinished, at this many.")] = None,
+    checks: Annotated[bool, Option(help="Spend a few replications on checking the model.")] = True,
+    trace: Annotated[
+        bool, Option("--trace", help="Show each event against the modelled clock.")
+    ] = False,
+    processors: Annotated[int | None, Option(help="Processors of the modelled clock.")] = None,
+    progress: Progress = None,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Run a scenario script, and print the answer with its guarantee."""
+    page.check_target(report)
+    machine = None if processors is None else Machine(processors=processors)
+    with output.diverted():
+        scenario, _ = script.load(file)
+        with cluster.connected(scheduler) as client:
+            result = scenario.run(
+                seed=seed,
+                workers=_workers(workers),
+                executor=client,
+                store=store,
+                timeout=timeout,
+                max_replications=max_replications,
+                progress=progress,
+                checks=checks,
+                machine=machine,
+                trace=trace,
+            )
+        events = table.trace_text(result._found) if trace else ""
+        if as_json:
+            print(events, end="")
+    output.deliver(
+        result, result.to_json() if as_json else events + table.as_text(result._found, ()), report
+    )
+
+
+@app.command()
+def study(
+    file: Script,
+    macroreplications: Annotated[
+        int, Option("--macroreplications", "-n", help="How many runs.")
+    ] = 100,
+    seed: Seed = None,
+    workers: Workers = "1",
+    delta: Annotated[
+        float | None, Option(help="Which systems are good, if not the procedure's.")
+    ] = None,
+    progress: Progress = None,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Repeat a scenario against known means, which the script may define as `truth`."""
+    page.check_target(report)
+    with output.diverted():
+        scenario, names = script.load(file)
+        found = scenario.study(
+            macroreplications,
+            seed=seed,
+            workers=_workers(workers),
+            truth=names.get("truth"),
+            delta=delta,
+            progress=progress,
+        )
+    output.deliver(found, found.to_json() if as_json else str(found), report)
+
+
+@app.command()
+def screen(
+    data: Annotated[list[Path], Argument(metavar="DATA...", help="CSV, TSV, xlsx or store files.")],
+    minimize: Annotated[str | None, Option(metavar="NAME", help="The output to keep low.")] = None,
+    maximize: Annotated[str | None, Option(metavar="NAME", help="The output to keep high.")] = None,
+    delta: Annotated[
+        float, Option(help="Also keep systems this close to the best, and plan a pick.")
+    ] = 0.0,
+    alpha: Annotated[float, Option(help="The chance of losing a given good system.")] = 0.05,
+    crn: Annotated[
+        bool, Option("--crn", help="Replications with one number share random numbers.")
+    ] = False,
+    system: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
+    ] = None,
+    replication: Annotated[
+        str | None, Option(metavar="COLUMN", help="Numbers the replications.")
+    ] = None,
+    layout: Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ','.")] = None,
+    encoding: Annotated[str | None, Option(help="The files' encoding.")] = None,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Make a short list from replications that any tool recorded."""
+    page.check_target(report)
+    if (minimize is None) == (maximize is None):
+        raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")
+    systems = recorded(
+        data,
+        system=system,
+        replication=replication,
+        layout=layout,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    rule = STTB(delta=delta, alpha=alpha)
+    result = Scenario(systems, rule, minimize=minimize, maximize=maximize, crn=crn).run(seed=0)
+    found = result._found
+    output.tell(repr(systems).splitlines())
+    more = screening.more_replications(found, delta, alpha) if delta else None
+    if as_json:
+        text = plain.to_json(result._fields() | {"more_replications": more})
+    else:
+        text = f"{table.as_text(found, ())}\n\n{screening.advice(found, more, delta, alpha)}"
+    output.deliver(result, text, report)
+
+
+@app.command()
+def replicate(
+    file: Script,
+    system: Annotated[str, Argument(help="The system's name.")],
+    replication: Annotated[int, Argument(help="The replication's number, from 1.")],
+    seed: Annotated[int, Option(help="The seed of the run.")],
+    stage: Annotated[int, Option(help="The stage of a chain.")] = 1,
+    crn: Annotated[
+        bool | None, Option(help="Whether that stage used common random numbers.")
+    ] = None,
+) -> None:
+    """Run one replication alone, with the model's own prints and traceback."""
+    scenario, _ = script.load(file)
+    print(json.dumps(scenario.replicate(system, replication, seed=seed, stage=stage, crn=crn)))
+
+
+@app.command()
+def export(
+    store: Annotated[Path, Argument(help="A store that `run --store` wrote.")],
+    file: Annotated[Path, Argument(help="The CSV file to write.")],
+) -> None:
+    """Write a store's replications as CSV."""
+    print(f"Wrote {export_store(store, file):,} replications to {file}")

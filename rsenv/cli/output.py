@@ -1,0 +1,45 @@
+"""Keeps standard output for the answer."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rsenv.report import table
+from rsenv.result import Result
+from rsenv.study import Study
+
+
+@contextlib.contextmanager
+def diverted() -> Iterator[None]:
+    """Send what scripts, models and their programs print to standard error."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def tell(lines: Sequence[str]) -> None:
+    for line in lines:
+        print(table.paragraph(line), file=sys.stderr)
+
+
+def deliver(answer: Result | Study, text: str, report: Path | None) -> None:
+    """Print the answer before the report is drawn, so that a failure there loses nothing."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    print(text, flush=True)
+    if isinstance(answer, Result):
+        tell([f"Warning: {warning}" for warning in answer.warnings])
+    if report:
+        tell([f"Wrote {answer.report(report)}"])

@@ -1,0 +1,34 @@
+"""What `rsenv screen` adds to a short list: the way on to a single pick."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rsenv.report import table, words
+from rsenv.report.findings import Findings
+from rsenv.theory.constants import rinott_sizes
+
+
+def more_replications(found: Findings, delta: float, alpha: float) -> dict[str, int]:
+    """What Rinott's second stage takes from each survivor, with the constant for all k systems."""
+    kept = found.ranking[: len(found.kept)]
+    counts = found.counts[kept]
+    variances = found.errors[0, kept] ** 2 * counts
+    sizes = rinott_sizes(variances, len(found.names), alpha, int(found.counts.min()), delta)
+    more = np.minimum(sizes - counts, 1e18).clip(0) * (len(kept) > 1)
+    return {found.names[system]: int(n) for system, n in zip(kept, more, strict=True)}
+
+
+def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: float) -> str:
+    if len(found.kept) == 1:
+        return "One system is left, so no more replications are needed."
+    if more is None:
+        return "Add --delta, the smallest difference that matters, to see what a single pick would take."
+    rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
+    needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
+    lead = (
+        f"For a pick within {delta:g} of the best, run these on new, independent random numbers and "
+        f"take the best overall mean. The confidence is then {words.percent(1 - 2 * alpha)}, as "
+        f"screening and selection each risk {100 * alpha:g}%."
+    )
+    return f"{table.paragraph(lead)}\n\n{table.render(needs)}"

@@ -1,0 +1,128 @@
+"""A scenario's parts, checked against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from rsenv import validate
+from rsenv.engine.environment import Environment
+from rsenv.engine.goal import SOLE, Constraint, Goal
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.run import Run
+from rsenv.engine.source import Source, Systems
+from rsenv.errors import InputError
+from rsenv.systems.model import System, gather
+from rsenv.systems.recorded import Recorded
+
+
+@attrs.frozen
+class Plan:
+    systems: Systems
+    procedure: Procedure
+    goal: Goal
+    crn: bool | None
+    batch_means: int
+
+    def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
+        names = self.systems.names
+        return Run(
+            source, names, self.goal, env, seed=seed, crn=self.crn, batch=self.batch_means, cap=cap
+        )
+
+
+def make_plan(
+    systems: Any,
+    procedure: Any,
+    minimize: Any,
+    maximize: Any,
+    subject_to: Any,
+    crn: Any,
+    batch_means: Any,
+) -> Plan:
+    family = _family(systems)
+    if not isinstance(procedure, Procedure):
+        hint = (
+            f"Call it: {procedure.__name__}(...)"
+            if isinstance(procedure, type)
+            else "Try Champion(delta=1)"
+        )
+        raise InputError(f"The second argument must be a procedure, not {procedure!r}. {hint}.")
+    goal = _goal(procedure, minimize, maximize, _constraints(procedure, subject_to))
+    crn = validate.optional(validate.flag)("crn", crn)
+    batch_means = validate.whole(1)("batch_means", batch_means)
+    for part in procedure._parts():
+        part._fit(len(family))
+        if crn and not part.supports_crn and part.role != "budget":
+            raise InputError(
+                f"{type(part).__name__} needs independent systems, so crn=True would void its "
+                "guarantee. Leave crn out, or use Champion, KN, STTB or AKPlus."
+            )
+    procedure._check(len(family), batch_means)
+    family._vet(goal.outputs)
+    summarised = isinstance(family, Recorded) and family._summarised
+    if summarised and (
+        crn or batch_means > 1 or not getattr(procedure, "_summaries_suffice", False)
+    ):
+        raise InputError(
+            "Summary statistics hold no single replications, so they serve only STTB() and DSTTB() "
+            "on all the data, with no crn or batch means. Export each replication for the rest."
+        )
+    return Plan(family, procedure, goal, crn, batch_means)
+
+
+def _family(systems: Any) -> Systems:
+    if isinstance(systems, Systems):
+        return systems
+    if isinstance(systems, System):
+        return gather([systems])
+    if not isinstance(systems, Iterable) or isinstance(systems, str | Mapping):
+        raise InputError(
+            "The first argument must be systems: grid(model, ...), a list of System, normal(...) or "
+            f"recorded(...). It is {systems!r:.80}."
+        )
+    return gather(systems)
+
+
+def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...]:
+    given = (
+        tuple(subject_to)
+        if isinstance(subject_to, Iterable)
+        else (subject_to,) * (subject_to is not None)
+    )
+    name = type(procedure).__name__
+    if not all(isinstance(constraint, Constraint) for constraint in given):
+        raise InputError(
+            f"subject_to takes a list like [Constraint('wait', at_most=15, tolerance=1)], not {subject_to!r}."
+        )
+    if given and not procedure.constrained:
+        raise InputError(
+            f"{name} cannot honour constraints. Use AKPlus or AGK, or start a chain with "
+            "Feasibility: Chain(Feasibility(), ...)."
+        )
+    if procedure.constrained and not given:
+        raise InputError(
+            f"{name} judges constraints, and there are none. Give subject_to=[Constraint(...)]."
+        )
+    return given
+
+
+def _goal(
+    procedure: Procedure, minimize: Any, maximize: Any, constraints: tuple[Constraint, ...]
+) -> Goal:
+    given = [value for value in (minimize, maximize) if value is not None and value is not False]
+    if not given and procedure.role == "feasibility":
+        return Goal(constraints[0].output, None, constraints)
+    if len(given) != 1:
+        raise InputError(
+            "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it to "
+            "the name of an output, or to True if there is only one."
+        )
+    if given[0] is not True and not (isinstance(given[0], str) and given[0]):
+        raise InputError(
+            f"The objective is one output's name, or True, not {given[0]!r}. For a second aim, use "
+            "a Constraint."
+        )
+    return Goal(SOLE if given[0] is True else given[0], given[0] is maximize, constraints)

@@ -1,0 +1,227 @@
+"""Many runs of one scenario, scored against the true means."""
+
+from __future__ import annotations
+
+import contextlib
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine import dispatch, fingerprint
+from rsenv.engine.environment import Environment
+from rsenv.engine.procedure import describe
+from rsenv.engine.replication import Failure
+from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
+from rsenv.engine.source import Setup
+from rsenv.engine.stage import conduct
+from rsenv.errors import Error, InputError, RunError
+from rsenv.experiment.plan import Plan
+from rsenv.experiment.truth import true_means
+from rsenv.report import progress
+from rsenv.study import Curve, SamplePath, Study
+from rsenv.systems.recorded import Recorded
+from rsenv.theory import Ints
+from rsenv.theory.scoring import Truth
+
+_POINTS = 40
+_MOST_IN_PATHS = 100_000_000
+
+
+class Outcome(NamedTuple):
+    seed: int
+    best: int  # or -1
+    kept: Ints
+    used: int
+    marks: Ints  # rows of replications, pick and systems left, wherever the last two changed
+    path: SamplePath | None
+
+
+class Runs:
+    """The work of a study. A unit is a run's number."""
+
+    def __init__(self, plan: Plan, seed: int, path_budgets: Ints | None = None) -> None:
+        self.plan, self.seed, self.path_budgets = plan, seed, path_budgets
+
+    def session(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext()
+
+    def __call__(self, unit: int) -> Outcome | Error:
+        seed = int.from_bytes(blake2b(b"%d %d" % (self.seed, unit), digest_size=6).digest())
+        try:
+            return self._run(seed)
+        except Error as error:
+            return error
+
+    def _run(self, seed: int) -> Outcome:
+        plan, marks, states = self.plan, [(0, 0, 0)], []
+
+        def watch(run: Run) -> None:
+            ledger = run.ledger
+            state = _pick(run), len(ledger.alive)
+            if state != marks[-1][1:]:
+                marks.append((ledger.used, *state))
+            if self.path_budgets is not None:
+                point = int(self.path_budgets.searchsorted(ledger.used))
+                if states and states[-1][0] == point:
+                    states.pop()
+                states.append((point, ledger.counts(), ledger.moments(0)[0] * plan.goal.signs[0]))
+
+        with contextlib.closing(
+            plan.systems._open(Setup(seed=seed, outputs=plan.goal.outputs))
+        ) as source:
+            run = plan.start(source, Environment(), seed)
+            run.watch = watch
+            conduct(run, plan.procedure)
+        if run.halted == INTERRUPTED:
+            raise KeyboardInterrupt
+        if run.halted == HOPELESS:
+            raise InputError(str(run.forecast).partition(" To run it all")[0])
+        run.pick = None
+        watch(run)
+        path = None
+        if self.path_budgets is not None:
+            points, counts, means = map(np.array, zip(*states, strict=True))
+            at = (points.searchsorted(np.arange(len(self.path_budgets)), side="right") - 1).clip(0)
+            path = SamplePath(counts[at], means[at])
+        ledger = run.ledger
+        return Outcome(
+            seed,
+            -1 if ledger.best is None else ledger.best,
+            ledger.alive,
+            ledger.used,
+            np.array(marks),
+            path,
+        )
+
+
+def _pick(run: Run) -> int:
+    """The system that the run would name now."""
+    ledger, feed = run.ledger, run.ledger.feeds[-1]
+    if ledger.best is not None or not len(ledger.alive):
+        return -1 if ledger.best is None else ledger.best
+    if run.pick:
+        return run.pick()
+    stats = (feed if feed.used else ledger.feeds[max(len(ledger.feeds) - 2, 0)]).stats
+    means = stats.means()[ledger.alive]
+    for row, limit in enumerate(run.goal.limits, start=1):
+        means[stats.means(row)[ledger.alive] > limit] = -np.inf
+    return int(ledger.alive[means.argmax()])
+
+
+def run_study(
+    plan: Plan, n: int, *, seed: int, workers: int, truth: Any, delta: float | None,
+    budgets: Any, paths: bool, show: bool | None,
+) -> Study:  # fmt: skip
+    if isinstance(plan.systems, Recorded):
+        raise InputError(
+            "Recorded replications are the same in every run. Study a model, or normal(...)."
+        )
+    parts = plan.procedure._parts()
+    delta = sum(getattr(part, "delta", 0.0) for part in parts) if delta is None else delta
+    goal = plan.goal
+    scorer = Truth(
+        true_means(plan, truth) * goal.signs[:, None], delta, goal.limits, goal.tolerances
+    )
+    if budgets is not None:
+        budgets = np.unique(validate.magnitudes("budgets", budgets).astype(np.int64))
+    elif len(parts) == 1 and hasattr(parts[0], "budget"):
+        budgets = _grid(
+            getattr(parts[0], "n0", 0) * len(plan.systems) * plan.batch_means, parts[0].budget
+        )
+    if paths and (budgets is None or n * len(budgets) * len(plan.systems) > _MOST_IN_PATHS):
+        raise InputError(
+            "paths=True needs budgets=[...] or a procedure with a budget, and keeps at most "
+            f"{_MOST_IN_PATHS:,} points (runs times budgets times systems)."
+        )
+    work = Runs(plan, seed, budgets if paths else None)
+    models = {id(model): model for model, _ in getattr(plan.systems, "_calls", ())}.values()
+    outcomes: dict[int, Outcome] = {}
+
+    def receive(unit: int, outcome: Outcome | Error | Failure) -> None:
+        if isinstance(outcome, Failure):
+            raise RunError(
+                f"Run {unit + 1} of the study with seed {seed} failed. {outcome.reason}\n{outcome.detail}"
+            )
+        if isinstance(outcome, Error):
+            raise outcome
+        outcomes[unit] = outcome
+
+    runner = dispatch.runner(work, lambda: fingerprint.settings_of(models), workers=workers)
+    with (
+        contextlib.closing(runner),
+        progress.following(lambda: f"{len(outcomes):,} of {n:,} runs", show),
+    ):
+        runner.run(range(n), receive)
+    return _summarise(plan, [outcomes[unit] for unit in range(n)], scorer, delta, seed, budgets)
+
+
+def _grid(first: int, last: int) -> Ints:
+    points = np.unique(np.linspace(0, last, _POINTS + 1).round().astype(np.int64))
+    return points[points >= max(min(first, last), 1)]
+
+
+def _summarise(
+    plan: Plan, runs: list[Outcome], truth: Truth, delta: float, seed: int, budgets: Ints | None
+) -> Study:
+    role, n = plan.procedure.role, len(runs)
+    picks, used = np.array([run.best for run in runs]), np.array([run.used for run in runs])
+    sizes = np.array([len(run.kept) for run in runs])
+    wanted = truth.desirable if role == "feasibility" else truth.good
+    held = np.array([wanted[run.kept].sum() for run in runs])
+    correct, good = truth.picks(picks)
+    if role == "feasibility":
+        correct = good = np.array([truth.sorts_rightly(run.kept) for run in runs])
+    elif (listed := (picks < 0) & (sizes > 0)).any():  # a short list scores by its best member
+        correct = np.where(listed, [truth.correct[run.kept].any() for run in runs], correct)
+        good = np.where(listed, held > 0, good)
+    tally = np.zeros(len(wanted))
+    for run in runs:
+        tally[run.kept] += 1
+    least = int(tally[wanted].min(initial=n))
+    samples = {
+        "pcs": correct,
+        "pgs": good,
+        "mean_replications": used,
+        "mean_kept": sizes,
+        "setwise_pgs": held == wanted.sum(),
+        "systemwise_pgs": np.arange(n) < least,
+        "efer": (wanted.sum() - held) / max(wanted.sum(), 1),
+        "pgi": (held > 0) | (not wanted.any()),
+    }
+    if budgets is None:
+        budgets = _grid(
+            min(int(run.marks[run.marks[:, 0] > 0, 0].min(initial=run.used)) for run in runs),
+            int(used.max()),
+        )
+    states = np.array(
+        [run.marks[run.marks[:, 0].searchsorted(budgets, side="right") - 1] for run in runs]
+    )
+    pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
+    return Study(
+        **{name: float(values.mean()) for name, values in samples.items()},  # type: ignore[arg-type]
+        se={name: float(values.std() / max(n - 1, 1) ** 0.5) for name, values in samples.items()},
+        macroreplications=n,
+        delta=delta,
+        seed=seed,
+        curve=Curve(
+            budgets,
+            pcs,
+            pgs,
+            states[:, :, 2].mean(axis=0),
+            *(np.sqrt(p * (1 - p) / n) for p in (pcs, pgs)),
+        ),
+        paths=[run.path for run in runs if run.path],
+        runs={
+            "seed": [run.seed for run in runs],
+            "best": [None if pick < 0 else plan.systems.names[pick] for pick in picks],
+            "correct": correct,
+            "good": good,
+            "replications": used,
+            "kept": sizes,
+        },
+        procedure=describe(plan.procedure),
+        role=role,
+        k=len(wanted),
+    )

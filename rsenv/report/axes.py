@@ -1,0 +1,54 @@
+"""What the plots share: axes, a palette that survives colour blindness, and labels that stay text."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from rsenv.report.table import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours. Markers and dashes repeat what colour says.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8A8A8A"
+)  # fmt: skip
+LINES = [BLUE, ORANGE, GREEN, RED, PURPLE, SKY, "#000000", GREY]
+DASHES: list[Any] = ["-", "--", "-.", ":"] * 2
+
+
+def label(text: str, most: int = 36) -> str:
+    """Users' text, cut in the middle if it is long, with no mathematics read into it."""
+    text = printable(text)
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+    return text.replace("$", r"\$")
+
+
+def prepare(ax: Axes | None, height: float = 4.0) -> Axes:
+    if ax is None:
+        from matplotlib.figure import Figure
+
+        ax = Figure(figsize=(7.5, height), layout="constrained").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def finish(
+    ax: Axes, title: str, x: str, y: str, entries: list[tuple[Any, str]] | None = None
+) -> Any:
+    """Title the plot, put any legend below it, and give its figure."""
+    ax.set_title(title, loc="left", fontsize=11)
+    ax.set(xlabel=x, ylabel=y)
+    handles, texts = zip(*entries, strict=True) if entries else ax.get_legend_handles_labels()
+    if handles:
+        from matplotlib.transforms import offset_copy
+
+        below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-34, units="points")
+        columns = max(1, min(4, 80 // (max(map(len, texts)) + 6)))
+        ax.legend(
+            handles, texts, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below,
+            ncols=columns, frameon=False, fontsize=9,
+        )  # fmt: skip
+    return ax.get_figure(root=True)

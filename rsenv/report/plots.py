@@ -1,0 +1,283 @@
+"""The plots of one run. Each takes the findings and optional axes, and gives the figure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsenv.errors import InputError
+from rsenv.report import axes
+from rsenv.report.axes import finish, label, prepare
+from rsenv.report.findings import Findings
+from rsenv.report.table import half_widths
+from rsenv.theory import Ints, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_NAMED = 30  # systems that get a labelled row each
+_MOST_DRAWN = 5000
+_MOST_LANES = 7
+_MOST_SPANS = 100_000
+
+
+def _drawn(order: Ints) -> Ints:
+    """Places in `order`: all, or the first and an even sample of the rest."""
+    k = len(order)
+    return np.union1d(
+        np.arange(min(k, 500)), np.linspace(0, k - 1, min(k, _MOST_DRAWN)).astype(int)
+    )
+
+
+def _fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any]]]:
+    """Each group of `systems` with the same fate, and its style, the most notable last."""
+    infeasible = np.array([why.startswith("infeasible") for why in found.reasons])[
+        found.reason[systems]
+    ]
+    best, left = systems == found.best, found.left_in[systems] >= 0
+    kept = (
+        "in contention" if found.halted else "feasible" if found.role == "feasibility" else "kept"
+    )
+    small = len(systems) > 200
+    for group, name, colour, marker, size in (
+        (infeasible, "infeasible", axes.RED, "x", 2.5 if small else 6),
+        (left & ~infeasible, "eliminated", axes.GREY, "o", 2 if small else 5),
+        (~left & ~best, kept, axes.ORANGE, "s", 3 if small else 6),
+        (best, "leading" if found.halted else "best", axes.BLUE, "D", 7),
+    ):
+        if group.any():
+            yield group, {"label": name, "color": colour, "marker": marker, "ms": size, "ls": ""}
+
+
+def _rows(found: Findings, order: Ints, ax: Axes | None) -> Axes:
+    """Axes with a row for each system of `order`, named if they are few."""
+    few = len(order) <= _NAMED
+    ax = prepare(ax, max(2.8, 1.7 + 0.24 * len(order)) if few else 4.5)
+    if few:
+        ax.set_yticks(
+            np.arange(1, len(order) + 1), [label(found.names[s]) for s in order], fontsize=9
+        )
+        ax.set_ylim(len(order) + 0.7, 0.3)
+    else:
+        ax.set_yscale("log")
+        ax.set_ylim(len(order) * 1.2, 0.8)
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+        ax.tick_params(axis="y", which="minor", labelleft=False)
+    ax.grid(axis="x", alpha=0.25)
+    return ax
+
+
+def means(found: Findings, ax: Axes | None = None) -> Figure:
+    order = np.argsort(found.means[0] * (-1 if found.goal.maximize else 1), kind="stable")
+    ax, at = _rows(found, order, ax), _drawn(order)
+    centres, widths = found.means[0, order[at]], half_widths(found, order[at])[0]
+    for group, style in _fates(found, order[at]):
+        faint = 0.3 if group.sum() > 200 else 0.9
+        ax.hlines(
+            at[group] + 1,
+            (centres - widths)[group],
+            (centres + widths)[group],
+            style["color"],
+            lw=1.2,
+            alpha=faint,
+        )
+        ax.plot(centres[group], at[group] + 1, **style)
+    rank = "rank by mean" * (len(order) > _NAMED)
+    return finish(ax, "Means, with descriptive 95% intervals", label(found.outputs[0], 70), rank)
+
+
+def eliminations(found: Findings, ax: Axes | None = None) -> Figure:
+    stage = np.where(found.left_in < 0, len(found.stages), found.left_in)
+    order = np.lexsort((-found.counts, -stage))
+    ax, at = _rows(found, order, ax), _drawn(order)
+    stage, counts, few = stage[order[at]], found.counts[order[at]], len(order) <= _NAMED
+    colours = [axes.GREY, axes.ORANGE, axes.PURPLE, axes.GREEN]
+    for index in np.unique(stage):
+        group, kept = stage == index, index == len(found.stages)
+        colour = axes.BLUE if kept else colours[index % 4]
+        name = "kept" if kept else f"left in stage {index + 1}, {label(found.stages[index].name)}"
+        ax.hlines(at[group] + 1, 0, counts[group], colour, lw=2.5 if few else 0.8, alpha=0.6)
+        marker = "D" if kept else "os^v"[index % 4]
+        ax.plot(
+            counts[group],
+            at[group] + 1,
+            marker,
+            color=colour,
+            ms=6 if few or kept else 2.5,
+            label=name,
+        )
+    ax.set_xlim(left=0)
+    return finish(
+        ax,
+        "Who left when",
+        "replications of the system",
+        "" if few else "systems, last to leave first",
+    )
+
+
+def boundary(found: Findings, ax: Axes | None = None) -> Figure:
+    staged = [
+        (s.name, sketch.paths()) for s, sketch in zip(found.stages, found.sketches, strict=True)
+    ]
+    name, paths = next(((n, p) for n, p in reversed(staged) if p), ("", ()))
+    if not paths:
+        raise InputError(
+            "This run has no continuation boundary to draw. KN, Champion, Feasibility, AGK and "
+            "AKPlus have one."
+        )
+    ax, entries = prepare(ax, 4.6), []
+    for path, colour, dash in zip(paths[:4], axes.LINES, axes.DASHES, strict=False):
+        for edge in (path.upper, path.lower):
+            if edge is not None:
+                ax.plot(
+                    path.steps,
+                    np.where(np.isfinite(edge), edge, np.nan),
+                    color=colour,
+                    ls=dash,
+                    lw=0.9,
+                    alpha=0.55,
+                )
+        (line,) = ax.plot(
+            path.steps, path.sums, color=colour, ls=dash, lw=1.8, marker="o", markevery=[-1]
+        )
+        entries.append((line, " against ".join(label(found.names[s], 32) for s in path.systems)))
+    ax.axhline(0, color="black", lw=0.5)
+    return finish(
+        ax,
+        f"{name}: the last decisions, each sum with its boundary (thin)",
+        "observations",
+        paths[0].label,
+        entries,
+    )
+
+
+def allocation(found: Findings, ax: Axes | None = None) -> Figure:
+    ax = prepare(ax, 4.4)
+    history = [(0, 0 * found.counts), *found.snapshots, (found.replications, found.counts)]
+    top = np.argsort(-found.counts, kind="stable")[:_MOST_LANES]
+    spent = np.array([used for used, _ in history])
+    lanes = np.array([counts[top] for _, counts in history]).T
+    entries = []
+    for system, lane, colour, dash in zip(top, lanes, axes.LINES, axes.DASHES, strict=False):
+        entries.append(
+            (ax.plot(spent, lane, color=colour, ls=dash)[0], label(found.names[system], 32))
+        )
+    if rest := len(found.names) - len(top):
+        line = ax.plot(spent, (spent - lanes.sum(axis=0)) / rest, color=axes.GREY, lw=3, alpha=0.6)[
+            0
+        ]
+        entries.append((line, f"average of the other {rest:,}"))
+    ax.grid(alpha=0.25)
+    return finish(
+        ax,
+        "Where the replications went",
+        "replications in all",
+        "replications of the system",
+        entries,
+    )
+
+
+def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figure:
+    if not 0 <= index < len(found.goal.constraints):
+        raise InputError(
+            f"There is no constraint {index}: this run has {len(found.goal.constraints)}."
+        )
+    ax, rule, row = prepare(ax, 4.4), found.goal.constraints[index], index + 1
+    limit = found.goal.limits[index] * found.goal.signs[row]
+    ax.axvspan(
+        limit - rule.tolerance,
+        limit + rule.tolerance,
+        color=axes.SKY,
+        alpha=0.35,
+        lw=0,
+        label="tolerance band",
+    )
+    ax.axvline(limit, color="black", lw=0.8, ls="--")
+    systems = found.ranking[_drawn(found.ranking)]
+    x, y, widths = found.means[row, systems], found.means[0, systems], half_widths(found, systems)
+    for group, style in _fates(found, systems):
+        if group.sum() <= 200:
+            ax.errorbar(
+                x[group],
+                y[group],
+                widths[0, group],
+                widths[row, group],
+                "none",
+                ecolor=style["color"],
+                lw=0.8,
+                alpha=0.6,
+            )
+        ax.plot(x[group], y[group], **style)
+    if found.best is not None:
+        ax.annotate(
+            label(found.names[found.best]),
+            (x[0], y[0]),
+            (6, -13),
+            textcoords="offset points",
+            color=axes.BLUE,
+            fontsize=9,
+        )
+    title = f"{label(str(rule), 44)}, with descriptive 95% intervals"
+    return finish(ax, title, label(rule.output, 70), label(found.outputs[0]))
+
+
+def processors(found: Findings, ax: Axes | None = None) -> Figure:
+    if not found.spans or not found.machine:
+        raise InputError("There is no modelled work to draw. Run with trace=True and a Machine.")
+    ax, count = prepare(ax), found.machine.processors
+    lanes, starts, ends = np.array(found.spans).T
+    if count <= 32 and len(lanes) <= _MOST_SPANS:
+        for lane in np.unique(lanes):
+            own = lanes == lane
+            bars = list(zip(starts[own], (ends - starts)[own], strict=True))
+            ax.broken_barh(
+                bars, (lane + 0.6, 0.8), color=axes.ORANGE if lane < 0 else axes.BLUE, lw=0
+            )
+        ax.set_yticks(
+            range(count + 1),
+            ["master", *map(str, range(1, count + 1))],
+            fontsize=9 if count < 20 else 6,
+        )
+        ax.set_ylim(count + 0.7, -0.7)
+        return finish(ax, "Work on the modelled processors", "modelled time", "processor")
+    edges = np.linspace(0, ends.max(), 201)
+    for own, size, name, colour, dash in (
+        (lanes >= 0, count, f"{count:,} processors", axes.BLUE, "-"),
+        (lanes < 0, 1, "master", axes.ORANGE, "--"),
+    ):
+        done = _time_since(starts[own], edges) - _time_since(ends[own], edges)
+        ax.stairs(
+            100 * np.diff(done) / np.diff(edges) / size,
+            edges,
+            color=colour,
+            ls=dash,
+            lw=1.5,
+            label=name,
+        )
+    ax.set_ylim(0, 105)
+    return finish(ax, "Work on the modelled processors", "modelled time", "busy, %")
+
+
+def _time_since(moments: np.ndarray, times: np.ndarray) -> np.ndarray:
+    moments = np.sort(moments)
+    past = moments.searchsorted(times)
+    return past * times - np.append(0, moments.cumsum())[past]
+
+
+def every(found: Findings) -> Iterator[tuple[str, Figure]]:
+    """The plots that apply to this run, each with a description."""
+    if not found.replications:
+        return
+    yield "Each system's mean with its interval", means(found)
+    for index, rule in enumerate(found.goal.constraints):
+        yield f"The objective against {rule.output}", constraint(found, index=index)
+    if found.counts.min() < found.counts.max():
+        yield "The replications of each system when it left", eliminations(found)
+        yield "Replications of the most sampled systems along the run", allocation(found)
+    if any(sketch.paths() for sketch in found.sketches):
+        yield "Sums against the continuation boundary", boundary(found)
+    if found.spans:
+        yield "Processors over modelled time", processors(found)

@@ -1,0 +1,133 @@
+"""Systems, a procedure and an aim, put together."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from rsenv import validate
+from rsenv.engine.dispatch import worker_count
+from rsenv.engine.environment import Environment, Machine
+from rsenv.engine.goal import Constraint
+from rsenv.engine.procedure import Procedure, describe, wants_crn
+from rsenv.engine.replication import Outputs, borrowed_globals
+from rsenv.engine.run import MOST_LANES
+from rsenv.engine.source import Lane, Setup, Systems
+from rsenv.errors import InputError
+from rsenv.experiment.plan import make_plan
+from rsenv.experiment.repeated import run_study
+from rsenv.experiment.single import draw_seed, run_once
+from rsenv.result import Result
+from rsenv.study import Study
+from rsenv.systems.model import Models, System
+from rsenv.systems.replications import Replications, unit_of
+
+_seed = validate.optional(validate.whole(0))
+_maybe = validate.optional(validate.flag)
+
+
+class Scenario:
+    """A question about some systems, and the procedure that answers it.
+
+    `minimize` or `maximize` names an output, or is True when there is only one. `crn=None` uses
+    common random numbers in each stage that stays valid with them. With `batch_means`, the
+    procedure sees the mean of that many replications as one observation.
+    """
+
+    def __init__(
+        self,
+        systems: Systems | Iterable[System],
+        procedure: Procedure,
+        *,
+        minimize: str | bool | None = None,
+        maximize: str | bool | None = None,
+        subject_to: Iterable[Constraint] = (),
+        crn: bool | None = None,
+        batch_means: int = 1,
+    ) -> None:
+        self._plan = make_plan(systems, procedure, minimize, maximize, subject_to, crn, batch_means)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {len(self._plan.systems):,} systems, {describe(self._plan.procedure)}>"
+
+    def run(
+        self,
+        *,
+        seed: int | None = None,
+        workers: int | str = 1,
+        executor: Any = None,
+        store: str | os.PathLike[str] | None = None,
+        timeout: float | None = None,
+        max_replications: int | None = None,
+        progress: bool | None = None,
+        checks: bool = True,
+        machine: Machine | None = None,
+        trace: bool = False,
+    ) -> Result:
+        """Run the procedure. The same seed gives the same answer, however the work is spread."""
+        if not isinstance(machine, Machine | None):
+            raise InputError(f"machine must be like Machine(processors=100), not {machine!r}.")
+        setup = partial(
+            Setup,
+            workers=worker_count(workers),
+            executor=executor,
+            timeout=validate.optional(validate.positive)("timeout", timeout),
+            checks=validate.flag("checks", checks),
+        )
+        env = Environment(machine, trace=validate.flag("trace", trace))
+        cap = validate.optional(validate.whole(1))("max_replications", max_replications)
+        seed, show = _seed("seed", seed), _maybe("progress", progress)
+        return Result(run_once(self._plan, setup, env, seed=seed, path=store, cap=cap, show=show))
+
+    def study(
+        self,
+        macroreplications: int,
+        *,
+        seed: int | None = None,
+        workers: int | str = 1,
+        truth: Any = None,
+        delta: float | None = None,
+        budgets: Sequence[int] | None = None,
+        paths: bool = False,
+        progress: bool | None = None,
+    ) -> Study:
+        """Repeat the run with independent seeds, and score each answer against the true means.
+
+        `delta` says which systems are good, and defaults to the procedure's. `budgets` are the
+        points of the study's curve, and `paths=True` keeps every run's counts and means there.
+        """
+        return run_study(
+            self._plan,
+            validate.whole(1)("macroreplications", macroreplications),
+            seed=draw_seed() if seed is None else _seed("seed", seed),
+            workers=worker_count(workers),
+            truth=truth,
+            delta=validate.optional(validate.not_negative)("delta", delta),
+            budgets=budgets,
+            paths=validate.flag("paths", paths),
+            show=_maybe("progress", progress),
+        )
+
+    def replicate(
+        self, system: str, replication: int, *, seed: int, stage: int = 1, crn: bool | None = None
+    ) -> Outputs:
+        """Run one replication of a run alone, in this process, with its prints and exceptions."""
+        plan, count = self._plan, validate.whole(1)
+        if not isinstance(plan.systems, Models):
+            raise InputError("Only a system with a model can be run alone.")
+        names = plan.systems.names
+        if system not in names:
+            raise InputError(f"No system is named {system!r}. There are {validate.listing(names)}.")
+        stage, parts = (
+            validate.one_of(*range(1, MOST_LANES + 1))("stage", stage),
+            plan.procedure._parts(),
+        )
+        asked = plan.crn if crn is None else validate.flag("crn", crn)
+        lane = Lane(stage - 1, wants_crn(parts[min(stage, len(parts)) - 1], asked))
+        work = Replications(names, plan.systems._calls, validate.whole(0)("seed", seed))
+        with borrowed_globals(quiet=False):
+            return work.run(
+                unit_of(lane, names.index(system), count("replication", replication) - 1)
+            )

@@ -1,0 +1,149 @@
+"""What repeating a run against known means gives back."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from rsenv.report import curves, page, plain, table, words
+from rsenv.theory import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MEASURES = {
+    "pcs": "correct selection (PCS)",
+    "pgs": "good selection (PGS)",
+    "mean_replications": "replications",
+    "mean_kept": "systems kept",
+    "setwise_pgs": "all good systems kept (set-wise PGS)",
+    "systemwise_pgs": "the least lucky good system kept (system-wise PGS)",
+    "efer": "share of good systems eliminated (EFER)",
+    "pgi": "some good system kept (PGI)",
+}
+
+
+class Curve(NamedTuple):
+    """The state of the runs once they have used at most each of `budgets` replications."""
+
+    budgets: Ints
+    pcs: Floats
+    pgs: Floats
+    mean_kept: Floats
+    pcs_se: Floats
+    pgs_se: Floats
+
+
+class SamplePath(NamedTuple):
+    """One run along the curve's budgets: a row a budget, a column a system."""
+
+    counts: Ints
+    means: Floats
+
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Study:
+    """Estimates over macroreplications. `se[name]` is the standard error of each."""
+
+    pcs: float
+    pgs: float
+    mean_replications: float
+    mean_kept: float
+    setwise_pgs: float
+    systemwise_pgs: float
+    efer: float
+    pgi: float
+    se: dict[str, float]
+    macroreplications: int
+    delta: float
+    seed: int
+    curve: Curve
+    paths: list[SamplePath]
+    _runs: dict[str, Any]
+    _procedure: str
+    _role: str
+    _k: int
+
+    def to_json(self) -> str:
+        names = (*MEASURES, "se", "macroreplications", "delta", "seed")
+        return plain.to_json(
+            {name: getattr(self, name) for name in names} | {"curve": self.curve._asdict()}
+        )
+
+    def to_pandas(self) -> Any:
+        """A row for each run. `scenario.run(seed=...)` with its seed repeats it."""
+        return plain.to_frame(self._runs, range(1, self.macroreplications + 1), "run")
+
+    def plot_error(self, ax: Axes | None = None, *, label: str | None = None) -> Figure:
+        """The error along the budget, with its uncertainty. With `label`, only 1 - PGS."""
+        lines = {label or "1 - PGS (not good)": self.curve.pgs}
+        if label is None and not np.array_equal(self.curve.pcs, self.curve.pgs):
+            lines["1 - PCS (not the best)"] = self.curve.pcs
+        return curves.errors(self.curve.budgets, lines, self.macroreplications, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one HTML page that needs no other file."""
+        figures = [("The error along the replications", self.plot_error())]
+        if self.se["mean_replications"] > 0:
+            figures.append(
+                ("Replications of each run", curves.spending(self._runs["replications"]))
+            )
+        return page.write(path, self._page(), figures)
+
+    def _page(self) -> page.Page:
+        delta = f"within {self.delta:g} of the best" if self.delta else "the best"
+        answer, share = {
+            "screen": (f"Kept a system that is {delta}", self.pgs),
+            "feasibility": ("Judged every system rightly", self.pcs),
+        }.get(self._role, (f"Picked a system that is {delta}", self.pgs))
+        shown = list(MEASURES)[: 8 if self._role == "screen" else 4]
+        style = {name: ",.1f" if name.startswith("mean") else ".4f" for name in shown}
+        rows = [
+            [MEASURES[n], f"{getattr(self, n):{style[n]}}", f"{self.se[n]:{style[n]}}"]
+            for n in shown
+        ]
+        low, high = curves.wilson(np.array(share), self.macroreplications)
+        return page.Page(
+            question=f"Study of {self._procedure}",
+            answer=f"{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
+            guarantee=(
+                f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is measured "
+                "on these systems alone, and is no guarantee for others."
+            ),
+            effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
+            tables=[
+                (
+                    "Estimates",
+                    table.Table(["measure", "estimate", "standard error"], rows, range(1, 3)),
+                    "",
+                )
+            ],
+            repeat=[
+                ("Procedure", self._procedure),
+                ("Macroreplications", str(self.macroreplications)),
+                ("Seed", str(self.seed)),
+            ],
+        )
+
+    def __str__(self) -> str:
+        shown = self._page()
+        closing = table.paragraph(f"{shown.question}. {shown.effort}")
+        return "\n\n".join(
+            [
+                shown.answer,
+                table.paragraph(shown.guarantee),
+                table.render(shown.tables[0][1]),
+                closing,
+            ]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Study {self._page().answer}>"
+
+    def _repr_html_(self) -> str:
+        return page.fragment(self._page())
