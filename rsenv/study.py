@@ -112,8 +112,8 @@ class Study:
             question=f"Study of {self._procedure}",
             answer=f"{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
             guarantee=(
-                f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is measured "
-                "on these systems alone, and is no guarantee for others."
+                f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is "
+                "measured on these systems alone, and is no guarantee for others."
             ),
             effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
             tables=[

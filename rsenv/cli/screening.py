@@ -23,12 +23,12 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
     if len(found.kept) == 1:
         return "One system is left, so no more replications are needed."
     if more is None:
-        return "Add --delta, the smallest difference that matters, to see what a single pick would take."
+        return "Add --delta, the smallest difference that matters, to see what one pick takes."
     rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
     needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
     lead = (
-        f"For a pick within {delta:g} of the best, run these on new, independent random numbers and "
-        f"take the best overall mean. The confidence is then {words.percent(1 - 2 * alpha)}, as "
-        f"screening and selection each risk {100 * alpha:g}%."
+        f"For a pick within {delta:g} of the best, run these on new, independent random numbers "
+        f"and take the best overall mean. The confidence is then {words.percent(1 - 2 * alpha)}, "
+        f"as screening and selection each risk {100 * alpha:g}%."
     )
     return f"{table.paragraph(lead)}\n\n{table.render(needs)}"

@@ -46,10 +46,11 @@ class Constraint:
                 "limit on each side, give two constraints."
             )
         if at_most is not None:
-            at_most, tolerance = _centre("at_most", at_most, tolerance)
+            limit, tolerance = _centre("at_most", at_most, tolerance)
+            self.__attrs_init__(output, limit, None, tolerance)
         else:
-            at_least, tolerance = _centre("at_least", at_least, tolerance)
-        self.__attrs_init__(output, at_most, at_least, tolerance)
+            limit, tolerance = _centre("at_least", at_least, tolerance)
+            self.__attrs_init__(output, None, limit, tolerance)
 
     def __str__(self) -> str:
         return f"{self.output} at {'least' if self.at_most is None else 'most'} {_limit(self):g}"

@@ -69,7 +69,7 @@ def borrowed_globals(*, quiet: bool = True) -> Iterator[None]:
             sys.stdout = out
             random.setstate(python)
             # numpy copies the key item by item, which is ten times faster from a list.
-            numpy["state"]["key"] = numpy["state"]["key"].tolist()  # type: ignore[typeddict-item]
+            numpy["state"]["key"] = numpy["state"]["key"].tolist()
             np.random.set_state(numpy)
 
 

@@ -154,7 +154,8 @@ class Run:
             if width < 1:
                 raise self._capped()
         block = feed.block(systems, start, width, needed=start + 1)
-        if self.source.costly and (failed := np.isnan(block).any(axis=0)).any():
+        if self.source.costly and np.isnan(block).any():
+            failed = np.isnan(block.sum(axis=0))
             if failed[:, 0].any():
                 feed.raise_failure(int(systems[failed[:, 0].argmax()]), start)
             block = block[:, :, : failed.any(axis=0).argmax()]

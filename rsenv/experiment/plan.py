@@ -80,8 +80,8 @@ def _family(systems: Any) -> Systems:
         return gather([systems])
     if not isinstance(systems, Iterable) or isinstance(systems, str | Mapping):
         raise InputError(
-            "The first argument must be systems: grid(model, ...), a list of System, normal(...) or "
-            f"recorded(...). It is {systems!r:.80}."
+            "The first argument must be systems: grid(model, ...), a list of System, normal(...) "
+            f"or recorded(...). It is {systems!r:.80}."
         )
     return gather(systems)
 
@@ -95,7 +95,8 @@ def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...
     name = type(procedure).__name__
     if not all(isinstance(constraint, Constraint) for constraint in given):
         raise InputError(
-            f"subject_to takes a list like [Constraint('wait', at_most=15, tolerance=1)], not {subject_to!r}."
+            f"subject_to takes a list like [Constraint('wait', at_most=15, tolerance=1)], not "
+            f"{subject_to!r}."
         )
     if given and not procedure.constrained:
         raise InputError(
@@ -117,8 +118,8 @@ def _goal(
         return Goal(constraints[0].output, None, constraints)
     if len(given) != 1:
         raise InputError(
-            "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it to "
-            "the name of an output, or to True if there is only one."
+            "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it "
+            "to the name of an output, or to True if there is only one."
         )
     if given[0] is not True and not (isinstance(given[0], str) and given[0]):
         raise InputError(

@@ -22,7 +22,7 @@ from rsenv.experiment.truth import true_means
 from rsenv.report import progress
 from rsenv.study import Curve, SamplePath, Study
 from rsenv.systems.recorded import Recorded
-from rsenv.theory import Ints
+from rsenv.theory import Floats, Ints
 from rsenv.theory.scoring import Truth
 
 _POINTS = 40
@@ -55,7 +55,8 @@ class Runs:
             return error
 
     def _run(self, seed: int) -> Outcome:
-        plan, marks, states = self.plan, [(0, 0, 0)], []
+        plan, marks = self.plan, [(0, 0, 0)]
+        states: list[tuple[int, Ints, Floats]] = []
 
         def watch(run: Run) -> None:
             ledger = run.ledger
@@ -142,7 +143,8 @@ def run_study(
     def receive(unit: int, outcome: Outcome | Error | Failure) -> None:
         if isinstance(outcome, Failure):
             raise RunError(
-                f"Run {unit + 1} of the study with seed {seed} failed. {outcome.reason}\n{outcome.detail}"
+                f"Run {unit + 1} of the study with seed {seed} failed. {outcome.reason}\n"
+                f"{outcome.detail}"
             )
         if isinstance(outcome, Error):
             raise outcome
@@ -200,7 +202,7 @@ def _summarise(
     )
     pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
     return Study(
-        **{name: float(values.mean()) for name, values in samples.items()},  # type: ignore[arg-type]
+        **{name: float(values.mean()) for name, values in samples.items()},
         se={name: float(values.std() / max(n - 1, 1) ** 0.5) for name, values in samples.items()},
         macroreplications=n,
         delta=delta,

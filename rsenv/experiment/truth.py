@@ -33,7 +33,8 @@ def true_means(plan: Plan, truth: Any) -> Floats:
                 return row(values[output], output)
             if missing := [name for name in systems.names if name not in values]:
                 raise InputError(
-                    f"truth has no mean of {output or 'the output'} for {validate.listing(missing, 3)}."
+                    f"truth has no mean of {output or 'the output'} for "
+                    f"{validate.listing(missing, 3)}."
                 )
             values = [values[name] for name in systems.names]
         elif not np.iterable(values):
@@ -44,7 +45,8 @@ def true_means(plan: Plan, truth: Any) -> Floats:
     first = next(iter(dict(truth).values() if hasattr(truth, "keys") else np.ravel(truth)), None)
     if len(set(outputs)) > 1 and not by_output and not isinstance(first, Mapping):
         raise InputError(
-            f"truth needs the means of {validate.listing(outputs)}: a dict by output, for each system."
+            f"truth needs the means of {validate.listing(outputs)}: a dict by output, for each "
+            "system."
         )
     return np.array([row(truth, output) for output in outputs])
 

@@ -1,4 +1,4 @@
-"""What the plots share: axes, a palette that survives colour blindness, and labels that stay text."""
+"""What the plots share: axes, a palette for colour-blind readers, and labels that stay text."""
 
 from __future__ import annotations
 

@@ -27,9 +27,9 @@ def _flat(run: Run, errors: Floats) -> list[str]:
     best, outputs = run.ledger.best, run.source.outputs
     if (errors == 0).all():
         return [
-            "Every replication of each system gave the same outputs. Zero variance is not certainty: "
-            "if the model is random, it fixes its own seed (random.seed(42), or a bare salabim "
-            "Environment()). Remove that, or use the seed that rsenv gives it."
+            "Every replication of each system gave the same outputs. Zero variance is not "
+            "certainty: if the model is random, it fixes its own seed (random.seed(42), or a bare "
+            "salabim Environment()). Remove that, or use the seed that rsenv gives it."
         ]
     if best is None:
         return []

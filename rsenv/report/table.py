@@ -16,7 +16,7 @@ from rsenv.report.findings import Findings
 from rsenv.theory import Ints
 from rsenv.theory.constants import t_quantile
 
-NOTE = "± is the half-width of a 95% interval for one mean. It is descriptive: no guarantee rests on it."
+NOTE = "± gives a 95% interval for one mean. It is descriptive: no guarantee rests on it."
 WIDTH = 100
 
 

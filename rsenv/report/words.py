@@ -91,10 +91,8 @@ def _claim(found: Findings) -> str:
     terms, output = found.terms, found.outputs[0]
     delta = tolerance(terms.delta)
     pick = "the leader" if found.halted else "the pick"
-    meets, clearly = (
-        "meets every limit to within its tolerance",
-        "meets every limit by its tolerance or more",
-    )
+    meets = "meets every limit to within its tolerance"
+    clearly = "meets every limit by its tolerance or more"
     good = (
         f"within {delta} of the best mean {output}"
         if terms.delta
@@ -108,17 +106,19 @@ def _claim(found: Findings) -> str:
         return f", each system kept {meets}, and each that {clearly} is kept"
     if terms.constrained:
         worse = f"no more than {delta} worse" if terms.delta else "no worse"
+        worse += f" than that of any system that {clearly}"
         if terms.kind == "good":
-            return f", {pick} {meets}, and its mean {output} is {worse} than that of any system that {clearly}"
+            return f", {pick} {meets}, and its mean {output} is {worse}"
         if terms.kind == "correct":
             return (
-                f", {pick} is the best system that {clearly}, provided that its mean {output} leads "
-                f"by at least {delta} every other that {meets}"
+                f", {pick} is the best system that {clearly}, provided that its mean {output} "
+                f"leads by at least {delta} every other that {meets}"
             )
-        return f", each system kept {meets}, and one of them has a mean {output} {worse} than that of any system that {clearly}"
+        return f", each system kept {meets}, and one of them has a mean {output} {worse}"
     return {
         "good": f", {pick}'s mean {output} is within {delta} of the best, whatever the true means",
-        "correct": f", {pick} is the best, provided that the best mean {output} leads every other by at least {delta}",
+        "correct": f", {pick} is the best, provided that the best mean {output} leads every "
+        f"other by at least {delta}",
         "set": f", all systems {good} are kept (set-wise PGS)",
         "system": f", any one system {good} is kept (system-wise PGS)",
         "rate": f" of the systems {good} are kept (expected false elimination rate, EFER)",
@@ -137,5 +137,6 @@ def effort(found: Findings) -> str:
     text += f", seed {found.seed}" if found.data is None else ""
     text += ", common random numbers" if any(found.crn) else ""
     if found.machine:
-        text += f". Modelled time {found.elapsed:,.6g} on {plural(found.machine.processors, 'processor')}"
+        processors = plural(found.machine.processors, "processor")
+        text += f". Modelled time {found.elapsed:,.6g} on {processors}"
     return text + "."

@@ -45,9 +45,9 @@ def probe(evidence: Evidence, rerun: Rerun) -> list[str]:
         if not agrees(again, outputs, data[system][0]):
             return [
                 f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
-                "result when it was run again. It ignores the seed that it is given, or keeps state "
-                "from earlier runs. State makes replications dependent, which voids the guarantee. "
-                "Draw from rng, streams or seed, and build all state inside the model."
+                "result when it was run again. It ignores the seed that it is given, or keeps "
+                "state from earlier runs. State makes replications dependent, which voids the "
+                "guarantee. Draw from rng, streams or seed, and build all state inside the model."
             ]
     if lane.crn:
         return []  # `twins` sees every pair for free

@@ -92,7 +92,7 @@ def _last_value(text: str) -> Any:
 def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
     """A model that runs a program, with no shell, and reads the number or JSON that it prints last.
 
-    In each argument, `{seed}` and `{parameter}` are filled in. Write `{{name}}` for a plain `{name}`.
+    In each argument, `{seed}` and `{parameter}` are filled in. `{{name}}` gives a plain `{name}`.
     """
     if isinstance(argv, str | bytes | os.PathLike) or not argv:
         raise InputError(

@@ -100,9 +100,9 @@ class Journal:
             return False
         if doubtful:
             self._warnings.append(
-                "A list, dict or object that the model uses has changed since its replications were "
-                f"stored. They were reused{', as a sample came out the same' if rerun else ''}. If "
-                "the change can affect the outputs, use a new store."
+                "A list, dict or object that the model uses has changed since its replications "
+                f"were stored. They were reused{', as a sample came out the same' * bool(rerun)}. "
+                "If the change can affect the outputs, use a new store."
             )
         return True
 

@@ -161,8 +161,8 @@ def _root(correlation: Any, size: int, what: str) -> Floats:
         ):
             return vectors * np.sqrt(np.where(values > 1e-12, values, 0)) @ vectors.T
     raise InputError(
-        f"For {size} {what}, correlation must be a number from {-1 / max(size - 1, 1):.3g} to 1, or "
-        f"a {size} by {size} correlation matrix."
+        f"For {size} {what}, correlation must be a number from {-1 / max(size - 1, 1):.3g} to 1, "
+        f"or a {size} by {size} correlation matrix."
     )
 
 
@@ -180,7 +180,7 @@ def normal(means: Any, sds: Any, correlation: Any = 0) -> Normal:
             f"and {validate.listing(sds)}."
         )
     first = next(iter(means.values()))
-    if hasattr(first, "__len__") and getattr(first, "ndim", 1) and len(first) > MOST_SYSTEMS:
+    if hasattr(first, "__len__") and getattr(first, "ndim", 1) > 0 and len(first) > MOST_SYSTEMS:
         raise InputError(f"The limit is {MOST_SYSTEMS:,} systems, and there are {len(first):,}.")
     k = len(validate.vector("means", first))
     centres = np.array([validate.vector("means", means[name], k) for name in means])

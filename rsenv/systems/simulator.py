@@ -14,6 +14,7 @@ from rsenv.engine.goal import resolve
 from rsenv.engine.replication import Failure, is_external
 from rsenv.engine.source import Lane, Setup, Source
 from rsenv.systems import audit
+from rsenv.systems.audit import Evidence
 from rsenv.systems.journal import Journal
 from rsenv.systems.replications import Call, Outcome, Replications, Unit, fault, unit_of
 from rsenv.theory import Floats, Ints
@@ -134,13 +135,13 @@ class Simulator(Source):
             self._audited = True
             self.warnings += audit.probe(self._evidence(lane), self.rerun)
 
-    def _evidence(self, lane: Lane) -> audit.Evidence:
+    def _evidence(self, lane: Lane) -> Evidence:
         data = {
             system: np.array(held).reshape(-1, len(self.outputs))
             for (stream, system), held in self._values.items()
             if stream == lane.stream and held
         }
-        return audit.Evidence(lane, self._work.names, self.outputs, data)
+        return Evidence(lane, self._work.names, self.outputs, data)
 
     def close(self) -> None:
         self._runner.close()

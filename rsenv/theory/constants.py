@@ -23,7 +23,7 @@ def split_error(alpha: float, parts: int, *, independent: bool) -> float:
 def t_quantile(tail: float, freedom: Ints) -> Floats:
     """The value that Student's t exceeds with probability `tail`, for each `freedom`."""
     distinct, where = np.unique(freedom, return_inverse=True)
-    return -scipy.special.stdtrit(distinct, tail)[where]
+    return -np.asarray(scipy.special.stdtrit(distinct, tail), dtype=np.float64)[where]
 
 
 def triangle_constant(error: float, n0: int) -> float:
@@ -71,7 +71,7 @@ def bipass_boundary(constant: float, t: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def bipass_constant(alpha: float, n0: int, freedom: int, horizon: int) -> float:
-    """The least c with which a driftless sum crosses bi-PASS's boundary at most `alpha` of the time.
+    """The least c with which a driftless sum crosses bi-PASS's boundary with chance `alpha`.
 
     The sum is studentised on `freedom` degrees and watched from `n0` to `horizon`. For a concave
     boundary g, the density of Brownian motion's first crossing is at most that for g's tangent,

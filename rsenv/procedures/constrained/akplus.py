@@ -89,7 +89,7 @@ class AKPlus(Procedure):
 
 
 def _bounds(stage: Stage, duel: Duel) -> tuple[Floats, Floats, Mask]:
-    """For each constraint and system: the mean less the limit, the spread, and whether it is settled.
+    """For each constraint and system: the mean less the limit, the spread, and if it is settled.
 
     It is settled when the bound on the limit's side lies within the tolerance of the limit.
     """

@@ -109,8 +109,8 @@ class _Table:
             )
             if text and not self.keys and self.label is None:
                 raise InputError(
-                    f"In {sheet.label}, {validate.listing(self.header[c] for c in text)} could each "
-                    "name the system. Say which do with system= (--system)."
+                    f"In {sheet.label}, {validate.listing(self.header[c] for c in text)} could "
+                    "each name the system. Say which do with system= (--system)."
                 )
         self.rows = columns.replication_rows(
             sheet, index if self.label is None else self.label, self.keys
@@ -186,7 +186,7 @@ class _Table:
         return Series(owners, values, labels, place)
 
     def _reading(
-        self, layout: str, systems: list[str], outputs: list[tuple[str, Any]], **flags: bool
+        self, layout: str, systems: list[str], outputs: list[tuple[str, Any]], **flags: Any
     ) -> Reading:
         table: dict[str, Any] = {}
         for name, series in outputs:
@@ -222,7 +222,7 @@ class _Table:
         outputs = self._by_output(name, lambda at: self._series(owners[at], self.rows[at], value))
         return self._reading(f"a row a value, {origin}", systems, outputs)
 
-    def _ragged(self, filled: Any) -> tuple[Ints, Ints]:
+    def _ragged(self, filled: Any) -> tuple[Ints, ...]:
         """The line and step of each cell up to the last filled one in its line."""
         return np.nonzero(np.flip(np.logical_or.accumulate(np.flip(filled, 1), axis=1), 1))
 
@@ -232,7 +232,7 @@ class _Table:
             raise InputError(f"{self.sheet.label} has two columns with the same name. Rename one.")
 
         def series() -> Series:
-            owners, steps = self._ragged((self.sheet.cells[np.ix_(self.rows, free)] != "").T)
+            owners, steps = self._ragged((self.sheet.cells[self.rows[:, None], free] != "").T)
             return self._series(owners, self.rows[steps], np.array(free)[owners])
 
         return self._reading("a column a system", names, [("value", series)], nameless=True)
@@ -244,7 +244,7 @@ class _Table:
         self.rows = columns.replication_rows(self.sheet, None, self.keys)
         systems, owners, origin = self._systems()
         labels = np.array([re.sub(r"\D", "", self.header[c]) for c in across], numbers.TEXT)
-        used = self.sheet.cells[np.ix_(self.rows, across)] != ""
+        used = self.sheet.cells[self.rows[:, None], across] != ""
         reach = np.zeros((len(systems), len(across)), dtype=bool)
         np.logical_or.at(reach, owners, used)
 

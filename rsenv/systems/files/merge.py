@@ -65,7 +65,7 @@ def merge(readings: Sequence[Reading], output: str, names: Sequence[str]) -> Col
     counts = np.bincount(owners[order], minlength=len(names))
     if not counts.all():
         raise InputError(
-            f"{names[counts.argmin()]!r} has no values of {output!r}. Add or remove it."
+            f"{names[int(counts.argmin())]!r} has no values of {output!r}. Add or remove it."
         )
     numbers = numbers[order] if labelled else positions(0 * counts, counts).astype(float)
     return Column(values[order], counts, numbers, int(again.sum()))
@@ -103,6 +103,6 @@ def _refuse_closing_summaries(series: Series) -> None:
     close = spread * (1e-6 if len(counts) == 1 else 2e-3)
     if not whole and ((np.abs(mean_gap) < close).all() or (np.abs(total_gap) < close).all()):
         raise InputError(
-            f"{series.place(int(ends[0]))} is the mean or total of the values above it. Remove that "
-            "summary row, or add a column that numbers the replications."
+            f"{series.place(int(ends[0]))} is the mean or total of the values above it. Remove "
+            "that summary row, or add a column that numbers the replications."
         )
