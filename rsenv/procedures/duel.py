@@ -14,7 +14,7 @@ from rsenv.theory import Floats, Ints, Mask, anytime
 from rsenv.theory.pairs import History
 from rsenv.theory.shares import level
 
-GROWTH = 0.12  # of a system's observations, in one round
+GROWTH = 0.08  # of a system's observations, in one round
 _FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
 
 

@@ -15,8 +15,8 @@ from rsenv.theory import Floats, Ints, Mask
 
 # The prior on the effect size (mean over standard deviation): a mixture of half-normals. Any
 # choice is valid. This one favours the small effects that cost the most replications.
-SCALES = np.array([0.07, 0.35, 1.5, 12.0])
-WEIGHTS = np.array([0.12, 0.66, 0.17, 0.05])
+SCALES = np.array([0.07, 0.3, 1.2, 8.0])
+WEIGHTS = np.array([0.05, 0.72, 0.19, 0.04])
 
 # Identical values are trusted only once an event of this probability would have shown itself.
 RARE = 0.05

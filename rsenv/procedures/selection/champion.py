@@ -15,8 +15,9 @@ from rsenv.procedures import fields
 from rsenv.procedures.duel import Duel
 from rsenv.theory import Floats, Ints, Mask, anytime
 
-_FEW = 12  # up to so many systems, all of alpha goes to the pairs
-_SHARES = (0.15, 0.15, 0.7)  # of alpha: pairs, lower bounds, upper bounds
+_FEW = 20  # up to so many systems, all of alpha goes to the pairs
+# Of alpha, for pairs, lower bounds and upper bounds: without common random numbers, and with.
+_SHARES = {False: (0.1, 0.25, 0.65), True: (0.5, 0.1, 0.4)}
 _PLANS = 1.5 ** np.arange(16)[:, None]  # multiples of the leader's observations
 _FOCUS = 0.35  # the share of unbeaten rivals that a round samples
 _LEAST_FOCUS = 3
@@ -33,17 +34,17 @@ class Champion(Procedure):
 
     supports_crn = True
 
-    def _errors(self, k: int) -> tuple[float, float, float]:
+    def _errors(self, stage: Stage) -> tuple[float, float, float]:
         """The chance that each pair's bound, each lower bound and each upper bound may fail."""
-        pairs, lower, upper = (1.0, 0.0, 0.0) if k <= _FEW else _SHARES
-        others = max(k - 1, 1)
+        pairs, lower, upper = (1.0, 0.0, 0.0) if stage.k <= _FEW else _SHARES[stage.crn]
+        others = max(stage.k - 1, 1)
         return self.alpha * pairs / others, self.alpha * lower / others, self.alpha * upper
 
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, "good", 1 - self.alpha, proved=True)
         if stage._decided:
             return promise(self.delta)
-        pair_error, lower_error, upper_error = self._errors(stage.k)
+        pair_error, lower_error, upper_error = self._errors(stage)
         duel = Duel(stage, pair_error, self.alpha, self.delta, self.n0)
         more = np.full(stage.k, self.n0)
         while True:
@@ -100,7 +101,7 @@ class Champion(Procedure):
 
         Also which rivals are then better beaten as a pair.
         """
-        pair_error, lower_error, upper_error = self._errors(len(unbeaten))
+        pair_error, lower_error, upper_error = self._errors(duel.stage)
         leader, tiny = duel.leader, 1e-50 * self.delta
         sizes = (duel.counts[leader] * _PLANS).astype(np.int64)
         radii = anytime.margins(lower_error, sizes[:, 0]).clip(0, 1e50)[:, None] * duel.sds[leader]
