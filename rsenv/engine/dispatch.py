@@ -161,10 +161,8 @@ def runner(
     """The cheapest way to run `work` that can honour the timeout."""
     if executor is None and workers == 1 and timeout is None and not isolate:
         return Inline(work)
-    import cloudpickle
-
     try:
-        packed = cloudpickle.dumps(work)
+        packed = worker.pack(work)
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to a worker ({type(error).__name__}: {error}). Open files, "

@@ -86,7 +86,7 @@ class Environment(simpy.Environment):
         try:
             while not self._end.triggered:
                 self.step()
-        except simpy.core.EmptySchedule:
+        except (simpy.core.EmptySchedule, RuntimeError):  # the second is a yield of a non-event
             raise InputError(
                 "The procedure waits for an event that never happens. Yield only the stage's "
                 "requests, and events that some process triggers."

@@ -12,6 +12,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,12 @@ INJECTED = ("env", "rng", "streams", "seed")
 
 Outputs = dict[str, float | str]  # text describes a value that is no number
 
+_PACKAGE = Path(__file__).parent.parent
+_AROUND = tuple(
+    map(
+        str, (_PACKAGE / "engine", _PACKAGE / "systems", simpy.core.__file__, simpy.events.__file__)
+    )
+)
 _GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
 
 
@@ -160,6 +167,5 @@ def describe_failure(error: BaseException) -> Failure:
     else:
         reason = f"The model raised {type(error).__name__}: {error}"
     report = traceback.TracebackException.from_exception(error)
-    ours = (__file__, simpy.core.__file__, simpy.events.__file__)
-    report.stack[:] = [frame for frame in report.stack[1:] if frame.filename not in ours]
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_AROUND)]
     return Failure(reason, "".join(report.format()).rstrip())

@@ -67,7 +67,8 @@ class Run:
         except KeyboardInterrupt:
             self.halted = INTERRUPTED
         if self.cap < math.inf and self.halted != INTERRUPTED and self.ledger.used:
-            self.source.audit(self.ledger.feeds[0].lane, self.cap - self.source.simulated)
+            feed = self.ledger.feeds[0]
+            self.source.audit(feed.lane, self.cap - self.source.simulated, feed.stats.means())
 
     def new_feed(self, procedure: Procedure) -> Feed:
         """A lane that no stage has drawn from."""
@@ -122,7 +123,7 @@ class Run:
         if halt:
             raise halt
         if first and total and self.cap == math.inf:
-            self.source.audit(feed.lane, math.inf)
+            self.source.audit(feed.lane, math.inf, feed.stats.means())
         return feed.charge(systems, held[systems]) if self.env.machine else 0
 
     def use(self, feed: Feed, systems: Ints, counts: Ints, values: Floats) -> None:

@@ -80,7 +80,7 @@ class Source(ABC):
         """A forecast of the real time that more replications take."""
         return replications * 1e-7
 
-    def audit(self, lane: Lane, room: float) -> None:  # noqa: B027
+    def audit(self, lane: Lane, room: float, means: Floats) -> None:  # noqa: B027
         """Spend at most `room` replications, once, on finding faults in the model."""
 
     def close(self) -> None:  # noqa: B027

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import faulthandler
+import io
+import marshal
 import os
 import pickle
 import signal
 import sys
 import threading
 import time
+import types
 from collections.abc import Sequence
 from typing import IO, Any, NamedTuple, Protocol
 
@@ -43,6 +46,21 @@ class Report(NamedTuple):
     outcomes: list[Any]  # for the first units, at least one
     seconds: float
     refusal: str | None = None  # why the work could not be unpacked
+
+
+def pack(work: Work) -> bytes:
+    """`work` with its lambdas and local functions, whose tracebacks still name their files."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, types.CodeType):
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    out = io.BytesIO()
+    Pickler(out).dump(work)
+    return out.getvalue()
 
 
 def perform(parcel: Parcel, units: Sequence[Any], timeout: float | None = None) -> Report:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import io
+import warnings
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rsenv.report.table import printable
@@ -25,11 +28,22 @@ def label(text: str, most: int = 36) -> str:
     return text.replace("$", r"\$")
 
 
+def png(figure: Any, dpi: int = 150) -> bytes:
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names whole
+        figure.savefig(out, format="png", dpi=dpi)
+    return out.getvalue()
+
+
 def prepare(ax: Axes | None, height: float = 4.0) -> Axes:
     if ax is None:
         from matplotlib.figure import Figure
 
-        ax = Figure(figsize=(7.5, height), layout="constrained").add_subplot()
+        figure = Figure(figsize=(7.5, height), layout="constrained")
+        # A notebook shows other figures only once pyplot is loaded.
+        figure._repr_png_ = partial(png, figure, 100)  # type: ignore[attr-defined]
+        ax = figure.add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     return ax

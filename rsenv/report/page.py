@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import base64
-import io
 import os
 import platform
-import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -17,6 +15,7 @@ import numpy as np
 
 from rsenv.errors import InputError
 from rsenv.report import table, words
+from rsenv.report.axes import png
 from rsenv.report.findings import Findings
 from rsenv.version import VERSION
 
@@ -72,14 +71,6 @@ def _templates() -> Any:
 
 def fragment(page: Page) -> str:
     return _templates().get_template("notebook.html").render(page=page)
-
-
-def png(figure: Any) -> bytes:
-    out = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names whole
-        figure.savefig(out, format="png", dpi=150)
-    return out.getvalue()
 
 
 def check_target(path: str | os.PathLike[str] | None) -> None:

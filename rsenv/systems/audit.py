@@ -16,7 +16,7 @@ from rsenv.theory import Floats
 Rerun = Callable[[Sequence[Unit]], list[Outcome]]
 
 _DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
-_PAIRS = 2
+_PAIRS = 3  # the first two systems, the first and the last, and the two that look best
 MOST_REPLICATIONS = 2 + _PAIRS * _DISTINCT
 
 
@@ -34,15 +34,15 @@ def agrees(outcome: Outcome, outputs: Sequence[str], row: Sequence[float] | Floa
     return np.allclose(np.array([outcome[name] for name in outputs]), row, rtol=1e-13, atol=0)
 
 
-def probe(evidence: Evidence, rerun: Rerun) -> list[str]:
+def probe(evidence: Evidence, means: Floats, rerun: Rerun) -> list[str]:
     """Spend a few replications, and give the warnings that they lead to."""
     lane, names, outputs, data = evidence
     systems = [system for system in sorted(data) if not np.isnan(data[system][0]).any()]
     if not systems:
         return []
     ends = list(dict.fromkeys([systems[0], systems[-1]]))
-    for system, again in zip(ends, rerun([unit_of(lane, s, 0) for s in ends]), strict=True):
-        if not agrees(again, outputs, data[system][0]):
+    for system, repeat in zip(ends, rerun([unit_of(lane, s, 0) for s in ends]), strict=True):
+        if not agrees(repeat, outputs, data[system][0]):
             return [
                 f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
                 "result when it was run again. It ignores the seed that it is given, or keeps "
@@ -51,18 +51,15 @@ def probe(evidence: Evidence, rerun: Rerun) -> list[str]:
             ]
     if lane.crn:
         return []  # `twins` sees every pair for free
-    first = systems[0]
-    _, numbers = np.unique(data[first], axis=0, return_index=True)
-    others = [s for s in dict.fromkeys([*systems[1:2], systems[-1]]) if s != first]
-    same = [
-        other
-        for other in (others if len(numbers) >= _DISTINCT else ())
-        if all(
-            agrees(rerun([(n, other, lane.stream, first)])[0], outputs, data[first][n])
-            for n in sorted(numbers.tolist())[:_DISTINCT]
-        )
-    ]
-    return [_twin_warning(names, [first, *same])] if same else []
+    leaders = sorted(systems, key=lambda system: -means[system])[:2]
+    for pair in dict.fromkeys(tuple(sorted(pair)) for pair in (systems[:2], ends, leaders)):
+        first, other = pair[0], pair[-1]
+        numbers = sorted(np.unique(data[first], axis=0, return_index=True)[1].tolist())
+        if first != other and len(numbers) >= _DISTINCT:
+            again = ((n, rerun([(n, other, lane.stream, first)])[0]) for n in numbers[:_DISTINCT])
+            if all(agrees(outcome, outputs, data[first][n]) for n, outcome in again):
+                return [_twin_warning(names, [first, other])]
+    return []
 
 
 def twins(evidence: Evidence) -> list[str]:

@@ -130,10 +130,10 @@ class Simulator(Source):
         cost = self._runner.cost
         return 0.0 if cost == math.inf else replications * cost / self._runner.width
 
-    def audit(self, lane: Lane, room: float) -> None:
+    def audit(self, lane: Lane, room: float, means: Floats) -> None:
         if self._checks and not self._audited and room >= audit.MOST_REPLICATIONS:
             self._audited = True
-            self.warnings += audit.probe(self._evidence(lane), self.rerun)
+            self.warnings += audit.probe(self._evidence(lane), means, self.rerun)
 
     def _evidence(self, lane: Lane) -> Evidence:
         data = {

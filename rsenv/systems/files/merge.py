@@ -91,7 +91,7 @@ def _place(parts: Sequence[Series], index: int) -> str:
 def _refuse_closing_summaries(series: Series) -> None:
     """With no replication numbers, only its value gives away a closing row of means or totals."""
     counts = np.bincount(series.owners)
-    if counts.min(initial=0) < 4:
+    if not len(counts) or counts.min() < 4:
         return
     ends = len(series.owners) - 1 - np.unique(series.owners[::-1], return_index=True)[1]
     last = series.values[ends]
