@@ -8,11 +8,21 @@ import rsenv
 
 BUDGETS = [10_000, 20_000, 40_000, 100_000, 200_000, 400_000, 700_000, 1_000_000]
 SHOWN = [40_000, 200_000, 1_000_000]
+
+
+def wide_sttb(budget, k):
+    """The pooled variance, with the wider quantile that one system's n - 1 degrees would give."""
+    n = budget // k
+    tail = stats.t.sf(stats.t.ppf(0.95 ** (1 / (k - 1)), n - 1), k * (n - 1))
+    return rsenv.STTB(n=n, pooled=True, alpha=1 - (1 - tail) ** (k - 1))
+
+
 RULES = {
     "STTB": lambda budget, k: rsenv.STTB(n=budget // k, pooled=True),
     "DSTTB, system-wise": lambda budget, k: rsenv.DSTTB(n=budget // k, pooled=True),
     "DSTTB, set-wise": lambda budget, k: rsenv.DSTTB(n=budget // k, pooled=True, guarantee="set"),
     "bi-PASS, as printed": lambda budget, k: rsenv.BiPASS(budget=budget, printed=True),
+    "STTB, n - 1 degrees": wide_sttb,
 }
 # The paper's seconds by (on workers, on master), for 10, 20, 50 and 100 processors.
 PRINTED_SECONDS = {
@@ -63,7 +73,7 @@ def figure3(flags):
 
 def figure4(flags):
     """Figure 4: mean subset size of STTB and bi-PASS, by budget"""
-    along_budgets(flags, "screening-4", [(4, 2), (2, 4)], ["STTB", "bi-PASS, as printed"])
+    along_budgets(flags, "screening-4", [(4, 2), (2, 4)], ["STTB", *list(RULES)[3:]])
 
 
 def figure5(flags):

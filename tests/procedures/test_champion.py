@@ -1,0 +1,82 @@
+"""Champion picks a good system whatever the means, also when it is stopped early."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from support import holds, measure, shuffled
+
+import rsenv
+from rsenv.theory import anytime
+
+OUTSIDE, INSIDE = -1.001, -0.999
+CASES = {
+    "slippage": ([0] + [OUTSIDE] * 5, [3, 0.2, 1, 2, 4, 0.5], 0, 500),
+    "two systems": ([0, OUTSIDE], [1, 4], 0, 600),
+    "crowds on both sides": ([0] + [INSIDE] * 4 + [OUTSIDE] * 7, np.geomspace(3, 0.3, 12), 0, 250),
+    "many, the best noisy": ([0] + [OUTSIDE] * 29, [4] + [0.3, 1] * 14 + [2], 0, 300),
+    "many, the best quiet": ([0] + [OUTSIDE] * 29, np.geomspace(0.1, 2, 30), 0, 250),
+    "positive correlation": ([0] + [OUTSIDE] * 24, np.geomspace(3, 1, 25), 0.8, 250),
+    "negative correlation": ([0] + [OUTSIDE] * 3, [2, 1, 3, 0.5], -0.33, 400),
+}
+
+
+def good_selections(case):
+    means, sds, correlation, runs = CASES[case]
+    found = measure(
+        *shuffled(3, means, sds), rsenv.Champion(delta=1), runs, correlation=correlation
+    )
+    return found.pgs, 0.95, runs
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_good_selection(case):
+    assert holds(*good_selections(case))
+
+
+@pytest.mark.parametrize("case", ["two systems", "many, the best noisy"])
+def test_control_fixed_sample_bounds_fail(case, monkeypatch):
+    from scipy import stats
+
+    monkeypatch.setattr(anytime, "margins", lambda error, n: stats.t.isf(error, n - 1) / n**0.5)
+    assert not holds(*good_selections(case))
+
+
+@pytest.mark.parametrize("k", [4, 30])
+def test_stopped_early_it_states_a_true_tolerance(k):
+    means, sds = shuffled(k, np.linspace(0, -3, k), np.geomspace(8, 2, k))
+    scenario = rsenv.Scenario(rsenv.normal(means, sds), rsenv.Champion(delta=0.01), maximize=True)
+    results = [scenario.run(seed=seed, max_replications=25 * k) for seed in range(200)]
+    true = [-means[int(result.best) - 1] <= result.terms.delta for result in results]
+    assert holds(np.mean(true), 0.95, 200)
+    assert not results[0].finished and "the leader's mean value is within" in results[0].guarantee
+    longer = scenario.run(seed=0, max_replications=2500 * k)
+    assert longer.terms.delta < results[0].terms.delta / 5
+
+
+def test_a_short_run_of_identical_outputs_is_no_certainty():
+    def risky(rng, chance, usual):
+        return usual + 100.0 * (rng.random() < chance)
+
+    systems = [
+        rsenv.System(risky, {"chance": 0.06, "usual": 0}, "risky"),
+        rsenv.System(risky, {"chance": 0, "usual": 2}, "safe"),
+    ]
+    scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize=True)
+    # Ten replications show no disaster in over half of the runs.
+    assert holds(scenario.study(150, seed=1, truth=[6, 2]).pgs, 0.95, 150)
+
+
+def test_memory_does_not_grow_with_pairs():
+    systems = rsenv.normal(-np.arange(20_000), 1)
+    tracemalloc.start()
+    result = rsenv.Scenario(systems, rsenv.Champion(delta=0.5), maximize=True).run(seed=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.best == "1" and peak < 20_000**2 / 4  # a quarter of a byte a pair
+
+
+def test_it_needs_fewer_replications_than_kn():
+    means = np.random.default_rng(0).normal(0, 3, 100)
+    ours, kn = (measure(means, 4, p(delta=1), 20) for p in (rsenv.Champion, rsenv.KN))
+    assert ours.mean_replications < 0.7 * kn.mean_replications

@@ -1,0 +1,90 @@
+"""The event loop as the author of a procedure meets it."""
+
+import attrs
+import numpy as np
+import pytest
+
+import rsenv
+
+
+@attrs.frozen(kw_only=True)
+class Halving(rsenv.Procedure):
+    n: int = 10
+
+    def control(self, stage):
+        while len(stage.alive) > 1:
+            yield stage.sample(stage.alive, self.n)
+            ranked = stage.alive[np.argsort(stage.means[stage.alive])]
+            stage.eliminate(ranked[: len(ranked) // 2])
+
+
+def run(procedure, k=4, **options):
+    systems = rsenv.normal(np.arange(k) * 5, 1)
+    return rsenv.Scenario(systems, procedure, minimize=True).run(seed=1, **options)
+
+
+def test_a_users_procedure_runs_and_promises_nothing():
+    result = run(Halving())
+    assert (result.best, result.replications) == ("1", 60)
+    assert result.guarantee.startswith("No guarantee")
+    assert run(rsenv.Chain(rsenv.DSTTB(n=2, delta=99), Halving())).replications == 68
+
+
+@pytest.mark.parametrize(
+    "machine, elapsed",
+    [
+        (rsenv.Machine(replication=2), 120),
+        (rsenv.Machine(processors=10), 6),
+        (rsenv.Machine(processors=1000), 2),
+        (rsenv.Machine(message=0.5), 62),
+        (rsenv.Machine(processors=20, replication=0, message=1), 80),
+    ],
+)
+def test_modelled_time(machine, elapsed):
+    assert run(Halving(), machine=machine).elapsed == elapsed
+
+
+def test_the_trace_follows_the_clock():
+    result = run(Halving(), trace=True)
+    kinds = ["stage", *["request", "output", "eliminate"] * 2, "select"]
+    assert [event.kind for event in result.trace] == kinds
+    assert [event.time for event in result.trace] == [0, 0, 40, 40, 40, 60, 60, 60]
+    assert run(Halving()).trace == [] and run(Halving()).elapsed is None
+
+
+def waits_for_ever(self, stage):
+    yield stage.env.event()
+
+
+def returns_a_system(self, stage):
+    yield stage.sample(0, 2)
+    return 0
+
+
+@pytest.mark.parametrize(
+    "control, message",
+    [
+        (lambda self, stage: stage.sample(0, 2), "must yield"),
+        (lambda self, stage: (yield stage.sample(9, 2)), "from 0 to 3"),
+        (lambda self, stage: (yield stage.sample(0, 2.5)), "whole number"),
+        (lambda self, stage: (yield 5), "Yield only"),
+        (waits_for_ever, "never happens"),
+        (returns_a_system, "stage.select"),
+    ],
+)
+def test_a_students_mistakes_are_named(control, message):
+    with pytest.raises(rsenv.InputError, match=message):
+        run(type("Mine", (rsenv.Procedure,), {"control": control})())
+
+
+def test_a_procedures_exception_arrives_whole():
+    error = KeyError("mine")
+
+    class Broken(rsenv.Procedure):
+        def control(self, stage):
+            yield stage.sample(stage.alive, 2)
+            raise error
+
+    with pytest.raises(KeyError) as caught:
+        run(rsenv.Chain(rsenv.STTB(n=2), Broken()))
+    assert caught.value is error

@@ -1,0 +1,187 @@
+"""The store reuses what applies, never what is stale, and harms no file."""
+
+import concurrent.futures
+import csv
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from support import cli, python, write
+
+import rsenv
+
+SCRIPT = """
+    import rsenv
+
+    LEVEL, TABLE = 0, [0]
+
+    def helper():
+        return 0
+
+    def model(rng, x, extra=0):
+        with open("calls", "a") as calls:
+            calls.write(".")
+        with open("input") as data:
+            return LEVEL + TABLE[0] + helper() + float(data.read()) + x + extra + rng.normal()
+
+    systems = [rsenv.System(model, {"x": 1}, "a"), rsenv.System(model, {"x": 2}, "b")]
+    scenario = rsenv.Scenario(systems, rsenv.STTB(n=10), maximize=True)
+"""
+
+
+def run(procedure=None, names=("a", "b"), **options):
+    def model(rng, x):
+        with open("calls", "a") as calls:
+            calls.write(".")
+        return rng.normal(x / 4, 1, 3)[x]
+
+    Path("calls").write_text("")
+    systems = [rsenv.System(model, {"x": x}, name) for x, name in enumerate(names)]
+    scenario = rsenv.Scenario(systems, procedure or rsenv.KN(delta=0.5), maximize=True)
+    return scenario.run(**{"store": "runs.db", "checks": False} | options)
+
+
+def calls():
+    return len(Path("calls").read_text())
+
+
+def test_the_same_call_simulates_nothing():
+    first = run()
+    again = run(max_replications=first.replications)
+    assert (again.seed, again.means, calls()) == (first.seed, first.means, 0)
+    assert run(seed=first.seed + 1).simulated == calls()
+
+
+@pytest.mark.parametrize("second", [rsenv.KN(delta=0.1), rsenv.Champion(delta=0.1)])
+def test_a_tighter_delta_or_another_procedure_reuses_what_applies(second):
+    first = run(seed=1)
+    reusing = run(second)
+    assert calls() == reusing.simulated - first.simulated > 0
+    assert reusing.means == run(second, seed=1, store=None).means
+
+
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("+ x +", "+ x + 100 +"),
+        ("LEVEL, TABLE = 0", "LEVEL, TABLE = 100"),
+        ("return 0", "return 100"),
+        ("extra=0", "extra=100"),
+        ('{"x": 2}', '{"x": 102}'),
+        ("0, [0]", "0, [100]"),
+        ("the input file", ""),
+    ],
+)
+def test_a_changed_model_is_run_afresh(old, new):
+    def answer(text):
+        names = {"__name__": "script"}
+        exec("if True:" + text, names)
+        return names["scenario"].run(seed=1, store="runs.db")
+
+    write("input", "0")
+    before = answer(SCRIPT)
+    write("input", "0" if new else "100")
+    after = answer(SCRIPT.replace(old, new))
+    assert after.means["b"] == pytest.approx(before.means["b"] + 100)
+    assert any("were not reused" in warning for warning in after.warnings)
+
+
+def test_comments_and_new_processes_are_no_change():
+    write("input", "0")
+    cli("run", write("s.py", SCRIPT), "--store", "runs.db")
+    write("calls", "")
+    again = cli(
+        "run", write("s.py", "# A note.\nif True:" + SCRIPT), "--store", "runs.db", "--json"
+    )
+    assert calls() <= 4 and not any("reused" in w for w in json.loads(again.stdout)["warnings"])
+
+
+def test_export_and_recorded_read_it():
+    result = run(rsenv.STTB(n=5), names=("=1+1", "b'); DROP TABLE runs; --"))
+    assert rsenv.export_store("runs.db", "runs.csv") == 10
+    with open("runs.csv", encoding="utf-8-sig") as file:
+        assert {row["system"] for row in csv.DictReader(file)} == {"'=1+1", *list(result.means)[1:]}
+    for source in ("runs.db", "runs.csv"):
+        again = rsenv.Scenario(rsenv.recorded(source), rsenv.STTB(), maximize="value").run()
+        assert list(again.means.values()) == pytest.approx(list(result.means.values()))
+        assert list(again.counts.values()) == [5, 5]
+
+
+def test_normal_systems_can_be_stored_and_read():
+    scenario = rsenv.Scenario(rsenv.normal([0, 1], 1), rsenv.KN(delta=0.5), maximize=True)
+    first, again = scenario.run(store="runs.db"), scenario.run(store="runs.db")
+    assert first.means == again.means
+    assert rsenv.export_store("runs.db", "runs.csv") == first.replications
+
+
+def execute(statement):
+    with closing(sqlite3.connect("runs.db")) as db, db:
+        return db.execute(statement).fetchall()
+
+
+def damage():
+    raw = Path("runs.db").read_bytes()
+    Path("runs.db").write_bytes(raw[:4096] + b"\xff" * (len(raw) - 4096))
+
+
+@pytest.mark.parametrize(
+    "spoil, message",
+    [
+        (lambda: Path("runs.db").write_text("my notes"), "not an rsenv store"),
+        (lambda: execute("PRAGMA application_id = 7"), "not an rsenv store"),
+        (lambda: execute("PRAGMA user_version = 2"), "newer"),
+        (damage, "damaged"),
+        (lambda: Path("runs.db").write_bytes(Path("runs.db").read_bytes()[:5000]), "damaged"),
+        (lambda: Path("runs.db").chmod(0o444), "read-only"),
+    ],
+)
+def test_an_unusable_store_is_refused_and_left_as_it_was(spoil, message):
+    run()
+    spoil()
+    before = Path("runs.db").read_bytes()
+    with pytest.raises(rsenv.InputError, match=message):
+        run()
+    assert Path("runs.db").read_bytes() == before and calls() == 0
+
+
+def test_a_full_disk_is_reported_and_loses_nothing():
+    first = run(rsenv.STTB(n=5), seed=1)
+    script = """
+        import os, resource, signal, rsenv
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize("runs.db"),) * 2)
+        systems = rsenv.grid(lambda rng, x: rng.normal(), x=[1, 2])
+        rsenv.Scenario(systems, rsenv.STTB(n=3000), maximize=True).run(store="runs.db")
+    """
+    assert "the disk is full" in python("-B", write("s.py", script)).stderr
+    assert run(rsenv.STTB(n=5), seed=1).means == first.means and calls() == 0
+
+
+def test_two_runs_share_a_store_safely():
+    write("input", "0")
+    command = ("run", write("s.py", SCRIPT.replace("n=10", "n=2000")), "--store", "runs.db")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        both = list(pool.map(lambda _: cli(*command, "--json"), range(2)))
+    first, second = (json.loads(done.stdout)["means"] for done in both)
+    assert first == second and execute("SELECT count(*) FROM replications") == [(4000,)]
+
+
+def test_a_store_of_format_1_opens_whole():
+    """The dump was made by the first release. It also pins how seeds are derived."""
+    with closing(sqlite3.connect("runs.db")) as db:
+        db.executescript((Path(__file__).parent / "store_format_1.sql").read_text())
+    stored = rsenv.Scenario(rsenv.recorded("runs.db"), rsenv.STTB(), maximize="seed").run()
+    assert stored.counts == {"x=1": 3, "x=2": 3}
+
+    def model(seed, rng, streams, x):
+        bits = (source.bit_generator.random_raw() >> 40 for source in (rng, streams["a"]))
+        return dict(zip(("seed", "rng", "streams"), (seed, *bits), strict=True))
+
+    for output in ("seed", "rng", "streams"):
+        then, now = (
+            rsenv.Scenario(systems, rsenv.STTB(n=3), maximize=output, crn=False).run(seed=1).means
+            for systems in (rsenv.recorded("runs.db"), rsenv.grid(model, x=[1, 2]))
+        )
+        assert then == now

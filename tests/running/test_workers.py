@@ -1,0 +1,118 @@
+"""Workers that crash, hang or cannot be reached."""
+
+import concurrent.futures
+import os
+import signal
+import threading
+from pathlib import Path
+
+import psutil
+import pytest
+from support import cli, write
+
+import rsenv
+
+
+def run(model, procedure=None, **options):
+    systems = rsenv.grid(model, x=[1, 2])
+    scenario = rsenv.Scenario(systems, procedure or rsenv.STTB(n=6), maximize=True)
+    return scenario.run(seed=1, **options)
+
+
+def workers():
+    children = psutil.Process().children(recursive=True)
+    return [c for c in children if c.status() != "zombie" and "popen_loky" in " ".join(c.cmdline())]
+
+
+def test_workers_are_spawned_with_one_thread_each_and_end():
+    parent = os.getpid()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    result = run(lambda x: (os.getpid() != parent) * int(os.environ["OMP_NUM_THREADS"]), workers=2)
+    assert all(1 <= mean <= max(1, cores // 2) for mean in result.means.values())
+    assert not workers()
+
+
+def test_a_model_beside_the_script_sees_the_parents_settings():
+    write("shop.py", "class G:\n    level = 0\n\ndef model(rng, x):\n    return G.level + x")
+    script = """
+        import rsenv, shop
+        shop.G.level = 100
+        scenario = rsenv.Scenario(rsenv.grid(shop.model, x=[1]), rsenv.STTB(n=2), maximize=True)
+    """
+    assert '"x=1": 101.0' in cli("run", write("s.py", script), "--workers", 2, "--json").stdout
+
+
+def hangs(rng, x):
+    while x == 2:
+        pass
+    return rng.normal()
+
+
+@pytest.mark.parametrize("where", ["one worker", "two workers", "dask"])
+def test_a_timeout_ends_the_replication_and_names_the_system(where, dask_client):
+    options = {"two workers": {"workers": 2}, "dask": {"executor": dask_client}}.get(where, {})
+    with pytest.raises(rsenv.RunError, match=r"(?s)system 'x=2'.*timeout of 0.5 seconds.*in hangs"):
+        run(hangs, timeout=0.5, **options)
+    assert where == "dask" or not workers()
+
+
+@pytest.mark.parametrize("where", ["local", "dask"])
+def test_a_crash_is_retried_with_the_same_seed(where, dask_client, tmp_path):
+    parent, mark = os.getpid(), tmp_path / "crashed"
+
+    def fragile(rng, x):
+        if os.getpid() != parent and x == 2 and not mark.exists():
+            mark.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return x + rng.normal()
+
+    options = {"executor": dask_client} if where == "dask" else {"workers": 2}
+    assert run(fragile, **options).means == run(fragile).means and mark.exists()
+
+
+def test_retries_are_bounded(tmp_path):
+    def doomed(seed, x):
+        if x == 2:
+            with open(tmp_path / str(seed), "a") as file:
+                file.write("!")
+            os._exit(3)
+        return 0
+
+    with pytest.raises(rsenv.RunError, match=r"system 'x=2'.*crashed 4 times"):
+        run(doomed, rsenv.STTB(n=2), timeout=60)
+    assert max(len(path.read_text()) for path in Path().iterdir()) == 4 and not workers()
+
+
+def test_a_failure_in_a_worker_has_the_models_traceback():
+    with pytest.raises(rsenv.RunError, match=r"(?s)ZeroDivisionError.*test_workers.py"):
+        run(lambda x: 1 / (x - 2), workers=2)
+    assert not workers()
+
+
+def test_a_model_that_cannot_be_sent():
+    lock = threading.Lock()
+    with pytest.raises(rsenv.InputError, match=r"cannot be sent to a worker.*lock"):
+        run(lambda x: lock.locked(), workers=2)
+
+
+def test_an_executor_that_was_shut_down():
+    pool = concurrent.futures.ThreadPoolExecutor(1)
+    pool.shutdown()
+    with pytest.raises(rsenv.RunError, match="takes no more work"):
+        run(lambda x: x, executor=pool)
+
+
+def test_the_scheduler_flag(dask_client):
+    cli("init", "s.py")
+    there = cli("run", "s.py", "--seed", 1, "--scheduler", dask_client.scheduler.address)
+    assert there.stdout == cli("run", "s.py", "--seed", 1).stdout != ""
+
+
+def test_an_unreachable_scheduler():
+    import socket
+
+    cli("init", "s.py")
+    with socket.socket() as ours:  # bound, and not listening
+        ours.bind(("127.0.0.1", 0))
+        done = cli("run", "s.py", "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert done.returncode == 2 and "cannot be reached" in done.stderr
