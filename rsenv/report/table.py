@@ -53,9 +53,10 @@ def systems_table(found: Findings, most: int) -> Table:
 
 
 def _figures(means: np.ndarray, widths: np.ndarray) -> list[str]:
-    """Each mean ± its half-width, to the digits that the typical half-width warrants."""
+    """Each mean ± its half-width, to the digits that the typical or the first warrants."""
     usable = widths[widths > 0]
-    places = 1 - math.floor(math.log10(np.median(usable))) if len(usable) else None
+    typical = min(np.median(usable), 3 * usable[0]) if len(usable) else None
+    places = 1 - math.floor(math.log10(typical)) if typical else None
     plain = places is not None and places <= 8 and np.nanmax(np.abs(means)) < 1e13
     style, narrow = (f",.{max(places or 0, 0)}f",) * 2 if plain else (".8g", ".2g")
     return [

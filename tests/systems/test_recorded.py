@@ -48,6 +48,7 @@ def test_encodings_separators_and_decimal_marks(encoding, separator, mark):
 
 LAYOUTS = {
     "title and empty rows": [["Results of May"], [], *LONG[:3], [], ["", "", "", ""], *LONG[3:]],
+    "a row of units": [LONG[0], ["", "", "min", "EUR"], *BODY],
     "upper case": [[cell.upper() for cell in LONG[0]], *BODY],
     "unnamed index": [["", "run_number", "scenario", "wait"]]
     + [[i, n, name, wait] for i, (name, n, wait, _) in enumerate(BODY)],
@@ -144,6 +145,8 @@ def changed(row, column, cell):
         (changed(3, 2, ""), "data.csv, row 4, column 'Wait': the cell is empty"),
         (changed(3, 2, "NaN"), "row 4, column 'Wait'"),
         (changed(3, 1, 2), "same replication twice"),
+        (changed(3, 1, ""), "row 4, column 'Replication': the cell is empty"),
+        ([LONG[0], ["-", "-", "min", "EUR"], *BODY], "row 2, column 'Replication'"),
         (changed(3, 0, ""), "has no system"),
         (changed(0, 2, "Delay"), "no output named 'Wait'. The outputs are 'Delay', 'Cost'"),
         ([*LAYOUTS["a column a system"], list(MEANS.values())], "mean or total"),

@@ -11,7 +11,7 @@ from rsenv import validate
 from rsenv.errors import InputError
 from rsenv.systems.files.numbers import factorise, is_number
 from rsenv.systems.files.sheets import Sheet
-from rsenv.theory import Ints
+from rsenv.theory import Ints, Mask
 
 
 def _words(stems: str, suffixes: str = "") -> frozenset[str]:
@@ -114,6 +114,8 @@ def replication_rows(sheet: Sheet, label: int | None, systems: Sequence[int]) ->
                     f"{sheet.cells[stray.argmax(), label]!r} is not a replication's number. Remove "
                     "the row if it is a summary or a note."
                 )
+        if systems and summary.any():
+            _refuse_lone_blank(sheet, label, systems, summary)
     for column in systems[:1]:
         distinct, codes = factorise(sheet.cells[:, column])
         once = np.bincount(codes) == 1
@@ -129,6 +131,17 @@ def replication_rows(sheet: Sheet, label: int | None, systems: Sequence[int]) ->
             "header. Quote any name or decimal that holds the separator."
         )
     return rows
+
+
+def _refuse_lone_blank(sheet: Sheet, label: int, systems: Sequence[int], summary: Mask) -> None:
+    """Tools summarise every system or none, so a blank in only some is a lost number."""
+    owners = combine(sheet, systems, np.arange(len(summary)))
+    blank = summary & (sheet.cells[:, label] == "") & np.isin(owners, owners[~summary])
+    if blank.any() and not np.isin(owners, owners[summary]).all():
+        raise InputError(
+            f"{sheet.place(int(blank.argmax()), label)}: the cell is empty. Number the row if it "
+            "is a replication, or remove it if it is a summary."
+        )
 
 
 def parameter_columns(

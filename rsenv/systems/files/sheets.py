@@ -161,8 +161,8 @@ def _table(label: str, name: str, rows: Iterable[list[str]]) -> Iterator[Sheet]:
     filled = [sum(map(bool, row)) for row in top]
     usual = statistics.median(f for f, n in zip(filled, numeric, strict=True) if n)
     at = next(i for i, f in enumerate(filled) if f >= max(usual - 1, min(usual, 2)))
-    while at + 1 < len(top) and not numeric[at + 1] and filled[at + 1] >= min(filled[at], usual):
-        at += 1  # that was a title
+    while at + 1 < len(top) and not numeric[at + 1] and _is_title(*top[at : at + 2]):
+        at += 1
     header = top[at]
     if numeric[at] == filled[at] and (
         filled[at] == 1 or not all(map(str.isdigit, filter(None, header)))
@@ -179,6 +179,12 @@ def _table(label: str, name: str, rows: Iterable[list[str]]) -> Iterator[Sheet]:
         cells, lines = np.delete(cells, again, axis=0), np.delete(lines, again)
     if len(cells):
         yield Sheet(label, name, header, cells, lines)
+
+
+def _is_title(row: list[str], below: list[str]) -> bool:
+    """Of two rows of words, the upper is the header unless it says less: units may follow it."""
+    words, words_below = (len(set(cells) - {""}) for cells in (row, below))
+    return words == 1 or words < words_below
 
 
 def _grid(label: str, rows: Iterator[list[str]]) -> tuple[Text, Ints]:
