@@ -1,0 +1,16 @@
+"""The figures of docs/performance.md. Every ratio is measured within one run."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
+
+import growth
+import overhead
+import parallel
+import replications
+from common import main
+
+if __name__ == "__main__":
+    modules = (replications, overhead, growth, parallel)
+    main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)
