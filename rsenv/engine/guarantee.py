@@ -8,6 +8,7 @@ from rsenv import validate
 
 SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
 NORMAL = "replications are independent and normally distributed"
+JOINT = "the differences between systems on the same random numbers are normal too"
 INDEPENDENT = "systems are simulated independently"
 
 
@@ -41,13 +42,19 @@ def assumed(crn: bool) -> tuple[str, ...]:
     return (NORMAL,) if crn else (NORMAL, INDEPENDENT)
 
 
+def assumed_of_pairs(crn: bool) -> tuple[str, ...]:
+    """The assumptions of a rule on paired differences."""
+    return (NORMAL, JOINT) if crn else (NORMAL,)
+
+
 def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guarantee:
     """The promise of `second` run on the survivors of `first`; see docs/procedures.md."""
     if first is None:
         return second
     if first.kind == "feasible" and second.kind == "none":
         return attrs.evolve(first, delta=second.delta, estimate=second.estimate)
-    if first.kind not in ("feasible", *SCREENING) or second.kind in ("none", "feasible"):
+    narrows = first.kind == "feasible" or (first.kind in SCREENING and not second.constrained)
+    if not narrows or second.kind in ("none", "feasible"):
         return Guarantee(delta=second.delta, estimate=second.estimate)
     kind, delta = second.kind, first.delta + second.delta
     if kind in SCREENING:

@@ -78,9 +78,14 @@ class Run:
         if len(ledger.feeds) == MOST_LANES:
             raise InputError(f"At most {MOST_LANES} stages can take fresh replications. Use fewer.")
         crn = wants_crn(procedure, self.crn) and self.source.couples(self.crn)
-        skip = ledger.counts() if ledger.feeds else None
-        if crn and skip is not None:
-            skip[:] = skip[ledger.alive].max(initial=0)
+        skip = None
+        if ledger.feeds:
+            last = ledger.feeds[-1]
+            skip = last.stats.counts * last.batch + (
+                0 if last.lane.skip is None else last.lane.skip
+            )
+            if crn:  # a replication that any system has used is no longer fresh for the others
+                skip[:] = skip.max()
         lane = Lane(len(ledger.feeds), crn, skip)
         ledger.feeds.append(Feed(self.source, lane, self.goal.signs, ledger.k, self.batch))
         return ledger.feeds[-1]

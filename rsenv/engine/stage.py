@@ -39,7 +39,8 @@ class Stage:
         self._before, self._reuse = before, reuse
         self._entered = run.ledger.alive
         self._block: tuple[Ints, int, Floats] | None = None
-        self._delegated = False
+        self._inherited, self._delegated = before, False
+        self._vouched = self.k  # the systems that `_before` speaks of
         self._forecast_due = 0
 
     @property
@@ -137,11 +138,11 @@ class Stage:
 
         Its value is the guarantee of all the stages so far.
         """
-        if not self._delegated:
-            if self._feed.used:  # its own sampling comes with no promise
-                self._before = self._before or Guarantee()
-            else:
-                self._ledger.entries.pop()
+        looked = not self._delegated and (self._feed.used > 0 or self._block is not None)
+        if looked or len(self.alive) < self._vouched:  # its own work comes with no promise
+            self._before = Guarantee()
+        elif not self._delegated:
+            self._ledger.entries.pop()
         reuse_data = reuse and self._feed.used > 0
         self._delegated = True
         feed = self._feed if reuse else self._run.new_feed(procedure)
@@ -150,6 +151,7 @@ class Stage:
 
         def run_child() -> Process:
             self._before = yield from child._drive()
+            self._vouched = len(self.alive)
             return self._before
 
         return self.env._spawn(run_child())
@@ -174,7 +176,9 @@ class Stage:
             )
         yield from self.env._on_master()
         self._entry.guarantee = guarantee
-        return guarantee if self._delegated else compose(self._before, guarantee, reuse=self._reuse)
+        if guarantee is self._before:  # the value of `then`, which covers earlier stages
+            return guarantee
+        return compose(self._inherited, guarantee, reuse=self._reuse)
 
     @property
     def _decided(self) -> bool:

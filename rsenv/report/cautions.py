@@ -68,21 +68,30 @@ def _shape(run: Run, means: Floats) -> list[str]:
     counts = feed.stats.counts
     closest = np.lexsort((-np.nan_to_num(means), -counts, ledger.left_in >= 0))[:_CLOSEST]
     data = [feed.series(s, min(counts[s], _MOST_READ)) for s in closest if counts[s] > 4]
-    found = []
-    for row, name in enumerate(run.source.outputs):
-        varied = [v[row] for v in data if v[row].min() < v[row].max()]
-        if not varied:
-            continue
-        scores = np.concatenate([(v - v.mean()) / v.std() for v in varied])
-        skew = abs(float((scores**3).mean()))
-        repeated = sum(np.unique(v, return_counts=True)[1].max() for v in varied) / len(scores)
-        if repeated > 0.8 or skew > max(_SKEW, 4 * math.sqrt(6 / len(scores))):
-            kind = (
-                "looks like a rare event" if repeated > 0.8 else f"is skewed (skewness {skew:.1f})"
-            )
-            batch = run.batch * min(100, max(5, math.ceil(2 * skew**2)))
-            found.append(
-                f"The output {name} {kind}, and guarantees assume normal outputs. Use batch means, "
-                f"Scenario(..., batch_means={batch}), or longer replications."
-            )
-    return found
+    found = [
+        _oddity(f"The output {name}", [values[row] for values in data], run.batch)
+        for row, name in enumerate(run.source.outputs)
+    ]
+    if feed.lane.crn and run.goal.maximize is not None and not any(found) and len(data) > 1:
+        n = min(values.shape[1] for values in data[:2])
+        gaps, spread = data[0][0, :n] - data[1][0, :n], data[0][0].std()
+        gaps = (gaps / spread).round(9) if spread else gaps  # a constant gap, free of rounding
+        found = [_oddity("The difference between the two closest systems", [gaps], run.batch)]
+    return list(filter(None, found))
+
+
+def _oddity(subject: str, samples: list[Floats], batch: int) -> str | None:
+    varied = [values for values in samples if values.min() < values.max()]
+    if not varied:
+        return None
+    scores = np.concatenate([(values - values.mean()) / values.std() for values in varied])
+    skew = abs(float((scores**3).mean()))
+    repeated = sum(np.unique(v, return_counts=True)[1].max() for v in varied) / len(scores)
+    if repeated <= 0.8 and skew <= max(_SKEW, 4 * math.sqrt(6 / len(scores))):
+        return None
+    kind = "looks like a rare event" if repeated > 0.8 else f"is skewed (skewness {skew:.1f})"
+    batch *= min(100, max(5, math.ceil(2 * skew**2)))
+    return (
+        f"{subject} {kind}, and guarantees assume normal outputs. Use batch means, "
+        f"Scenario(..., batch_means={batch}), or longer replications."
+    )

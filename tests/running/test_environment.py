@@ -88,3 +88,54 @@ def test_a_procedures_exception_arrives_whole():
     with pytest.raises(KeyError) as caught:
         run(rsenv.Chain(rsenv.STTB(n=2), Broken()))
     assert caught.value is error
+
+
+def chained(control, *, before=(), **aim):
+    mine = type("Mine", (rsenv.Procedure,), {"control": control, "constrained": bool(aim)})()
+    systems = rsenv.normal({"x": [0, 0.1, 0.2], "y": [0, 0, 0]}, 1)
+    scenario = rsenv.Scenario(systems, rsenv.Chain(*before, mine), maximize="x", **aim)
+    return scenario.run(seed=1).terms
+
+
+SCREEN, PICK = rsenv.STTB(n=5, delta=9, alpha=0.3), rsenv.Champion(delta=1)
+
+
+def eliminates_first(self, stage):
+    yield stage.sample(stage.alive, 2)
+    stage.eliminate(2)
+    return (yield stage.then(PICK))
+
+
+def eliminates_between(self, stage):
+    yield stage.then(SCREEN)
+    stage.eliminate(2)
+    return (yield stage.then(PICK))
+
+
+def peeks_first(self, stage):
+    yield stage.peek(stage.alive, 0)
+    return (yield stage.then(PICK))
+
+
+@pytest.mark.parametrize("control", [eliminates_first, eliminates_between, peeks_first])
+@pytest.mark.parametrize("before", [(), (SCREEN,)])
+def test_a_procedures_own_decisions_void_the_promise_of_its_stages(control, before):
+    assert chained(control, before=before).kind == "none"
+
+
+def test_a_screen_before_the_constraints_voids_it_too():
+    def control(self, stage):
+        yield stage.then(SCREEN)
+        return (yield stage.then(rsenv.AKPlus(delta=1)))
+
+    assert chained(control, subject_to=[rsenv.Constraint("y", at_most=(1, 2))]).kind == "none"
+
+
+@pytest.mark.parametrize("own", [None, rsenv.Guarantee("good", 0.95, 1)])
+def test_earlier_stages_count_once_in_a_delegating_procedures_promise(own):
+    def control(self, stage):
+        whole = yield stage.then(PICK)
+        return own or whole
+
+    terms = chained(control, before=[SCREEN])
+    assert (terms.confidence, terms.delta) == (pytest.approx(0.7 * 0.95), 10)

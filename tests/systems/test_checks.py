@@ -4,6 +4,7 @@ import itertools
 import random
 
 import pytest
+from scipy import stats
 from support import decisions
 
 import rsenv
@@ -55,6 +56,17 @@ def test_checks_cost_little_and_change_nothing(crn):
     checked = run(sound, crn)
     assert 0 < len(calls) - checked.simulated <= 5 and not checked.warnings
     assert (decisions(checked), checked.means) == (decisions(unchecked), unchecked.means)
+
+
+def test_common_numbers_bring_an_assumption_on_differences_and_a_check_of_it():
+    def turning(rng, x):
+        return stats.norm.ppf((rng.random() + 0.05 * x) % 1)  # normal, but not jointly
+
+    result = run(turning)
+    assert "differences between systems" in result.guarantee
+    assert "difference between the two closest systems is skewed" in result.warnings[0]
+    apart = run(turning, crn=False)
+    assert "differences" not in apart.guarantee and not apart.warnings
 
 
 def test_batch_means_cure_skew():

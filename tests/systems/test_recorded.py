@@ -179,3 +179,20 @@ def test_pairing_is_used_only_when_asked_for():
     systems = rsenv.recorded({"a": luck, "b": luck + 1})
     for crn, kept in ((None, ["a", "b"]), (True, ["a"])):
         assert rsenv.Scenario(systems, rsenv.STTB(), minimize=True, crn=crn).run().kept == kept
+
+
+@pytest.mark.parametrize("crn, expected", [(True, [0, 7, 11]), (False, [0, 2, 6])])
+def test_a_later_stage_starts_on_rows_that_are_fresh(crn, expected):
+    starts = []
+
+    class Takes(rsenv.Procedure):
+        role, supports_crn = "screen", True
+
+        def control(self, stage):
+            yield stage.sample(stage.alive, [2, 7] if len(stage.alive) == 2 else 4)
+            starts.append((yield stage.outputs(0, 1)).item())
+            stage.eliminate(1)
+
+    systems = rsenv.recorded({"a": range(30), "b": range(30)})
+    rsenv.Scenario(systems, rsenv.Chain(*[Takes()] * 3), maximize=True, crn=crn).run()
+    assert starts == expected

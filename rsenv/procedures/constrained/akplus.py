@@ -10,7 +10,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.procedure import Control, Procedure
 from rsenv.engine.stage import Stage
 from rsenv.procedures import fields
@@ -34,6 +34,7 @@ class AKPlus(Procedure):
     constrained = True
 
     def control(self, stage: Stage) -> Control:
+        promise = partial(Guarantee, confidence=1 - self.alpha, proved=True, constrained=True)
         constraints = len(stage._goal.constraints)
         duel = Duel(
             stage, self.alpha / (stage.k - 1 + constraints), self.alpha, self.delta, self.n0
@@ -57,9 +58,9 @@ class AKPlus(Procedure):
             stage._focus(duel.systems[standing | broken.any(axis=0)], "beaten")
             reject(stage, duel.systems, broken)
             if failed.all():
-                return Guarantee("feasible", 1 - self.alpha, proved=True, constrained=True)
+                return promise("feasible")
             if likely.any() and feasible[duel.leader] and not unbeaten.any():
-                return Guarantee("good", 1 - self.alpha, self.delta, proved=True, constrained=True)
+                return promise("good", delta=self.delta, assumptions=assumed_of_pairs(stage.crn))
             estimate = partial(self._remaining, duel, standing, likely, ~met, excess, sds)
             stage._forecast(estimate, f"{fields.SHRINK_SELECTION} So does a wider tolerance.")
             more = (

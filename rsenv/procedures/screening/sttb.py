@@ -11,7 +11,7 @@ import numpy as np
 import simpy
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.engine.guarantee import Guarantee, assumed, assumed_of_pairs
 from rsenv.engine.procedure import Control, Procedure
 from rsenv.engine.run import Halt
 from rsenv.engine.stage import Stage
@@ -48,7 +48,7 @@ class Screen(Procedure, ABC):
             yield stage.sample(stage.alive, self._sizes(stage))
             kept = yield from self._apply(stage)
             stage.eliminate(stage.alive[~kept], "screened out")
-        assumptions = assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
+        assumptions = self._assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
         return Guarantee(
             self._kind, 1 - self.alpha, self.delta, proved=True, assumptions=assumptions
         )
@@ -56,6 +56,9 @@ class Screen(Procedure, ABC):
     @property
     def _kind(self) -> str:
         return "system"
+
+    def _assumed(self, crn: bool) -> tuple[str, ...]:
+        return assumed(crn)
 
     @abstractmethod
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
@@ -91,6 +94,9 @@ class Screen(Procedure, ABC):
 @attrs.frozen(kw_only=True)
 class STTB(Screen):
     """Keeps any given system within `delta` of the best with probability 1 - alpha."""
+
+    def _assumed(self, crn: bool) -> tuple[str, ...]:
+        return assumed_of_pairs(crn) if crn else assumed(crn)
 
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
         tail = split_error(self.alpha, stage.k - 1, independent=not stage.crn)

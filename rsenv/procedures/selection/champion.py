@@ -8,7 +8,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.procedure import Control, Procedure
 from rsenv.engine.stage import Stage
 from rsenv.procedures import fields
@@ -41,7 +41,9 @@ class Champion(Procedure):
         return self.alpha * pairs / others, self.alpha * lower / others, self.alpha * upper
 
     def control(self, stage: Stage) -> Control:
-        promise = partial(Guarantee, "good", 1 - self.alpha, proved=True)
+        promise = partial(
+            Guarantee, "good", 1 - self.alpha, proved=True, assumptions=assumed_of_pairs(stage.crn)
+        )
         if stage._decided:
             return promise(self.delta)
         pair_error, lower_error, upper_error = self._errors(stage)

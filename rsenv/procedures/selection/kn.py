@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from rsenv.engine.feed import Feed
-from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.ledger import MOST_PATHS, Path
 from rsenv.engine.procedure import Control, Procedure
 from rsenv.engine.stage import Stage
@@ -47,7 +47,13 @@ class KN(Procedure):
         check_pairs("KN", k)
 
     def control(self, stage: Stage) -> Control:
-        promise = Guarantee("correct", 1 - self.alpha, self.delta, proved=True)
+        promise = Guarantee(
+            "correct",
+            1 - self.alpha,
+            self.delta,
+            proved=True,
+            assumptions=assumed_of_pairs(stage.crn),
+        )
         if stage._decided:
             return promise
         check_pairs("KN", stage.k)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from rsenv.engine.guarantee import Guarantee, assumed, compose
+from rsenv.engine.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Control, Procedure
 from rsenv.engine.stage import Stage
 from rsenv.procedures import fields
@@ -31,11 +31,12 @@ class NSGS(Procedure):
     n0: int = fields.n0(20)
 
     def control(self, stage: Stage) -> Control:
-        before, half = stage._before, self.alpha / 2
+        half = self.alpha / 2
         if not stage._decided:
             yield stage.then(STTB(n=self.n0, alpha=half), reuse=True)
             yield stage.then(
                 _Rinott(delta=self.delta, alpha=half, n0=self.n0, k=stage.k), reuse=True
             )
-        own = Guarantee("good", 1 - self.alpha, self.delta, proved=True, assumptions=assumed(False))
-        return compose(before, own, reuse=False) if stage._delegated else own
+        return Guarantee(
+            "good", 1 - self.alpha, self.delta, proved=True, assumptions=assumed(False)
+        )
