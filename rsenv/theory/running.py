@@ -67,7 +67,8 @@ def paired_variances(rows: Floats, columns: Floats) -> Floats:
     systems that move together exactly, the variance is zero.
     """
     total = np.add.outer((rows * rows).sum(axis=1), (columns * columns).sum(axis=1))
-    squares = rows @ (-2 * columns.T)
+    # A matrix product would wake BLAS threads, whose spinning costs more than they save.
+    squares = np.einsum("in,nj->ij", -2 * rows, np.ascontiguousarray(columns.T))
     squares += total
     total *= 1e-14
     squares[squares <= total] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import paired_variances, residuals
 
-_CELLS = 1 << 21  # the largest temporary array
+_CELLS = 1 << 16  # the largest temporary array: small enough to stay in the processor's cache
 
 
 def accumulate(carry: Floats, block: Floats) -> Floats:
@@ -39,10 +39,13 @@ def knock_out(
     exits, winners = np.full(size, width), np.full(size, -1)
     rows, start = np.arange(size), 0
     while len(rows) > 1:
-        when, by = _first_losses(sums[rows, start:], steps[start:], heights, members[rows], delta)
+        # Few pairs can part in a short window, and only those are looked at.
+        window = slice(start, start + max(8, 6000 // len(rows) ** 2, steps[start] // 3))
+        when, by = _first_losses(sums[rows, window], steps[window], heights, members[rows], delta)
+        seen = len(steps[window])
         # A loss to a system that has itself left earlier is void: replay from the first such loss.
-        void = (when < width - start) & (when[by] < when)
-        valid = int(when[void].min()) if void.any() else width - start
+        void = (when < seen) & (when[by] < when)
+        valid = int(when[void].min()) if void.any() else seen
         out = when < valid
         exits[rows[out]], winners[rows[out]] = start + when[out], rows[by[out]]
         rows, start = rows[~out], start + valid
@@ -60,22 +63,24 @@ def _first_losses(
     tilt = 1e-9 * delta / len(heights)  # equal sums part in favour of the earlier system
     behind = sums - sums.max(axis=0)
     lowest, highest = behind.min(axis=1), behind.max(axis=1)
-    highest += 1e-8 * delta - 1e-12 * lowest.min()  # so that rounding hides no candidate
+    highest += 1e-8 * delta + 1e-12 * (
+        narrowing[-1] - lowest.min()
+    )  # so that rounding hides no candidate
     order = np.argsort(-sums[:, -1])  # leaders first: a loss to one is seldom void
-    highest, rivals = highest[order], members[order]
+    ranks, tops = np.empty(len(heights), dtype=np.int64), np.full(len(heights), -np.inf)
+    ranks[members[order]], tops[members] = np.arange(size), highest + narrowing[-1]
     best = np.full(size, width * size)
-    step, chunk = max(1, _CELLS // size), max(1, _CELLS // width)
+    step, chunk = max(1, _CELLS // len(heights)), max(1, _CELLS // width)
     for first in range(0, size, step):
-        part = slice(first, first + step)
-        tall = heights[members[part]][:, rivals]
-        reach = highest - lowest[part, None]
-        losers, ranks = np.nonzero(reach > np.maximum(tall - narrowing[-1], 0.0))
-        for at in range(0, len(losers), chunk):
-            local, rank = losers[at : at + chunk], ranks[at : at + chunk]
-            i, j = local + first, order[rank]
-            lead = sums[j] - sums[i]
-            lead += (tilt * (members[i] - members[j]))[:, None]
-            lost = lead > np.maximum(tall[local, rank][:, None] - narrowing, 0.0)
+        lowered = heights[members[first : first + step]]
+        lowered += lowest[first : first + step, None]
+        candidates = np.flatnonzero(lowered < tops)
+        for at in range(0, len(candidates), chunk):
+            local, rivals = np.divmod(candidates[at : at + chunk], len(heights))
+            i, rank = local + first, ranks[rivals]
+            lead = sums[order[rank]] - sums[i]
+            lead += (tilt * (members[i] - rivals))[:, None]
+            lost = lead > np.maximum(heights[members[i], rivals][:, None] - narrowing, 0.0)
             hit = lost.any(axis=1)
             np.minimum.at(best, i[hit], lost.argmax(axis=1)[hit] * size + rank[hit])
     return best // size, order[best % size]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
 import simpy
@@ -35,7 +36,7 @@ def peer_cost(make, means, runs):
     for _ in range(runs):
         model = custom_gaussian_model(list(means), [1.0] * len(means))
         model.register_observer(counter)
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
             make(model, len(means)).solve()
     return 1e6 * (time.process_time() - start) / counter.count
 
@@ -55,7 +56,7 @@ def peers(flags):
 
     header("procedure", "k", "rsenv", "sim-tools", "times faster")
     kn = rsenv.KN(delta=0.5), partial(KN, delta=0.5, alpha=0.05, n_0=20, obj="max")
-    cases = [("KN", k, runs, *kn) for k, runs in ((10, 200), (100, 10), (1000, 1))]
+    cases = [("KN", k, runs, *kn) for k, runs in ((10, 40), (100, 3), (1000, 1))]
     for k, batch in ((10, 10), (10, 50), (100, 50)):
         theirs = partial(OCBA, budget=500 * k, delta=batch, n_0=5, obj="max")
         cases.append(
@@ -63,20 +64,22 @@ def peers(flags):
         )
     for name, k, runs, ours, theirs in cases[:1] if flags.quick else cases:
         means = np.append(np.zeros(k - 1), 0.5)
-        own, peer = own_cost(ours, means, 5 * runs), peer_cost(theirs, means, runs)
+        repeats = range(1 if flags.quick else 2 if k == 1000 else 9)
+        costs = [(own_cost(ours, means, 5 * runs), peer_cost(theirs, means, runs)) for _ in repeats]
+        own, peer = np.min(costs, axis=0)
         row(name, f"{k:,}", f"{own:.2f}", f"{peer:.1f}", f"{peer / own:,.1f}")
 
 
 def queue(env, rng, service_rate):
-    return (yield from mmc(env, {"arrivals": rng, "service": rng}, 3, 0.2, service_rate, 55, 0))
+    return (yield from mmc(env, {"arrivals": rng, "service": rng}, 3, 0.2, service_rate, 90, 0))
 
 
 def wrapping(flags):
     """A SimPy model of about 1 ms: time over that of a bare loop on as many replications"""
     header("procedure", "replications", "simulated", "model, ms", "ratio")
     systems = rsenv.grid(queue, service_rate=[0.1 + step / 1000 for step in range(10)])
-    for kind in (rsenv.KN, rsenv.Champion):
-        procedure = kind(delta=3 if flags.quick else 0.6)
+    for delta, kind in product([3] if flags.quick else [0.6, 0.2], (rsenv.KN, rsenv.Champion)):
+        procedure = kind(delta=delta)
         scenario = rsenv.Scenario(systems, procedure, minimize="wait", crn=False)
         result = scenario.run(seed=1)
 
@@ -86,7 +89,7 @@ def wrapping(flags):
                     env = simpy.Environment()
                     env.run(env.process(queue(env, np.random.default_rng(seed), **system.params)))
 
-        ours, plain = fastest(partial(scenario.run, seed=1), bare, repeats=1 if flags.quick else 5)
+        ours, plain = fastest(partial(scenario.run, seed=1), bare, repeats=1 if flags.quick else 9)
         counts = f"{result.replications:,}", f"{result.simulated:,}"
         row(
             kind.__name__,
