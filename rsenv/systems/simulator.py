@@ -121,9 +121,9 @@ class Simulator(Source):
             return 1 if _SLOW <= runner.fastest < math.inf else max(1, done // 25)
         # Workers idle for about a replication and a round trip at the end of every block.
         cost = runner.cost if runner.cost < math.inf else 0.01
-        worthwhile = runner.width * 12 * (1 + runner.round_trip / cost) / systems
+        worthwhile = runner.width * 30 * (1 + runner.round_trip / cost) / systems
         return max(
-            runner.width // systems, int(min(worthwhile, done / (8 if cost >= _SLOW else 2))), 1
+            runner.width // systems, int(min(worthwhile, done / (12 if cost >= _SLOW else 2))), 1
         )
 
     def seconds(self, replications: float) -> float:

@@ -41,7 +41,7 @@ def workers(flags):
     for procedure in (
         rsenv.Rinott(delta=1.5 * delta),
         rsenv.KN(delta=delta),
-        rsenv.Champion(delta=delta * 0.8),
+        rsenv.Champion(delta=delta),
         rsenv.TopTwo(budget=3000),
     )[: 1 if flags.quick else None]:
         scenario = rsenv.Scenario(systems, procedure, maximize=True, crn=False)

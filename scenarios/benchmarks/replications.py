@@ -67,7 +67,7 @@ def validity(flags):
                 for i, m in enumerate(behind[:5])
             ]
     header("case", "Champion", "KN, n0 = 10", "KN, n0 = 20")
-    runs, workers = (2, 1) if flags.quick else (2000, flags.workers)
+    runs, workers = (2, 1) if flags.quick else (1000, flags.workers)
     for name, systems in cases.items():
         known = {"truth": behind[:5]} if isinstance(systems, list) else {}
         studies = [
@@ -92,11 +92,10 @@ def models(flags):
     top = max(flow_line.exact(**line.params)["throughput"] for line in lines)
     scenario = rsenv.Scenario(lines, rsenv.Champion(delta=0.1), maximize="throughput")
     print()
-    header("seed", f"Champion's pick of {len(lines):,} lines", "behind the best", "replications")
-    for seed in (1,) if flags.quick else (1, 2):
-        result = scenario.run(seed=seed, workers=workers)
-        gap = top - flow_line.exact(**result.params)["throughput"]
-        row(seed, result.best, f"{gap:.3f}", f"{result.replications:,}")
+    header(f"Champion's pick of {len(lines):,} lines", "behind the best", "replications")
+    result = scenario.run(seed=1, workers=workers)
+    gap = top - flow_line.exact(**result.params)["throughput"]
+    row(result.best, f"{gap:.3f}", f"{result.replications:,}")
 
 
 def budgets(flags):

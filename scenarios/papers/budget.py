@@ -32,7 +32,7 @@ def policies(configuration):
         "mixture decaying from 1": plug_in(mix=1, decay=0.25),
         "mixture 0.75, picked by chance": plug_in(mix=0.75, pick="chance"),
         "OCBA": rsenv.OCBA(budget=BUDGET),
-        "BOLD": rsenv.BOLD(budget=BUDGET, delta=1, batch=5),
+        "BOLD": rsenv.BOLD(budget=BUDGET, delta=1, batch=10),
         "TopTwo": rsenv.TopTwo(budget=BUDGET, delta=1),
         "TopTwo, picked by chance": rsenv.TopTwo(budget=BUDGET, delta=1, pick="chance"),
     }

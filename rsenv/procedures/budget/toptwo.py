@@ -21,13 +21,13 @@ _EXPLORE = 1.0
 class TopTwo(Budgeted):
     """Gives each replication to the leader or to its likeliest challenger.
 
-    Without `batch`, a round is a fiftieth of what has been spent, and at least 5 and k / 5.
+    Without `batch`, a round is 4% of what has been spent, and at least 8 and k / 5.
     """
 
     batch: int | None = validate.field(validate.optional(validate.whole(1)), None)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
-        size = min(self.batch or max(5, stage.k // 5, state.spent // 50), state.left)
+        size = min(self.batch or max(8, stage.k // 5, state.spent // 25), state.left)
         leader, n = int(state.means.argmax()), state.counts.astype(float)
         average = state.variances.mean()
         relative = state.variances / average if average else np.ones(stage.k)
