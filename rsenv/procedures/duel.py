@@ -28,6 +28,7 @@ class Duel:
         self.history = History(stage.k)
         self.counts = self.history.counts
         self.leader = 0
+        self.failed = np.zeros(stage.k, dtype=bool)  # those that need no beating
         stage._sketch(lambda: self._paths(delta, n0))
 
     def sample(self, more: Ints) -> Generator[simpy.Event, Any, None]:
@@ -83,7 +84,8 @@ class Duel:
         """The closest rivals: the leader's lead plus delta, summed, and what it has to pass."""
         feed, paths = self.stage._feed, []
         leader = int(self.systems[self.leader])
-        rivals = [i for i in np.argsort(-self.counts, kind="stable") if i != self.leader]
+        order = np.argsort(-self.counts, kind="stable")
+        rivals = order[(order != self.leader) & ~self.failed[order]]
         for rival in rivals[:MOST_PATHS] if self.counts[0] else ():
             n = int(min(self.counts[rival], self.counts[self.leader]))
             gaps = feed.series(leader, n)[0] - feed.series(self.systems[rival], n)[0]

@@ -60,7 +60,8 @@ def finish(
         from matplotlib.transforms import offset_copy
 
         below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-34, units="points")
-        columns = max(1, min(4, 80 // (max(map(len, texts)) + 6)))
+        one_row = sum(len(text) + 6 for text in texts) <= 80
+        columns = len(texts) if one_row else max(1, min(4, 80 // (max(map(len, texts)) + 6)))
         ax.legend(
             handles, texts, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below,
             ncols=columns, frameon=False, fontsize=9,

@@ -41,12 +41,12 @@ def _fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any
     kept = (
         "in contention" if found.halted else "feasible" if found.role == "feasibility" else "kept"
     )
-    small = len(systems) > 200
+    small, pick = len(systems) > 200, label(found.names[found.best or 0], 32)
     for group, name, colour, marker, size in (
         (infeasible, "infeasible", axes.RED, "x", 2.5 if small else 6),
         (left & ~infeasible, "eliminated", axes.GREY, "o", 2 if small else 5),
         (~left & ~best, kept, axes.ORANGE, "s", 3 if small else 6),
-        (best, "leading" if found.halted else "best", axes.BLUE, "D", 7),
+        (best, f"{'leading' if found.halted else 'best'}: {pick}", axes.BLUE, "D", 7),
     ):
         if group.any():
             yield group, {"label": name, "color": colour, "marker": marker, "ms": size, "ls": ""}
@@ -211,15 +211,6 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
                 alpha=0.6,
             )
         ax.plot(x[group], y[group], **style)
-    if found.best is not None:
-        ax.annotate(
-            label(found.names[found.best]),
-            (x[0], y[0]),
-            (6, -13),
-            textcoords="offset points",
-            color=axes.BLUE,
-            fontsize=9,
-        )
     title = f"{label(str(rule), 44)}, with descriptive 95% intervals"
     return finish(ax, title, label(rule.output, 70), label(found.outputs[0]))
 

@@ -40,7 +40,7 @@ class AKPlus(Procedure):
             stage, self.alpha / (stage.k - 1 + constraints), self.alpha, self.delta, self.n0
         )
         met = np.zeros((constraints, stage.k), dtype=bool)
-        failed, more = np.zeros(stage.k, dtype=bool), np.full(stage.k, self.n0)
+        failed, more = duel.failed, np.full(stage.k, self.n0)
         while True:
             yield from duel.sample(more)
             excess, sds, settled = _bounds(stage, duel)
