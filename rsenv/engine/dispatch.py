@@ -12,8 +12,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from rsenv.engine import worker
-from rsenv.engine.fingerprint import Setting
+from rsenv.engine import settings, worker
 from rsenv.engine.pools import Death, Foreign, Slots, cores
 from rsenv.engine.replication import Failure
 from rsenv.errors import InputError
@@ -106,8 +105,8 @@ class Dispatcher:
             return
         if report.refusal:
             raise InputError(
-                f"A worker cannot load the model ({report.refusal}). Install what the model "
-                "imports on every worker, or define the model in the scenario script."
+                f"A worker cannot load the model ({report.refusal}). Every worker needs what the "
+                "model imports. A model defined in the scenario script is sent whole."
             )
         cost = max(report.seconds / len(report.outcomes), 1e-7)
         self.cost = cost if self.cost == math.inf else 0.8 * self.cost + 0.2 * cost
@@ -151,7 +150,7 @@ class Dispatcher:
 
 def runner(
     work: worker.Work,
-    settings: Callable[[], Sequence[Setting]],
+    models: Iterable[object],
     *,
     workers: int,
     executor: Any = None,
@@ -162,7 +161,7 @@ def runner(
     if executor is None and workers == 1 and timeout is None and not isolate:
         return Inline(work)
     try:
-        packed = worker.pack(work)
+        packed = settings.pack(work)
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to a worker ({type(error).__name__}: {error}). Open files, "
@@ -170,7 +169,7 @@ def runner(
             "the model, or run with workers=1 and no timeout."
         ) from error
     path = [os.path.abspath(folder) for folder in sys.path]
-    parcel = worker.Parcel(os.urandom(16).hex(), packed, settings(), path)
+    parcel = worker.Parcel(os.urandom(16).hex(), packed, settings.collect(models), path)
     if executor is None:
         return Dispatcher(Slots(workers), parcel, timeout)
     perform = worker.perform if timeout is None else _perform_apart

@@ -1,4 +1,4 @@
-"""What a model depends on, as far as its code shows: digests for the store, settings for workers.
+"""What a model depends on, as far as its code shows.
 
 The walk follows names from the model through the user's own functions, classes and modules. It
 stops at installed packages, which it knows by name alone.
@@ -11,12 +11,11 @@ import dis
 import enum
 import functools
 import hashlib
-import importlib
 import os
 import sys
 import sysconfig
 import types
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,19 +26,18 @@ _MOST_STEPS = 500_000
 _DEEPEST = 60
 
 
-class Setting(NamedTuple):
-    """A plain value in an importable module or class, which a fresh import would not know of."""
+class Place(NamedTuple):
+    """A name in an importable module or class."""
 
     module: str
     owner: str  # a class's qualified name, or empty for the module itself
     name: str
-    value: Any
 
 
 class Survey(NamedTuple):
     code: str  # code, defaults and constants: a change here is a different model
     data: str  # lists, dicts, arrays and objects, which the model may change as it runs
-    settings: list[Setting]
+    members: dict[Place, Any]
 
 
 def survey(model: object) -> Survey:
@@ -50,11 +48,7 @@ def survey(model: object) -> Survey:
         walk.visit(model, walk.code)
         if len(walk.mentioned) == known:
             break
-    return Survey(walk.code.hexdigest(), walk.data.hexdigest(), walk.settings)
-
-
-def settings_of(models: Iterable[object]) -> list[Setting]:
-    return [setting for model in models for setting in survey(model).settings]
+    return Survey(walk.code.hexdigest(), walk.data.hexdigest(), walk.members)
 
 
 def digest(params: Mapping[str, Any]) -> str:
@@ -63,15 +57,6 @@ def digest(params: Mapping[str, Any]) -> str:
     walk.data = walk.code
     walk.visit(dict(sorted(params.items())), walk.code)
     return walk.code.hexdigest()
-
-
-def apply_settings(settings: Iterable[Setting]) -> None:
-    for module, owner, name, value in settings:
-        with contextlib.suppress(ImportError, AttributeError, ValueError):
-            home: Any = importlib.import_module(module)
-            home = functools.reduce(getattr, owner.split(".") if owner else (), home)
-            if not hasattr(home, name) or getattr(home, name) != value:
-                setattr(home, name, value)
 
 
 @functools.cache
@@ -96,14 +81,6 @@ def _is_constant(value: Any) -> bool:
     return isinstance(value, (*_SCALARS, enum.Enum))
 
 
-def _is_plain(value: Any, depth: int = 0) -> bool:
-    if type(value) is dict:
-        value = [*value, *value.values()]
-    if type(value) in (list, tuple, set):
-        return depth < 6 and len(value) <= 10_000 and all(_is_plain(v, depth + 1) for v in value)
-    return type(value) in _SCALARS or isinstance(value, np.number)
-
-
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
@@ -116,7 +93,7 @@ class _Walk:
         self.code, self.data = hashlib.blake2b(digest_size=16), hashlib.blake2b(digest_size=16)
         self.assigned: set[str] = set()  # names that the code sets, so their values are state
         self.mentioned: set[str] = set(wanted or ())
-        self.settings: list[Setting] = []
+        self.members: dict[Place, Any] = {}
         self._volatile, self._wanted = volatile, wanted
         self._seen: dict[int, Any] = {}
         self._steps = self._depth = 0
@@ -235,5 +212,5 @@ class _Walk:
 
     def _member(self, module: str | None, owner: str, name: str, value: Any) -> None:
         self._named(name, value)
-        if module and module != "__main__" and module in sys.modules and _is_plain(value):
-            self.settings.append(Setting(module, owner, name, value))
+        if module and module != "__main__" and module in sys.modules:
+            self.members[Place(module, owner, name)] = value

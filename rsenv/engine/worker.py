@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import faulthandler
-import io
-import marshal
 import os
 import pickle
 import signal
 import sys
 import threading
 import time
-import types
 from collections.abc import Sequence
 from typing import IO, Any, NamedTuple, Protocol
 
-from rsenv.engine.fingerprint import Setting, apply_settings
+from rsenv.engine import settings
 from rsenv.engine.replication import Failure
 
 PATIENCE = 0.5  # seconds after which a task hands back what it has, so that little can be lost
@@ -38,7 +35,7 @@ class Parcel(NamedTuple):
 
     token: str
     work: bytes | None  # None if the worker has it already
-    settings: Sequence[Setting]
+    settings: Sequence[settings.Setting]
     path: Sequence[str]
 
 
@@ -46,21 +43,6 @@ class Report(NamedTuple):
     outcomes: list[Any]  # for the first units, at least one
     seconds: float
     refusal: str | None = None  # why the work could not be unpacked
-
-
-def pack(work: Work) -> bytes:
-    """`work` with its lambdas and local functions, whose tracebacks still name their files."""
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: Any) -> Any:
-            if isinstance(value, types.CodeType):
-                return marshal.loads, (marshal.dumps(value),)
-            return super().reducer_override(value)
-
-    out = io.BytesIO()
-    Pickler(out).dump(work)
-    return out.getvalue()
 
 
 def perform(parcel: Parcel, units: Sequence[Any], timeout: float | None = None) -> Report:
@@ -95,7 +77,7 @@ def _unpack(parcel: Parcel) -> Work:
         assert parcel.work is not None
         sys.path.extend(folder for folder in parcel.path if folder not in sys.path)
         work = pickle.loads(parcel.work)
-        apply_settings(parcel.settings)
+        settings.apply(parcel.settings)
         if len(_loaded) >= 4:  # a cluster's workers outlive many runs
             _loaded.clear()
         _loaded[parcel.token] = work

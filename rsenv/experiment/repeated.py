@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine import dispatch, fingerprint
+from rsenv.engine import dispatch
 from rsenv.engine.environment import Environment
 from rsenv.engine.procedure import describe
 from rsenv.engine.replication import Failure
@@ -150,7 +150,7 @@ def run_study(
             raise outcome
         outcomes[unit] = outcome
 
-    runner = dispatch.runner(work, lambda: fingerprint.settings_of(models), workers=workers)
+    runner = dispatch.runner(work, models, workers=workers)
     with (
         contextlib.closing(runner),
         progress.following(lambda: f"{len(outcomes):,} of {n:,} runs", show),

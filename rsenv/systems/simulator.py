@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from rsenv.engine import dispatch, fingerprint
+from rsenv.engine import dispatch
 from rsenv.engine.goal import resolve
 from rsenv.engine.replication import Failure, is_external
 from rsenv.engine.source import Lane, Setup, Source
@@ -34,7 +34,7 @@ class Simulator(Source):
         self._first_lane: Lane | None = None
         self._runner = dispatch.runner(
             work,
-            lambda: fingerprint.settings_of(work.models),
+            work.models,
             workers=setup.workers,
             executor=setup.executor,
             timeout=setup.timeout,

@@ -32,14 +32,49 @@ def test_workers_are_spawned_with_one_thread_each_and_end():
     assert not workers()
 
 
-def test_a_model_beside_the_script_sees_the_parents_settings():
-    write("shop.py", "class G:\n    level = 0\n\ndef model(rng, x):\n    return G.level + x")
-    script = """
-        import rsenv, shop
-        shop.G.level = 100
-        scenario = rsenv.Scenario(rsenv.grid(shop.model, x=[1]), rsenv.STTB(n=2), maximize=True)
-    """
-    assert '"x=1": 101.0' in cli("run", write("s.py", script), "--workers", 2, "--json").stdout
+SHOP = """
+    import dataclasses, enum, threading, types
+    from random import random
+    import numpy as np
+
+    class G:
+        level = 0
+
+    @dataclasses.dataclass
+    class Wages:
+        day: int = 0
+
+    Mode = enum.Enum("Mode", {"OFF": 0, "ON": 10_000})
+    WAGES, TABLE, MODE, MISSING = Wages(), np.zeros(2), Mode.OFF, object()
+    LOCKED = types.SimpleNamespace(lock=threading.Lock(), extra=0)
+
+    def bonus():
+        return 0
+
+    def model(option=MISSING):
+        assert option is MISSING
+        return G.level + WAGES.day + TABLE[1] + MODE.value + bonus() + LOCKED.extra + random()
+"""
+SCRIPT = """
+    import rsenv, shop
+    shop.G.level, shop.WAGES.day, shop.TABLE[1], shop.MODE = 10, 100, 1000, shop.Mode.ON
+    shop.bonus = lambda: 100_000
+    scenario = rsenv.Scenario(rsenv.System(shop.model), rsenv.STTB(n=2), maximize=True)
+"""
+
+
+def test_a_model_beside_the_script_sees_what_the_script_set():
+    write("shop.py", SHOP)
+    one, two = (
+        cli("run", write("s.py", SCRIPT), "--seed", 1, "--workers", n, "--json") for n in (1, 2)
+    )
+    assert '"model": 111110.' in two.stdout and two.stdout == one.stdout
+
+
+def test_a_setting_that_cannot_be_sent_is_refused():
+    write("shop.py", SHOP)
+    done = cli("run", write("s.py", SCRIPT + "    shop.LOCKED.extra = 1"), "--workers", 2)
+    assert done.returncode == 2 and "shop.LOCKED has changed" in done.stderr
 
 
 def hangs(rng, x):
