@@ -76,7 +76,9 @@ class Recorded(Systems):
 
     def _open(self, setup: Setup) -> Source:
         names = self._resolve(setup.outputs)
-        return _Replay(names, [self._column(name) for name in names], self._summarised)
+        replay = _Replay(names, [self._column(name) for name in names], self._summarised)
+        replay.warnings += [text for reading in self._readings[:8] for text in reading.warnings]
+        return replay
 
 
 class _Replay(Source):

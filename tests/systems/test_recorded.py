@@ -56,6 +56,7 @@ LAYOUTS = {
     "a row a value": [["scenario", "replication", "name", "value"]]
     + [[name, n, *item] for name, n, *v in BODY for item in zip(LONG[0][2:], v, strict=True)],
     "a column a system": [list(WAITS), *zip(*WAITS.values(), strict=True)],
+    "wide with days": [["day", *WAITS], *zip(range(1, 5), *WAITS.values(), strict=True)],
     "wide with a summary": [
         ["rep", *WAITS],
         *zip(range(1, 5), *WAITS.values(), strict=True),
@@ -111,6 +112,13 @@ def test_parameter_columns_name_a_system_together():
     ]
     assert screen(save(rows)).kept == ["desks=1, beds=5"]
     assert len(screen("data.csv", system=["desks", "beds"]).counts) == 4
+
+
+def test_a_parameter_that_was_not_taken_for_one_gets_a_warning():
+    body = [[p, n, n + i / 7] for p in "ab" for n in (2, 3) for i in (1, 5, 2, 9, 3)]
+    assert "'nurses' splits" in screen(save([["policy", "nurses", "Wait"], *body])).warnings[0]
+    named = screen("data.csv", system=["policy", "nurses"])
+    assert len(named.counts) == 4 and not any("splits" in text for text in named.warnings)
 
 
 def test_ragged_columns_have_their_own_counts():

@@ -95,6 +95,25 @@ def combine(sheet: Sheet, columns: Sequence[int], rows: Ints) -> Ints:
     return codes
 
 
+def counts_rows(sheet: Sheet, rows: Ints, column: int) -> bool:
+    """Whether the column holds 1, 2, 3 and so on, or counts from 0."""
+    cells = sheet.cells[rows, column]
+    if len(rows) < 3 or cells[0] not in ("0", "1"):
+        return False
+    return bool((cells == (np.arange(len(rows)) + int(cells[0])).astype(cells.dtype)).all())
+
+
+def splits_evenly(sheet: Sheet, rows: Ints, keys: Sequence[int], column: int) -> bool:
+    """Whether the column cuts the systems into more groups, all of one size."""
+    sample = sheet.cells[rows[:2000], column].tolist()
+    if 3 * len(set(sample)) > len(sample):
+        return False
+    sizes = np.bincount(combine(sheet, [*keys, column], rows))
+    return bool(
+        3 <= sizes.min() == sizes.max() and len(sizes) > combine(sheet, keys, rows).max() + 1
+    )
+
+
 def replication_rows(sheet: Sheet, label: int | None, systems: Sequence[int]) -> Ints:
     """The rows that are not summaries of other rows."""
     summary = np.zeros(len(sheet.cells), dtype=bool)

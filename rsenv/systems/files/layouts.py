@@ -48,6 +48,7 @@ class Reading:
     nameless: bool = False  # whether there is one output, which the table does not name
     summarised: bool = False
     notes: list[str] = attrs.field(factory=list)
+    warnings: list[str] = attrs.field(factory=list)
 
     def describe(self) -> str:
         return f"Read {self.label}: {'; '.join([self.layout, *filter(None, self.notes)])}."
@@ -119,15 +120,25 @@ class _Table:
             same = [self.label, *([name] if stacked and name is not None else [])]
             if self._repeats(*same[1:]):
                 self.keys = columns.parameter_columns(sheet, self.rows, same, free)
+        free = [column for column in free if column not in self.keys]
         if stacked:
             assert name is not None and value is not None
-            return self._stacked(name, value)
-        free = [column for column in free if column not in self.keys]
+            return self._doubting(self._stacked(name, value), free)
         if not free:
             raise InputError(f"{sheet.label} has no column of outputs.")
         if self.hints.layout == "wide" or (alone and not self.keys and self.hints.layout is None):
             return self._wide(free)
-        return self._long(free)
+        return self._doubting(self._long(free), free)
+
+    def _doubting(self, reading: Reading, free: list[int]) -> Reading:
+        for column in () if self.hints.system or self.plain else free:
+            if columns.splits_evenly(self.sheet, self.rows, self.keys, column):
+                reading.warnings.append(
+                    f"In {self.sheet.label}, {self.header[column]!r} splits every system into "
+                    "equal groups, as a parameter would. If it is one, different systems were "
+                    "pooled: name every column that tells them apart with system= (--system)."
+                )
+        return reading
 
     def _names_systems(self, column: int, alone: bool) -> bool:
         if not columns.is_textual(self.sheet, column):
@@ -227,6 +238,8 @@ class _Table:
         return np.nonzero(np.flip(np.logical_or.accumulate(np.flip(filled, 1), axis=1), 1))
 
     def _wide(self, free: list[int]) -> Reading:
+        if self.label is None and columns.counts_rows(self.sheet, self.rows, free[0]) and free[1:]:
+            self.label, *free = free
         names = [self.header[column] for column in free]
         if len({name.casefold() for name in names}) < len(names):
             raise InputError(f"{self.sheet.label} has two columns with the same name. Rename one.")
