@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import simpy
 
 from rsenv.engine.guarantee import Guarantee
 from rsenv.errors import InputError
+from rsenv.validate import listing
 
 if TYPE_CHECKING:
     from rsenv.engine.stage import Stage
@@ -29,6 +30,17 @@ class Procedure:
     """
 
     __slots__ = ()
+
+    def __new__(cls, *given: Any, **named: Any) -> Self:
+        settings = attrs.fields(cls) if attrs.has(cls) else ()
+        if settings and all(field.kw_only for field in settings):
+            names = [field.alias for field in settings]
+            if given or set(named) - set(names):
+                wrong = f"not {listing(given or [name for name in named if name not in names])}"
+                raise InputError(
+                    f"{cls.__name__} takes the keywords {'=, '.join(names)}=, {wrong}."
+                )
+        return super().__new__(cls)
 
     @property
     def role(self) -> str:

@@ -25,6 +25,7 @@ INJECTED = ("env", "rng", "streams", "seed")
 
 Outputs = dict[str, float | str]  # text describes a value that is no number
 
+_CONTAINERS, _LARGEST_COPY = {dict, list, tuple, set, np.ndarray}, 1_000_000
 _PACKAGE = Path(__file__).parent.parent
 _AROUND = tuple(
     map(
@@ -91,7 +92,7 @@ def replicate(
     """Run the model once. Call this inside `borrowed_globals`."""
     key = streams.replication_key(lane, replication)
     seed = streams.model_seed(lane, stream, replication)
-    given = dict(params)
+    given = {name: _own_copy(value) for name, value in params.items()}
     if "env" in wants:
         given["env"] = simpy.Environment()
     if "rng" in wants:
@@ -107,7 +108,26 @@ def replicate(
     value = model(**given)
     if inspect.isgenerator(value):
         value = _run_process(given["env"] if "env" in wants else None, value)
+    elif "env" in wants and given["env"].now == given["env"].peek() == 0:
+        raise RunError(
+            "The model started a process, but never let time pass. Yield an event, as in "
+            "`yield env.timeout(480)`, or call env.run(until=480)."
+        )
     return read_outputs(value)
+
+
+def _own_copy(value: Any, depth: int = 0) -> Any:
+    """Containers are copied, so that a model which changes one affects no other replication."""
+    kind = type(value)
+    if kind not in _CONTAINERS or depth > 20:
+        return value
+    if kind is dict:
+        return {key: _own_copy(item, depth + 1) for key, item in value.items()}
+    if kind is np.ndarray:
+        return value.copy() if value.nbytes <= _LARGEST_COPY else value
+    if _CONTAINERS.isdisjoint(map(type, value)):
+        return kind(value)
+    return kind(_own_copy(item, depth + 1) for item in value)
 
 
 def _run_process(env: simpy.Environment | None, generator: Any) -> Any:
@@ -121,6 +141,11 @@ def _run_process(env: simpy.Environment | None, generator: Any) -> Any:
             raise RunError(
                 f"The model is deadlocked at time {env.now:g}: it waits for an event that no "
                 "process will trigger."
+            ) from None
+        if "Invalid yield value" in str(error):
+            raise RunError(
+                "A process yielded something that is no SimPy event. Return the outputs, and start "
+                f"a helper with `yield env.process(helper(...))`.\n{str(error).strip()}"
             ) from None
         raise
 

@@ -56,12 +56,14 @@ class Run:
         self.modelled = 0  # replications on the modelled clock
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
-        self._inbox = simpy.Store(env)
+        self._inbox, self._unanswered = simpy.Store(env), 0
         env._spawn(self._serve())
 
     def complete(self, controller: Process) -> None:
         try:
             self.guarantee = self.env._complete(controller)
+            if self._unanswered:
+                raise InputError("The procedure ended on a request that it must yield to wait for.")
         except Halt as halt:
             self.halted = str(halt)
         except KeyboardInterrupt:
@@ -93,6 +95,7 @@ class Run:
     def request(self, work: Work) -> simpy.Event:
         reply = self.env.event()
         self._inbox.put((work, reply))
+        self._unanswered += 1
         return reply
 
     def _serve(self) -> Process:
@@ -104,6 +107,7 @@ class Run:
                 self.modelled += replications
                 yield from self.env._replicate(replications)
                 self.env.log("output", f"{replications:,} new replications")
+            self._unanswered -= 1
             reply.succeed(value)
 
     def room(self) -> float:

@@ -74,18 +74,14 @@ def fragment(page: Page) -> str:
 
 
 def check_target(path: str | os.PathLike[str] | None) -> None:
-    """Refuse a path that cannot take a page, or that holds something other than one."""
+    """Refuse a path that cannot take a page, or that may be some other file."""
     if path is None:
         return
     target = Path(path).expanduser()
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"The report {target} is not a file in a folder that exists.")
-    if (
-        target.is_file()
-        and target.stat().st_size
-        and target.suffix.lower() not in (".html", ".htm")
-    ):
-        raise InputError(f"{target} exists and is no HTML page. Give the report a name in .html.")
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is an HTML page. Give it a name in .html, not {target}.")
 
 
 def write(path: str | os.PathLike[str], page: Page, figures: Iterable[tuple[str, Any]]) -> Path:

@@ -67,7 +67,7 @@ def guarantee(found: Findings) -> str:
         if terms.kind != "rate"
         else f"On average at least {chance}"
     )
-    status = "This is proved" if terms.proved else "This is unproved, and rests on experiments"
+    status = "This is proved" if terms.proved else "This is unproved"
     basis = f"; it assumes that {' and that '.join(terms.assumptions)}" if terms.assumptions else ""
     if found.batch_means > 1:
         basis = basis.replace("replications", f"means of {found.batch_means} replications")

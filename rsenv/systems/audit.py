@@ -46,8 +46,8 @@ def probe(evidence: Evidence, means: Floats, rerun: Rerun) -> list[str]:
             return [
                 f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
                 "result when it was run again. It ignores the seed that it is given, or keeps "
-                "state from earlier runs. State makes replications dependent, which voids the "
-                "guarantee. Draw from rng, streams or seed, and build all state inside the model."
+                "state in a global or a parameter. State makes replications dependent, which "
+                "voids the guarantee. Draw from rng, streams or seed, and build state in the model."
             ]
     if lane.crn:
         return []  # `twins` sees every pair for free

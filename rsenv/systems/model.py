@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dis
 import inspect
 import math
 import re
+import types
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
-from itertools import islice, product
+from functools import lru_cache
+from itertools import islice, pairwise, product
 from typing import Any
 
 import attrs
@@ -136,9 +139,21 @@ def _label(key: str, value: Any) -> str:
 
 def _spell(value: Any) -> str:
     """Text that is the same in every process, since a name keys its system's random numbers."""
+    if isinstance(value, float):
+        return str(float(f"{value:.15g}"))  # 0.3, not 0.30000000000000004
     if callable(value) and hasattr(value, "__name__"):
         return value.__name__
     return value if isinstance(value, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
+@lru_cache(maxsize=64)
+def _returns_a_value(code: types.CodeType) -> bool:
+    for before, step in pairwise(dis.get_instructions(code)):
+        constant = before if step.opname == "RETURN_VALUE" and not step.is_jump_target else step
+        nothing = constant.opname.endswith("_CONST") and constant.argval is None
+        if step.opname in ("RETURN_VALUE", "RETURN_CONST") and not nothing:
+            return True
+    return False
 
 
 def _check_call(model: Any, params: Mapping[str, Any]) -> None:
@@ -152,8 +167,21 @@ def _check_call(model: Any, params: Mapping[str, Any]) -> None:
             f"{clash[0]!r} cannot be a parameter: rsenv gives the model its {clash[0]} in every "
             "replication. Remove it, or rename the parameter. The run's seed is run(seed=...)."
         )
+    code = getattr(model, "__code__", None)
+    unbound = code and not inspect.ismethod(model) and code.co_varnames[:1] == ("self",)
+    if unbound or (isinstance(model, type) and not hasattr(model, "items")):
+        raise InputError(
+            f"{name} is a class, or a method of one. Pass a function that makes an instance, runs "
+            "it and returns the outputs."
+        )
     if inspect.isgeneratorfunction(model) and "env" not in injected(model):
         raise InputError(f"{name} yields, but has no parameter named env. Add one, or rename it.")
+    if code and inspect.isgeneratorfunction(model) and not _returns_a_value(code):
+        raise InputError(
+            f"{name} never returns its outputs. End it with `return`. If it is meant to run for "
+            "ever, pass a function that starts it with env.process(...), calls env.run(until=...) "
+            "and returns the outputs."
+        )
     try:
         signature = inspect.signature(model)
     except ValueError:  # some built-in callables have no signature

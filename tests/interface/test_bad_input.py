@@ -15,6 +15,11 @@ def model(rng, beds):
     return {"wait": rng.random(), "cost": beds}
 
 
+def for_ever(env):
+    while True:
+        yield env.timeout(1)
+
+
 def ask(procedure, systems=TWO, **aim):
     return Scenario(systems, procedure, **{"maximize": "a"} | aim).run(seed=1)
 
@@ -35,6 +40,12 @@ MISTAKES = {
     "'bed'.*It takes 'beds'": lambda: grid(model, bed=[1]),
     "missing.*'beds'": lambda: System(model),
     "'rng' cannot be a parameter": lambda: grid(model, beds=[1], rng=[1]),
+    "never returns its outputs": lambda: System(for_ever),
+    "is a class": lambda: System(Scenario),
+    "or a method of one": lambda: System(Scenario.run),
+    "takes the keywords delta=, alpha=, n0=, not 10": lambda: KN(10),
+    "not 'confidence'": lambda: KN(delta=1, confidence=0.95),
+    "a name in .html": lambda: GOOD.run().report("page.pdf"),
     "must be callable": lambda: System(3),
     "Call it: KN": lambda: ask(KN),
     "must be systems": lambda: ask(KN(delta=1), model),

@@ -95,7 +95,7 @@ def test_export_and_replicate():
         ("x = (", [], 2, "SyntaxError"),
         (NOISY.replace("delta=1", "delta=0"), [], 2, "delta must be"),
         (NOISY, ["--workers", "many"], 2, "workers must be"),
-        (NOISY, ["--report", "s.py"], 2, "no HTML page"),
+        (NOISY, ["--report", "s.py"], 2, "a name in .html"),
         (NOISY.replace("rng.normal(x)", "1 / x"), [], 1, "ZeroDivisionError"),
     ],
 )

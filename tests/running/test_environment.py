@@ -56,6 +56,11 @@ def waits_for_ever(self, stage):
     yield stage.env.event()
 
 
+def forgets_to_wait(self, stage):
+    yield stage.sample(0, 2)
+    stage.sample(0, 2)
+
+
 def returns_a_system(self, stage):
     yield stage.sample(0, 2)
     return 0
@@ -68,6 +73,7 @@ def returns_a_system(self, stage):
         (lambda self, stage: (yield stage.sample(9, 2)), "from 0 to 3"),
         (lambda self, stage: (yield stage.sample(0, 2.5)), "whole number"),
         (lambda self, stage: (yield 5), "Yield only"),
+        (forgets_to_wait, "must yield to wait"),
         (waits_for_ever, "never happens"),
         (returns_a_system, "stage.select"),
     ],

@@ -56,6 +56,16 @@ def test_names_and_parameters():
     assert result.params == {"nurses": 3, "beds": 5, "day": "Mo"}
 
 
+def test_a_model_cannot_change_its_parameters():
+    def greedy(x, options, table):
+        table[0][0] += 1
+        return options.setdefault("x", x) + options["jobs"].pop() + table[0][0]
+
+    systems = rsenv.grid(greedy, x=[0.1 + 0.2, 2], options={"jobs": [10]}, table=[[np.zeros(1)]])
+    means = run(systems).means
+    assert list(means.values()) == pytest.approx([11.3, 13]) and "x=0.3," in next(iter(means))
+
+
 SOURCES = {
     "rng": lambda rng, x: rng.random(),
     "spawn": lambda rng, x: rng.spawn(2)[1].random(),
@@ -125,11 +135,15 @@ def failing_child(env):
         raise KeywordError(code=7)
 
     env.process(child())
-    yield env.timeout(2)
+    return (yield env.timeout(2))
 
 
 def deadlocked(env):
-    yield simpy.Store(env).get()
+    return (yield simpy.Store(env).get())
+
+
+def yields_a_helper(env):
+    return (yield process(env))
 
 
 @pytest.mark.parametrize(
@@ -138,6 +152,8 @@ def deadlocked(env):
         (lambda: 1 / 0, "(?s)ZeroDivisionError.*test_conventions.py"),
         (failing_child, "(?s)KeywordError: code 7.*in child"),
         (deadlocked, "deadlocked"),
+        (yields_a_helper, r"yield env.process\(helper"),
+        (lambda env: env.process(process(env)) and 1, "never let time pass"),
         (lambda: sys.exit(0), r"sys.exit\(0\)"),
         (lambda: math.nan, "is NaN"),
         (lambda: -math.inf, "is -inf"),
