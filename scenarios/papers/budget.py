@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 
+import attrs
 import numpy as np
 from common import header, main, panels, row, save
 
@@ -44,7 +45,8 @@ def scenario(configuration, procedure):
 
 @cache
 def study(configuration, procedure, quick, workers):
-    runs, workers = (5, 1) if quick else (4000, workers)
+    slow = isinstance(procedure, rsenv.BOLD)
+    runs, workers = (5, 1) if quick else (1000 if slow else 4000, workers)
     return scenario(configuration, procedure).study(runs, seed=1, delta=1, workers=workers)
 
 
@@ -146,6 +148,16 @@ def table(flags):
         row(name, *(" / ".join(f"{error:.3f}" for error in line) for line in errors))
 
 
+def closest(flags):
+    """Configuration 2 at a budget of 1,000, where the two best policies need more runs to part"""
+    runs, workers = (5, 1) if flags.quick else (25_000, flags.workers)
+    header("policy", "1 - PGS", "standard error")
+    for name in ("mixture 0.75", "TopTwo"):
+        policy = attrs.evolve(policies(2)[name], budget=1000)
+        found = scenario(2, policy).study(runs, seed=1, workers=workers)
+        row(name, f"{1 - found.pgs:.4f}", f"{found.se['pgs']:.4f}")
+
+
 if __name__ == "__main__":
-    parts = (figure1, figure2, figure4, figure5, figure6, table)
+    parts = (figure1, figure2, figure4, figure5, figure6, table, closest)
     main({part.__name__: part for part in parts}, __doc__)

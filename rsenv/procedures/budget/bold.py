@@ -12,12 +12,15 @@ from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.rates import balance, false_rates, good_systems
 from rsenv.theory.solver import standardise
 
+_LEADER = 5
+
 
 @attrs.frozen(kw_only=True)
 class BOLD(Budgeted):
     """Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding.
 
-    No system falls below the square root of the average count times `n0`, so none stalls.
+    The theorem can starve a bad system that looks good. So no system falls below the square root
+    of the average count times `n0`, and the leader not below five times that.
     """
 
     batch: int = validate.field(validate.whole(1), 1)
@@ -25,10 +28,15 @@ class BOLD(Budgeted):
     def _allocate(self, stage: Stage, state: State) -> Ints:
         gaps, variances, _ = standardise(-state.means, np.sqrt(state.variances))
         good, counts = good_systems(-state.means, self.delta), state.counts.copy()
+        leader = gaps.argmin()
         for spent in range(state.spent, state.spent + min(self.batch, state.left)):
-            poorest = counts.argmin()
-            starved = counts[poorest] ** 2 * stage.k < self.n0 * spent
-            counts[poorest if starved or good.all() else _next(gaps, variances, good, counts)] += 1
+            poorest, floor = counts.argmin(), (self.n0 * spent / stage.k) ** 0.5
+            if counts[poorest] < floor or good.all():
+                counts[poorest] += 1
+            elif counts[leader] < _LEADER * floor:
+                counts[leader] += 1
+            else:
+                counts[_next(gaps, variances, good, counts)] += 1
         return counts - state.counts
 
 
