@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.running import paired_variances, positions, residuals, within
+
+_CACHED = 1 << 14  # systems handled at once, so that sorting stays in the processor's cache
 
 
 def sttb(means: Floats, widths: Floats, delta: float) -> Mask:
@@ -14,15 +18,27 @@ def sttb(means: Floats, widths: Floats, delta: float) -> Mask:
     Only a system on the front of high mean and small width can be a rival's strongest opponent,
     and the wider the rival, the further along the front that opponent lies.
     """
-    order = np.argsort(widths)
-    ranked, squares = means[order], widths[order] ** 2
-    record = np.maximum.accumulate(ranked)
-    front = np.flatnonzero(np.concatenate([[True], record[1:] > record[:-1]]))
-    opponent = front[_strongest(ranked[front] - ranked[front[-1]], squares[front], squares)]
-    kept = np.empty(len(means), dtype=bool)
-    shortfall = ranked[opponent] - ranked - np.sqrt(squares + squares[opponent])
-    kept[order] = within(shortfall, delta, record[-1])
+    front = np.concatenate([_front(means, widths, part) for part in _parts(len(means), _CACHED)])
+    front = _front(means, widths, front)
+    heights, squares, kept = means[front], widths[front] ** 2, np.empty(len(means), dtype=bool)
+    for part in _parts(len(means), max(_CACHED, len(front))):
+        rivals = part[np.argsort(widths[part])]
+        own = widths[rivals] ** 2
+        opponent = _strongest(heights - heights[-1], squares, own)
+        shortfall = heights[opponent] - means[rivals] - np.sqrt(own + squares[opponent])
+        kept[rivals] = within(shortfall, delta, heights[-1])
     return kept
+
+
+def _parts(k: int, size: int) -> Iterator[Ints]:
+    return (np.arange(first, min(first + size, k)) for first in range(0, k, size))
+
+
+def _front(means: Floats, widths: Floats, systems: Ints) -> Ints:
+    """Those with a higher mean than every narrower system, by rising width."""
+    systems = systems[np.argsort(widths[systems])]
+    record = np.maximum.accumulate(means[systems])
+    return systems[np.concatenate([[True], record[1:] > record[:-1]])]
 
 
 def _strongest(means: Floats, squares: Floats, rivals: Floats) -> Ints:

@@ -1,5 +1,7 @@
 """The fast screening rules and running statistics, against plain ones."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -28,9 +30,10 @@ def eliminates(means, widths, delta):
     return means[:, None] < means - np.hypot(widths[:, None], widths) - delta
 
 
-@given(statistics(), deltas)
-def test_fast_sttb_equals_the_double_loop(stats, delta):
-    assert (screening.sttb(*stats, delta) == ~eliminates(*stats, delta).any(axis=1)).all()
+@given(statistics(), deltas, st.sampled_from([1, 7, 1000]))
+def test_fast_sttb_equals_the_double_loop(stats, delta, part):
+    with mock.patch.object(screening, "_CACHED", part):
+        assert (screening.sttb(*stats, delta) == ~eliminates(*stats, delta).any(axis=1)).all()
 
 
 @given(statistics(), deltas)
