@@ -78,7 +78,7 @@ def wrapping(flags):
     """A SimPy model of about 1 ms: time over that of a bare loop on as many replications"""
     header("procedure", "replications", "simulated", "model, ms", "ratio")
     systems = rsenv.grid(queue, service_rate=[0.1 + step / 1000 for step in range(10)])
-    for delta, kind in product([3] if flags.quick else [0.6, 0.2], (rsenv.KN, rsenv.Champion)):
+    for delta, kind in product([3] if flags.quick else [0.6, 0.3], (rsenv.KN, rsenv.Champion)):
         procedure = kind(delta=delta)
         scenario = rsenv.Scenario(systems, procedure, minimize="wait", crn=False)
         result = scenario.run(seed=1)
@@ -89,7 +89,7 @@ def wrapping(flags):
                     env = simpy.Environment()
                     env.run(env.process(queue(env, np.random.default_rng(seed), **system.params)))
 
-        ours, plain = fastest(partial(scenario.run, seed=1), bare, repeats=1 if flags.quick else 9)
+        ours, plain = fastest(partial(scenario.run, seed=1), bare, repeats=1 if flags.quick else 7)
         counts = f"{result.replications:,}", f"{result.simulated:,}"
         row(
             kind.__name__,

@@ -37,7 +37,7 @@ def workers(flags):
     """A 10 ms model on two workers, beside a plain process pool on the replications used"""
     header("procedure", "replications", "throughput", "look-ahead wasted", "the store adds")
     systems = rsenv.grid(busy, mean=np.linspace(0, 0.3, 10).round(2))
-    delta = 1.5 if flags.quick else 0.15
+    delta = 1.5 if flags.quick else 0.19
     for procedure in (
         rsenv.Rinott(delta=1.5 * delta),
         rsenv.KN(delta=delta),
