@@ -18,7 +18,8 @@ Check = Callable[[str, Any], Any]
 
 
 def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    real = isinstance(value, (float, numbers.Real)) and not isinstance(value, bool)
+    if not real or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, but it is {value!r}.")
     return float(value)
 

@@ -8,6 +8,7 @@ from rsenv.theory import Floats, Ints
 from rsenv.theory.running import paired_variances, residuals
 
 _CELLS = 1 << 16  # the largest temporary array: small enough to stay in the processor's cache
+_FEW = 6000  # comparisons that cost next to nothing
 
 
 def accumulate(carry: Floats, block: Floats) -> Floats:
@@ -40,7 +41,7 @@ def knock_out(
     rows, start = np.arange(size), 0
     while len(rows) > 1:
         # Few pairs can part in a short window, and only those are looked at.
-        window = slice(start, start + max(8, 6000 // len(rows) ** 2, steps[start] // 3))
+        window = slice(start, start + max(8, _FEW // len(rows) ** 2, steps[start] // 3))
         when, by = _first_losses(sums[rows, window], steps[window], heights, members[rows], delta)
         seen = len(steps[window])
         # A loss to a system that has itself left earlier is void: replay from the first such loss.
@@ -61,12 +62,16 @@ def _first_losses(
     size, width = sums.shape
     narrowing = steps * (delta / 2)
     tilt = 1e-9 * delta / len(heights)  # equal sums part in favour of the earlier system
+    order = (-sums[:, -1]).argsort(kind="stable")  # leaders first: a loss to one is seldom void
+    if size * size * width <= _FEW:  # every pair at once is then quicker than finding candidates
+        rivals, own = members[order], members[:, None, None]
+        lead = sums[order].T - sums[:, :, None] + tilt * (own - rivals)
+        lost = (lead > np.maximum(heights[own, rivals] - narrowing[:, None], 0.0)).reshape(size, -1)
+        best = np.where(lost.any(axis=1), lost.argmax(axis=1), width * size)
+        return best // size, order[best % size]
     behind = sums - sums.max(axis=0)
     lowest, highest = behind.min(axis=1), behind.max(axis=1)
-    highest += 1e-8 * delta + 1e-12 * (
-        narrowing[-1] - lowest.min()
-    )  # so that rounding hides no candidate
-    order = np.argsort(-sums[:, -1])  # leaders first: a loss to one is seldom void
+    highest += 1e-8 * delta + 1e-12 * (narrowing[-1] - lowest.min())  # lest rounding hide a pair
     ranks, tops = np.empty(len(heights), dtype=np.int64), np.full(len(heights), -np.inf)
     ranks[members[order]], tops[members] = np.arange(size), highest + narrowing[-1]
     best = np.full(size, width * size)

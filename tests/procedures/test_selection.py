@@ -1,5 +1,7 @@
 """KN, Rinott and NSGS keep their promises."""
 
+from unittest import mock
+
 import attrs
 import numpy as np
 import pytest
@@ -68,13 +70,15 @@ def plain_kn(data, delta, alpha, n0):
         r += 1
 
 
+@pytest.mark.parametrize("few", [0, triangle._FEW, 10**6], ids=["candidates", "mixed", "all pairs"])
 @given(st.integers(0, 10**6), st.integers(2, 14), st.integers(8, 15), st.floats(0, 1))
-def test_look_ahead_kn_decides_as_plain_kn(seed, k, n0, spread):
+def test_look_ahead_kn_decides_as_plain_kn(few, seed, k, n0, spread):
     rng = np.random.default_rng(seed)
     data = rng.normal(rng.normal(0, spread, (k, 1)), rng.uniform(0.1, 1.5, (k, 1)), (k, 3000))
     best, counts = plain_kn(data, 0.4, 0.05, n0)
     systems = rsenv.recorded(dict(enumerate(data)))
-    result = rsenv.Scenario(systems, rsenv.KN(delta=0.4, n0=n0), maximize=True).run(seed=0)
+    with mock.patch.object(triangle, "_FEW", few):
+        result = rsenv.Scenario(systems, rsenv.KN(delta=0.4, n0=n0), maximize=True).run(seed=0)
     assert (result.best, list(result.counts.values())) == (str(best), counts)
 
 

@@ -73,9 +73,10 @@ class KN(Procedure):
             exits, winners = triangle.knock_out(sums, steps, heights, members, delta)
             out = exits < len(steps)
             last = exits[out].max(initial=0) if (~out).sum() == 1 else len(steps) - 1
-            stage.env._owe(float(np.minimum(exits + 1, last + 1).sum()) * len(members))
+            played = np.minimum(exits, last)
+            stage.env._owe((int(played.sum()) + len(members)) * len(members))
             if steps[0] > self.n0:
-                stage.use(steps[np.minimum(exits, last)])
+                stage.use(steps[played])
             if out.any():
                 losses.append((members[out], members[winners[out]], steps[exits[out]]))
                 stage.eliminate(systems[members[out]])
@@ -84,9 +85,8 @@ class KN(Procedure):
                 return promise
             estimate = partial(_remaining, carry / r, heights, members, delta)
             stage._forecast(estimate, fields.SHRINK_SELECTION)
-            block = (yield stage.peek(systems[members], r, math.ceil(min(end - r, 1e9))))[
-                0
-            ] - origin
+            most = math.ceil(min(end - r, 1e9))
+            block = (yield stage._peek(systems[members], r, most, budgeted=False))[0] - origin
             steps = np.arange(r + 1, r + 1 + block.shape[1])
             if r < last_held:
                 block = np.where(steps <= held[members, None], remembered[members, None], block)
