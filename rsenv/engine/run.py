@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -56,13 +57,14 @@ class Run:
         self.modelled = 0  # replications on the modelled clock
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
-        self._inbox, self._unanswered = simpy.Store(env), 0
+        self._inbox: deque[tuple[Work, simpy.Event]] = deque()  # the requests not yet answered
+        self._bell = env.event()
         env._spawn(self._serve())
 
     def complete(self, controller: Process) -> None:
         try:
             self.guarantee = self.env._complete(controller)
-            if self._unanswered:
+            if self._inbox:
                 raise InputError("The procedure ended on a request that it must yield to wait for.")
         except Halt as halt:
             self.halted = str(halt)
@@ -94,20 +96,24 @@ class Run:
 
     def request(self, work: Work) -> simpy.Event:
         reply = self.env.event()
-        self._inbox.put((work, reply))
-        self._unanswered += 1
+        self._inbox.append((work, reply))
+        if not self._bell.triggered:
+            self._bell.succeed()
         return reply
 
     def _serve(self) -> Process:
         """The systems' process: wait for a request, take processors, and emit the outputs."""
         while True:
-            work, reply = yield self._inbox.get()
+            if not self._inbox:
+                self._bell = self.env.event()
+                yield self._bell
+            work, reply = self._inbox[0]
             value, replications = work()
             if self.env.machine:
                 self.modelled += replications
                 yield from self.env._replicate(replications)
                 self.env.log("output", f"{replications:,} new replications")
-            self._unanswered -= 1
+            self._inbox.popleft()
             reply.succeed(value)
 
     def room(self) -> float:

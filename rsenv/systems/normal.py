@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, overload
 
@@ -17,6 +18,7 @@ from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 
 _MOST_IN_MATRIX = 2000
+_SMALL, _MOST_AHEAD = 64, 1 << 16  # values in a small request, and in the table that serves those
 _STEP, _A, _B = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _12, _27, _30, _31 = map(np.uint64, (12, 27, 30, 31))
 
@@ -95,6 +97,7 @@ class _Draws(Source):
         self._family, self._seed = family, setup.seed
         self._rows = [family._outputs.index(name) for name in self.outputs]
         self._starts: dict[int, Any] = {}
+        self._tables: dict[tuple[int, bool], Floats] = {}  # (outputs, replications, systems)
 
     def couples(self, asked: bool | None) -> bool:
         return self._family._shared > 0 or self._family._system_root is not None
@@ -112,9 +115,23 @@ class _Draws(Source):
     def draw(
         self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
     ) -> Floats:
+        owners, numbers = systems.repeat(counts), positions(start, counts)
+        if not 0 < len(owners) <= _SMALL:
+            return self._values(lane, owners, numbers)
+        # Making a few values costs as much as making a thousand, so they come from a table.
+        with contextlib.suppress(KeyError, IndexError):
+            return self._tables[lane.stream, lane.crn][:, numbers, owners]
+        k, depth = len(self._family), 2 * int(numbers.max() + _SMALL)
+        if k * depth > _MOST_AHEAD:
+            return self._values(lane, owners, numbers)
+        rows, columns = np.divmod(np.arange(k * depth), k)
+        table = self._values(lane, columns, rows).reshape(-1, depth, k)
+        self._tables[lane.stream, lane.crn] = table
+        return table[:, numbers, owners]
+
+    def _values(self, lane: Lane, owners: Ints, numbers: Ints) -> Floats:
         family, origins = self._family, self._origins(lane.stream)
-        owners, steps = systems.repeat(counts), positions(start, counts).view(np.uint64)
-        steps *= _STEP
+        steps = numbers.view(np.uint64) * _STEP
         if lane.crn and family._system_root is not None:
             noise = _blend(family._system_root, origins[0, :-1], owners, steps)[None]
         else:

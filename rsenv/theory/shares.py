@@ -6,12 +6,14 @@ import numpy as np
 
 from rsenv.theory import Floats, Ints
 
+_PARTS = 10_000  # of a replication: shares that differ by rounding alone stay tied
+
 
 def apportion(weights: Floats, total: int) -> Ints:
     """`total` in proportion to `weights`, by largest remainders. A zero weight gets nothing."""
-    quotas = (weights * (total / weights.sum())).round(4)  # so that rounding breaks no tie
-    counts = quotas.astype(np.int64)
-    counts[(counts - quotas).round(4).argsort(kind="stable")[: total - counts.sum()]] += 1
+    quotas = np.rint(weights * (_PARTS * total / weights.sum())).astype(np.int64)
+    counts, remainders = np.divmod(quotas, _PARTS)
+    counts[(-remainders).argsort(kind="stable")[: total - counts.sum()]] += 1
     return counts
 
 

@@ -202,3 +202,20 @@ def test_normal_systems_have_their_moments():
         assert min(stats.kstest(row, "norm").pvalue for row in scores) > 1e-3
         assert np.corrcoef(scores)[np.triu_indices(3, 1)] == pytest.approx(correlation, abs=0.018)
         assert abs(np.corrcoef(scores[0, 1:], scores[0, :-1])[0, 1]) < 0.018
+
+
+@pytest.mark.parametrize("correlation", [0, 0.6, -0.4])
+def test_normal_values_do_not_depend_on_the_size_of_requests(correlation):
+    class Steps(rsenv.Procedure):
+        supports_crn = True
+
+        def __init__(self, n):
+            self.n = n
+
+        def control(self, stage):
+            for _ in range(600 // self.n):
+                yield stage.sample(stage.alive, self.n)
+
+    systems = rsenv.normal([5, 0, -5], [1, 2, 3], correlation)
+    small, large = (rsenv.Scenario(systems, Steps(n), maximize=True).run(seed=1) for n in (2, 600))
+    assert small.means == large.means

@@ -53,6 +53,7 @@ class Budgeted(Procedure, ABC):
         systems, estimate = stage.alive, 1.0
         if not stage._decided:
             total = affordable(self.budget, self.n0, stage.k, stage._batch)
+            before = stage._feed.used
             yield stage.sample(systems, self.n0)
             stage._run.pick = lambda: int(systems[self._choose(stage)])
             stats, spent = stage._feed.stats, self.n0 * stage.k
@@ -68,7 +69,7 @@ class Budgeted(Procedure, ABC):
                 counts = self._allocate(stage, state) if stage.k > 1 else np.array([state.left])
                 stage.env._owe(stage.k)
                 yield stage._sample(systems, counts)
-                spent += int(counts.sum())
+                spent = (stage._feed.used - before) // stage._batch
             best = self._choose(stage)
             estimate = posterior.chance_good(best, stage.means[systems], _errors(stage), self.delta)
             stage.select(systems[best])
