@@ -70,33 +70,43 @@ def peers(flags):
         row(name, f"{k:,}", f"{own:.2f}", f"{peer:.1f}", f"{peer / own:,.1f}")
 
 
-def queue(env, rng, service_rate):
-    return (yield from mmc(env, {"arrivals": rng, "service": rng}, 3, 0.2, service_rate, 90, 0))
+class Queue:
+    """An M/M/c model that adds up its own time."""
+
+    seconds, calls = 0.0, 0
+
+    def __call__(self, env, rng, service_rate):
+        start = time.perf_counter()
+        streams = {"arrivals": rng, "service": rng}
+        outputs = env.run(env.process(mmc(env, streams, 3, 0.2, service_rate, 90, 0)))
+        self.seconds += time.perf_counter() - start
+        self.calls += 1
+        return outputs
+
+    def cost(self, action):
+        """The action's time in its own mean replications, so that the machine's pace cancels."""
+        self.seconds, self.calls, start = 0.0, 0, time.perf_counter()
+        action()
+        return (time.perf_counter() - start) * self.calls / self.seconds
 
 
 def wrapping(flags):
     """A SimPy model of about 1 ms: time over that of a bare loop on as many replications"""
     header("procedure", "replications", "simulated", "model, ms", "ratio")
+    queue = Queue()
     systems = rsenv.grid(queue, service_rate=[0.1 + step / 1000 for step in range(10)])
     for delta, kind in product([3] if flags.quick else [0.6, 0.3], (rsenv.KN, rsenv.Champion)):
-        procedure = kind(delta=delta)
-        scenario = rsenv.Scenario(systems, procedure, minimize="wait", crn=False)
+        scenario = rsenv.Scenario(systems, kind(delta=delta), minimize="wait", crn=False)
         result = scenario.run(seed=1)
 
         def bare(result=result):
             for system in systems:
                 for seed in range(result.counts[system.name]):
-                    env = simpy.Environment()
-                    env.run(env.process(queue(env, np.random.default_rng(seed), **system.params)))
+                    queue(simpy.Environment(), np.random.default_rng(seed), **system.params)
 
-        ours, plain = fastest(partial(scenario.run, seed=1), bare, repeats=1 if flags.quick else 7)
+        ratio = queue.cost(partial(scenario.run, seed=1)) / queue.cost(bare)
         counts = f"{result.replications:,}", f"{result.simulated:,}"
-        row(
-            kind.__name__,
-            *counts,
-            f"{1e3 * plain / result.replications:.2f}",
-            f"{ours / plain:.3f}",
-        )
+        row(kind.__name__, *counts, f"{1e3 * queue.seconds / queue.calls:.2f}", f"{ratio:.3f}")
 
 
 def importing(flags):
