@@ -47,7 +47,11 @@ def _strongest(means: Floats, squares: Floats, rivals: Floats) -> Ints:
     The answer rises with the rival, so each is sought between the answers for two neighbours,
     halving the distance between solved rivals in every pass.
     """
-    size = len(rivals)
+    size, half = len(rivals), len(rivals) // 2
+    if size > _CACHED:
+        j = int((means - np.sqrt(rivals[half] + squares)).argmax())
+        below = _strongest(means[: j + 1], squares[: j + 1], rivals[:half])
+        return np.concatenate([below, j + _strongest(means[j:], squares[j:], rivals[half:])])
     stride = 1 << (size.bit_length() - 1)
     answers = np.full(2 * stride + 1, len(means) - 1)  # padded at both ends
     answers[0] = 0
