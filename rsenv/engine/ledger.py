@@ -83,8 +83,10 @@ class Ledger:
 
     def moments(self, output: int) -> tuple[Floats, Floats]:
         """Means over all stages, and their standard errors; NaN where there are too few data."""
-        n, means, squares = np.zeros((3, self.k))
-        for feed in self.feeds:
+        first = self.feeds[0].stats
+        n, means = first.counts.astype(float), first.means(output)
+        squares = first.variances(output) * np.maximum(n - 1, 0)
+        for feed in self.feeds[1:]:
             more, gap = feed.stats.counts, feed.stats.means(output) - means
             share = more / np.maximum(n + more, 1)
             squares += feed.stats.variances(output) * np.maximum(more - 1, 0)
