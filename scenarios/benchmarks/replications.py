@@ -70,9 +70,10 @@ def validity(flags):
     runs, workers = (2, 1) if flags.quick else (1000, flags.workers)
     for name, systems in cases.items():
         known = {"truth": behind[:5]} if isinstance(systems, list) else {}
+        tight = 20 if len(systems) == 2 else 1  # KN has almost no slack between two systems
         studies = [
             rsenv.Scenario(systems, procedure, maximize=True, crn=not known).study(
-                runs, seed=1, workers=workers, **known
+                tight * runs, seed=1, workers=workers, **known
             )
             for procedure in (rsenv.Champion(delta=1), rsenv.KN(delta=1, n0=10), rsenv.KN(delta=1))
         ]
