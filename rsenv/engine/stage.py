@@ -103,6 +103,7 @@ class Stage:
 
         At least one column comes and at most `most`. None counts as used until `use` says so.
         """
+        start = validate.whole(0)("start", start)
         return self._peek(self._indices(systems), start, most, budgeted=False)
 
     def use(self, upto: Indices) -> None:

@@ -118,6 +118,15 @@ def eliminates_between(self, stage):
     return (yield stage.then(PICK))
 
 
+@pytest.mark.parametrize("start", [-1, 0.5, None])
+def test_a_peek_starts_at_an_observation(start):
+    def control(self, stage):
+        yield stage.peek(stage.alive, start)
+
+    with pytest.raises(rsenv.InputError, match="start must be a whole number, 0 or more"):
+        chained(control)
+
+
 def peeks_first(self, stage):
     yield stage.peek(stage.alive, 0)
     return (yield stage.then(PICK))
