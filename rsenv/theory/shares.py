@@ -11,8 +11,9 @@ _PARTS = 10_000  # of a replication: shares that differ by rounding alone stay t
 
 def apportion(weights: Floats, total: int) -> Ints:
     """`total` in proportion to `weights`, by largest remainders. A zero weight gets nothing."""
-    quotas = np.rint(weights * (_PARTS * total / weights.sum())).astype(np.int64)
-    counts, remainders = np.divmod(quotas, _PARTS)
+    parts = max(_PARTS, len(weights))  # so that all the rounding together is under one replication
+    quotas = np.rint(weights * (parts * total / weights.sum())).astype(np.int64)
+    counts, remainders = np.divmod(quotas, parts)
     counts[(-remainders).argsort(kind="stable")[: total - counts.sum()]] += 1
     return counts
 

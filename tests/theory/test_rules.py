@@ -94,3 +94,9 @@ def test_shares_add_up(weights, total):
     assert counts.sum() == total and (abs(counts - weights * total / weights.sum()) < 1).all()
     cut = level(weights, min(total, weights.sum()))
     assert cut.sum() == min(total, weights.sum()) and (cut <= weights).all()
+
+
+@pytest.mark.parametrize("total", [1, 29_999, 30_001, 59_999])
+def test_shares_add_up_among_many_systems(total):
+    counts = apportion(np.append(0.0, np.ones(30_000)), total)
+    assert counts.sum() == total and counts[0] == 0 and np.ptp(counts[1:]) == 1
