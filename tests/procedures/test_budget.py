@@ -3,9 +3,10 @@
 import attrs
 import numpy as np
 import pytest
-from support import Z, measure, paper
+from support import Z, holds, measure, paper
 
 import rsenv
+from rsenv.procedures.budget import bold
 
 KINDS = pytest.mark.parametrize(
     "kind", [rsenv.TopTwo, rsenv.PlugIn, rsenv.Static, rsenv.OCBA, rsenv.BOLD]
@@ -98,6 +99,14 @@ def test_the_plain_plug_in_stalls():
     _, path = paper("budget").stalled_path()
     picked = path.means[-1].argmin()
     assert picked > 1 and path.counts[-1, picked] == path.counts[len(path.counts) // 2, picked]
+
+
+@pytest.mark.parametrize("floor, stalls", [(bold._LEADER, False), (0, True)], ids=["on", "control"])
+def test_bold_stalls_only_without_its_leaders_floor(floor, stalls, monkeypatch):
+    # Equal allocation errs 0.077 of the time here, and the stalled plug-in 0.282.
+    monkeypatch.setattr(bold, "_LEADER", floor)
+    found = error(1, rsenv.BOLD(budget=1000, delta=1, batch=10), 200, 1000)
+    assert holds(1 - found, 1 - 0.077, 200) != stalls
 
 
 def test_top_two_beats_the_best_of_the_papers_policies():

@@ -96,6 +96,21 @@ def test_a_procedures_exception_arrives_whole():
     assert caught.value is error
 
 
+def test_a_chain_reports_the_moments_of_all_its_replications():
+    seen = {0: {}, 1: {}}
+
+    def model(rng, seed, level):
+        seen[level][seed] = rng.normal(level)
+        return seen[level][seed]
+
+    chain = rsenv.Chain(rsenv.STTB(n=4, delta=99), rsenv.Static(budget=14))
+    result = rsenv.Scenario(rsenv.grid(model, level=[0, 1]), chain, maximize=True).run(seed=1)
+    values, table = np.array([list(row.values()) for row in seen.values()]), result.to_pandas()
+    assert values.shape == (2, 11)
+    assert table["mean"].tolist() == pytest.approx(values.mean(axis=1))
+    assert table["standard_error"].tolist() == pytest.approx(values.std(axis=1, ddof=1) / 11**0.5)
+
+
 def chained(control, *, before=(), **aim):
     mine = type("Mine", (rsenv.Procedure,), {"control": control, "constrained": bool(aim)})()
     systems = rsenv.normal({"x": [0, 0.1, 0.2], "y": [0, 0, 0]}, 1)
