@@ -18,6 +18,7 @@ Check = Callable[[str, Any], Any]
 
 
 def number(name: str, value: Any) -> float:
+    # `float` comes first because the test for `numbers.Real` is slow.
     real = isinstance(value, (float, numbers.Real)) and not isinstance(value, bool)
     if not real or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, but it is {value!r}.")

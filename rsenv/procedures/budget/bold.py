@@ -12,7 +12,7 @@ from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.rates import balance, false_rates, good_systems
 from rsenv.theory.solver import standardise
 
-_LEADER = 5
+_LEADER = 5  # the leader's floor, in multiples of every other system's
 
 
 @attrs.frozen(kw_only=True)

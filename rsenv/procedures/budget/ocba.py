@@ -22,6 +22,7 @@ class OCBA(Budgeted):
         best, size = state.means.argmax(), min(self.batch, state.left)
         gaps = state.means[best] - state.means
         gaps[best] = np.inf
+        # On short arrays, indexing by argmin and argmax is quicker than min and max.
         least, widest = gaps[gaps.argmin()], state.variances[state.variances.argmax()]
         closeness = (least / gaps) ** 2 if least else (gaps == 0) * 1.0
         variances = np.maximum(state.variances / widest, 1e-18) if widest else np.ones(len(gaps))
