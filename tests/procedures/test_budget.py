@@ -130,3 +130,9 @@ def test_a_curve_equals_shorter_runs_and_paths_are_kept():
     short = measure(means, sds, rsenv.OCBA(budget=115), 100)
     assert (long.curve.pcs[1], long.curve.pcs[2]) == (short.pcs, long.pcs)
     assert len(long.paths) == 100 and long.paths[0].counts.sum(axis=1).tolist() == [15, 115, 215]
+
+
+def test_top_two_finds_the_best_of_hundreds_of_close_systems():
+    # Equal shares find it in 0.8 of runs.
+    found = measure([0] * 100 + [0.173] + [0] * 199, 1, rsenv.TopTwo(budget=150_000), 40)
+    assert holds(found.pcs, 0.95, 40)

@@ -14,46 +14,59 @@ from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Ints
 
 _PRIOR = 2  # pseudo-observations that pull each variance toward the average
-_EXPLORE = 1.0
+_GROWTH = 0.3  # the most that one round adds to a system, as a share of what it has
+_STEPS = 16  # a rival with more observations than this takes several at a time
 
 
 @attrs.frozen(kw_only=True)
 class TopTwo(Budgeted):
     """Gives each replication to the leader or to its likeliest challenger.
 
-    Without `batch`, a round is 4% of what has been spent, and at least 8 and k / 5.
+    Without `batch`, a round is 4% of what has been spent, falling to 1% among 100 systems or more,
+    and at least 8 and k / 5.
     """
 
     batch: int | None = validate.field(validate.optional(validate.whole(1)), None)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
-        size = min(self.batch or max(8, stage.k // 5, state.spent // 25), state.left)
-        leader, n = int(state.means.argmax()), state.counts.astype(float)
+        k, n, leader = stage.k, state.counts.astype(float), int(state.means.argmax())
+        size = min(self.batch or _round(k, state), state.left)
+        # Among many systems the leader is mostly just lucky, and the best may have started badly.
+        # So no system takes a whole round, and more weight goes on those with few observations.
+        most = np.maximum(np.ceil(n * max(_GROWTH, 2 * size / state.spent)), 8)
+        most[leader] = max(most[leader], state.spent // k)  # enough to expose mere luck at once
+        exploration = min(max(2 * math.log10(k) - 1.5, 1.0), 2.5)
+
         average = state.variances.mean()
-        relative = state.variances / average if average else np.ones(stage.k)
+        relative = state.variances / average if average else np.ones(k)
         variances = ((n - 1) * relative + _PRIOR) / (n - 1 + _PRIOR)
         gaps = state.means[leader] - state.means + self.delta
         squares = np.minimum(gaps / math.sqrt(average), 1e100) ** 2 if average else 0 * gaps
-        own_variance, own = float(variances[leader]), float(n[leader])
-        scores = squares / (variances / n + own_variance / own) + _EXPLORE * np.log(n)
+        scores = squares / (variances / n + variances[leader] / n[leader]) + exploration * np.log(n)
         scores[leader] = np.inf
-        closest = np.argpartition(scores, min(size, stage.k - 1) - 1)[: min(size, stage.k - 1)]
-        queue = list(
-            zip(
-                *(a[closest].tolist() for a in (scores, np.arange(stage.k), n, variances, squares)),
-                strict=True,
-            )
-        )
+        closest = np.argpartition(scores, min(size, k - 1) - 1)[: min(size, k - 1)]
+        queue = list(zip(scores[closest].tolist(), closest.tolist(), strict=True))
         heapq.heapify(queue)
-        others = float((n * n / variances).sum()) - own * own / own_variance
-        counts = np.zeros(stage.k, dtype=np.int64)
-        for _ in range(size):
-            if own * own / own_variance < others:
-                counts[leader], own = counts[leader] + 1, own + 1
-                continue
-            _, system, count, variance, square = queue[0]
-            others += (2 * count + 1) / variance
-            counts[system], count = counts[system] + 1, count + 1
-            score = square / (variance / count + own_variance / own) + _EXPLORE * math.log(count)
-            heapq.heapreplace(queue, (score, system, count, variance, square))
-        return counts
+
+        held, limit = n.tolist(), (n + most).tolist()
+        variance, square = variances.tolist(), squares.tolist()
+        rivals_weight = float((n * n / variances).sum()) - held[leader] ** 2 / variance[leader]
+        while size:
+            behind = held[leader] ** 2 / variance[leader] < rivals_weight
+            to_leader = not queue or (behind and held[leader] < limit[leader])
+            system = leader if to_leader else heapq.heappop(queue)[1]
+            step = min(max(1, int(held[system]) // _STEPS), size)
+            held[system], size = held[system] + step, size - step
+            if not to_leader:
+                rivals_weight += step * (2 * held[system] - step) / variance[system]
+                noise = variance[system] / held[system] + variance[leader] / held[leader]
+                score = square[system] / noise + exploration * math.log(held[system])
+                if held[system] < limit[system]:
+                    heapq.heappush(queue, (score, system))
+        return np.array(held, dtype=np.int64) - state.counts
+
+
+def _round(k: int, state: State) -> int:
+    """The last rounds shrink, so that a system which gets lucky in one is tested in the next."""
+    growing = state.spent // min(max(k, 25), 100)
+    return max(8, k // 5, min(growing, state.left // 2))
