@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from rsenv.engine.goal import Constraint
 from rsenv.engine.procedure import Procedure, describe, wants_crn
 from rsenv.engine.replication import Outputs, borrowed_globals
 from rsenv.engine.run import MOST_LANES
-from rsenv.engine.source import Lane, Setup, Systems
+from rsenv.engine.source import Lane, Systems
 from rsenv.errors import InputError
 from rsenv.experiment.plan import make_plan
 from rsenv.experiment.repeated import run_study
@@ -33,7 +33,8 @@ class Scenario:
 
     `minimize` or `maximize` names an output, or is True when there is only one. `crn=None` uses
     common random numbers in each stage that stays valid with them. With `batch_means`, the
-    procedure sees the mean of that many replications as one observation.
+    procedure sees the mean of that many replications as one observation. `bounds` gives the known
+    range of outputs, which frees their guarantee from normality.
     """
 
     def __init__(
@@ -46,8 +47,11 @@ class Scenario:
         subject_to: Iterable[Constraint] = (),
         crn: bool | None = None,
         batch_means: int = 1,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
-        self._plan = make_plan(systems, procedure, minimize, maximize, subject_to, crn, batch_means)
+        self._plan = make_plan(
+            systems, procedure, minimize, maximize, subject_to, crn, batch_means, bounds
+        )
 
     def __repr__(self) -> str:
         return f"<Scenario {len(self._plan.systems):,} systems, {describe(self._plan.procedure)}>"
@@ -70,7 +74,7 @@ class Scenario:
         if not isinstance(machine, Machine | None):
             raise InputError(f"machine must be like Machine(processors=100), not {machine!r}.")
         setup = partial(
-            Setup,
+            self._plan.setup,
             workers=worker_count(workers),
             executor=executor,
             timeout=validate.optional(validate.positive)("timeout", timeout),

@@ -56,6 +56,15 @@ def error_rate(name: str, value: Any) -> float:
     return float(value)
 
 
+def rarity(name: str, value: Any) -> float:
+    if not 0 < number(name, value) < 1:
+        raise InputError(
+            f"{name} must be between 0 and 1, but it is {value!r}. It is the chance of the rarest "
+            f"event to look for: {name}=0.01 for one replication in a hundred, or None for none."
+        )
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, but it is {value!r}.")

@@ -7,7 +7,6 @@ scenario = rsenv.Scenario(
     rsenv.grid(clinic, nurses=[2, 3, 4, 5], beds=[4, 5, 6, 7, 8]),
     rsenv.Champion(delta=20),
     minimize="total_cost",
-    batch_means=5,  # one day is skewed, and a week of five is nearly normal
 )
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ scenario = rsenv.Scenario(
         rsenv.Constraint("wait", at_most=10, tolerance=1),
         rsenv.Constraint("long_waits", at_most=0.1, tolerance=0.02),
     ],
-    batch_means=5,  # one day is skewed, and a week of five is nearly normal
 )
 
 if __name__ == "__main__":

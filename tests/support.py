@@ -95,11 +95,14 @@ def cli(*arguments, **options):
 
 
 def paper(name):
-    """A script of scenarios/papers, as a module."""
-    folder = str(ROOT / "scenarios" / "papers")
-    if folder not in sys.path:
-        sys.path.append(folder)
+    """A script of scenarios/papers or scenarios/benchmarks, as a module."""
+    for folder in (str(ROOT / "scenarios" / part) for part in ("papers", "benchmarks")):
+        if folder not in sys.path:
+            sys.path.append(folder)
     return importlib.import_module(name)
+
+
+benchmark = paper
 
 
 def wait_until(condition, seconds=90):

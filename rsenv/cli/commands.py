@@ -153,8 +153,20 @@ def screen(
     ] = 0.0,
     alpha: Annotated[float, Option(help="The chance of losing a given good system.")] = 0.05,
     crn: Annotated[
-        bool, Option("--crn", help="Replications with one number share random numbers.")
-    ] = False,
+        bool | None,
+        Option(help="Replications with one number share random numbers. A store says so itself."),
+    ] = None,
+    anytime: Annotated[
+        bool | None,
+        Option(help="Use bounds that allow for 0/1 outputs, and for sizes chosen on the data."),
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="The output's known range. Implies --anytime."),
+    ] = None,
+    batch_means: Annotated[
+        int, Option(help="Average this many replications into one observation.")
+    ] = 1,
     system: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
     ] = None,
@@ -179,8 +191,16 @@ def screen(
         decimal=decimal,
         encoding=encoding,
     )
-    rule = STTB(delta=delta, alpha=alpha)
-    result = Scenario(systems, rule, minimize=minimize, maximize=maximize, crn=crn).run(seed=0)
+    rule = STTB(delta=delta, alpha=alpha, anytime=True if bounds and anytime is None else anytime)
+    result = Scenario(
+        systems,
+        rule,
+        minimize=minimize,
+        maximize=maximize,
+        crn=crn,
+        batch_means=batch_means,
+        bounds={minimize or maximize or "": bounds} if bounds else None,
+    ).run(seed=0)
     found = result._found
     output.tell(repr(systems).splitlines())
     more = screening.more_replications(found, delta, alpha) if delta else None

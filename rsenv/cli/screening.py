@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsenv.procedures.screening.sttb import FIXED_SIZES
 from rsenv.report import table, words
 from rsenv.report.findings import Findings
 from rsenv.theory.constants import rinott_sizes
@@ -12,11 +13,18 @@ from rsenv.theory.constants import rinott_sizes
 def more_replications(found: Findings, delta: float, alpha: float) -> dict[str, int]:
     """What Rinott's second stage takes from each survivor, with the constant for all k systems."""
     kept = found.ranking[: len(found.kept)]
-    counts = found.counts[kept]
+    batch = found.batch_means
+    counts = found.counts[kept] // batch
     variances = found.errors[0, kept] ** 2 * counts
-    sizes = rinott_sizes(variances, len(found.names), alpha, int(found.counts.min()), delta)
-    more = np.minimum(sizes - counts, 1e18).clip(0) * (len(kept) > 1)
+    first = int(found.counts.min()) // batch
+    sizes = rinott_sizes(variances, len(found.names), alpha, first, delta)
+    more = np.minimum(batch * (sizes - counts * _reusable(found)), 1e18).clip(0) * (len(kept) > 1)
     return {found.names[system]: int(n) for system, n in zip(kept, more, strict=True)}
+
+
+def _reusable(found: Findings) -> bool:
+    """Whether the recorded replications may count toward the pick."""
+    return FIXED_SIZES in found.terms.assumptions
 
 
 def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: float) -> str:
@@ -26,9 +34,10 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
         return "Add --delta, the smallest difference that matters, to see what one pick takes."
     rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
     needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
+    mean = "overall mean" if _reusable(found) else "mean of the new ones alone"
     lead = (
         f"For a pick within {delta:g} of the best, run these on new, independent random numbers "
-        f"and take the best overall mean. The confidence is then {words.percent(1 - 2 * alpha)}, "
-        f"as screening and selection each risk {100 * alpha:g}%."
+        f"and take the best {mean}. For normal outputs the confidence is then "
+        f"{words.percent(1 - 2 * alpha)}, as screening and selection each risk {100 * alpha:g}%."
     )
     return f"{table.paragraph(lead)}\n\n{table.render(needs)}"

@@ -6,15 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rsenv.engine.goal import YES_OR_NO, Goal, Range
 from rsenv.engine.source import Lane, Source
 from rsenv.theory import Floats, Ints
-from rsenv.theory.running import Running
+from rsenv.theory.running import Running, positions
 
 _CHUNK = 1 << 16  # replications drawn at once
 
 
 class Feed:
-    def __init__(self, source: Source, lane: Lane, signs: Floats, k: int, batch: int) -> None:
+    def __init__(self, source: Source, lane: Lane, goal: Goal, k: int, batch: int) -> None:
+        signs = goal.signs
+        self.ranges: list[Range | None] = [known or YES_OR_NO for known in goal.declared]
         self.source, self.lane, self.batch = source, lane, batch
         self.stats = Running(len(signs), k)
         self.used = 0  # replications
@@ -60,10 +63,30 @@ class Feed:
 
     def add(self, systems: Ints, counts: Ints, values: Floats) -> int:
         """Count `values` as used, and say how many replications that is."""
+        if any(self.ranges):
+            self._check_ranges(systems, counts, values)
         self.stats.add(systems, counts, values)
         replications = values.shape[1] * self.batch
         self.used += replications
         return replications
+
+    def _check_ranges(self, systems: Ints, counts: Ints, values: Floats) -> None:
+        """Stop at a replication outside its bounds, and notice one that is neither 0 nor 1."""
+        start, counts = self.stats.counts[systems] * self.batch, counts * self.batch
+        if self.batch > 1 or self._signs is not None:
+            values = self.source.draw(self.lane, systems, start, counts)
+        for output, (known, row) in enumerate(zip(self.ranges, values, strict=True)):
+            if known == YES_OR_NO:
+                self.ranges[output] = known if ((row == 0) | (row == 1)).all() else None
+            elif known and (outside := (row < known.low) | (row > known.high)).any():
+                at = int(outside.argmax())
+                raise self.source.blame(
+                    self.lane,
+                    int(systems.repeat(counts)[at]),
+                    int(positions(start, counts)[at]),
+                    f"Its output {self.source.outputs[output]!r} is {float(row[at])!r}, outside "
+                    f"its bounds of {known.low:g} to {known.high:g}. Widen them, or mend it.",
+                )
 
     def charge(self, systems: Ints, upto: Ints | int) -> int:
         """The replications up to observation `upto` that the modelled machine has yet to run."""

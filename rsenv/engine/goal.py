@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -77,6 +77,42 @@ def _limit(constraint: Constraint) -> float:
     return (constraint.at_least if constraint.at_most is None else constraint.at_most) or 0.0
 
 
+class Range(NamedTuple):
+    """The least and the most that an output can be."""
+
+    low: float
+    high: float
+    declared: bool = True  # else it is inferred, because every value so far is 0 or 1
+
+    def times(self, sign: float) -> Range:
+        return self if sign > 0 else Range(-self.high, -self.low, self.declared)
+
+    def __str__(self) -> str:
+        """Completes "the output"."""
+        return f"lies from {self.low:g} to {self.high:g}" if self.declared else "is always 0 or 1"
+
+
+YES_OR_NO = Range(0.0, 1.0, declared=False)
+
+
+def ranges(bounds: Any) -> dict[str, Range]:
+    """What a user gave as `bounds`."""
+    example = "like bounds={'share': (0, 1)}"
+    if not isinstance(bounds, Mapping | None):
+        raise InputError(f"bounds maps an output's name to its range, {example}, not {bounds!r}.")
+    found = {}
+    for name, ends in (bounds or {}).items():
+        if not (isinstance(name, str) and name) or np.shape(ends) != (2,):
+            raise InputError(f"bounds takes a name and two numbers, {example}, not {ends!r}.")
+        low, high = (validate.number(f"Each bound of {name!r}", end) for end in ends)
+        if low >= high:
+            raise InputError(
+                f"The bounds of {name!r} are {ends!r}. Give the lower first, and below the upper."
+            )
+        found[name] = Range(low, high)
+    return found
+
+
 @attrs.frozen
 class Goal:
     """Procedures see row 0 as an objective to maximise, then one row to keep low a constraint."""
@@ -84,10 +120,22 @@ class Goal:
     objective: str
     maximize: bool | None  # None when only feasibility is asked
     constraints: tuple[Constraint, ...] = ()
+    bounds: Mapping[str, Range] = attrs.field(factory=dict, hash=False)
 
     @property
     def outputs(self) -> list[str]:
         return [self.objective, *(constraint.output for constraint in self.constraints)]
+
+    @cached_property
+    def declared(self) -> list[Range | None]:
+        """The bounds of each output, in the user's signs. Files' columns match in any case."""
+        given = {name.casefold(): known for name, known in self.bounds.items()}
+        given[SOLE] = next(iter(self.bounds.values()), None)  # type: ignore[assignment]
+        return [self.bounds.get(name) or given.get(name.casefold()) for name in self.outputs]
+
+    def named(self, objective: str) -> Goal:
+        """The same, once the name of a sole output is known."""
+        return attrs.evolve(self, objective=objective) if self.objective == SOLE else self
 
     @cached_property
     def signs(self) -> Floats:

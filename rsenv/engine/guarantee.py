@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import attrs
 
 from rsenv import validate
+from rsenv.engine.goal import Range
 
 SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
 NORMAL = "replications are independent and normally distributed"
 JOINT = "the differences between systems on the same random numbers are normal too"
+REPEATED = "replications are independent"
 INDEPENDENT = "systems are simulated independently"
 
 
@@ -24,6 +28,9 @@ class Guarantee:
     - `rate`: that share of the good systems is kept, on average. `inclusion`: at least one is.
     - `feasible`: every verdict on the constraints is right, up to their tolerances.
     - `none`: nothing is promised. `estimate` may hold an estimate that the pick is good.
+
+    `rare` is the probability below which a loss of the pick could have gone unseen. `uncovered`
+    says which outputs break the proof's assumption of normality, if any do.
     """
 
     kind: str = validate.field(
@@ -35,6 +42,8 @@ class Guarantee:
     constrained: bool = attrs.field(default=False, kw_only=True)
     assumptions: tuple[str, ...] = attrs.field(default=(NORMAL,), kw_only=True)
     estimate: float | None = attrs.field(default=None, kw_only=True)
+    rare: float | None = attrs.field(default=None, kw_only=True)
+    uncovered: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
 
 def assumed(crn: bool) -> tuple[str, ...]:
@@ -45,6 +54,24 @@ def assumed(crn: bool) -> tuple[str, ...]:
 def assumed_of_pairs(crn: bool) -> tuple[str, ...]:
     """The assumptions of a rule on paired differences."""
     return (NORMAL, JOINT) if crn else (NORMAL,)
+
+
+def assumed_of(outputs: Mapping[str, Range | None], *, joint: bool) -> tuple[str, ...]:
+    """The assumptions of bounds that use an output's range where it has one."""
+    if not any(outputs.values()):
+        return assumed_of_pairs(joint)
+    shapes = (f"{name} {known or 'is normally distributed'}" for name, known in outputs.items())
+    return (REPEATED, *shapes, *[JOINT] * joint)
+
+
+def qualified(promise: Guarantee, names: list[str], ranges: list[Range | None]) -> Guarantee:
+    """`promise`, less its proof if that takes an output with a range for normal."""
+    if NORMAL not in promise.assumptions or promise.kind == "none" or not any(ranges):
+        return promise
+    used = slice(promise.kind == "feasible", None if promise.constrained else 1)
+    pairs = zip(names[used], ranges[used], strict=True)
+    uncovered = tuple(dict.fromkeys(f"{name} {known}" for name, known in pairs if known))
+    return attrs.evolve(promise, proved=False, uncovered=uncovered) if uncovered else promise
 
 
 def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guarantee:
@@ -68,4 +95,7 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
         proved=first.proved and second.proved and not reuse,
         constrained=first.constrained or second.constrained,
         assumptions=tuple(dict.fromkeys((*first.assumptions, *second.assumptions))),
+        uncovered=tuple(dict.fromkeys((*first.uncovered, *second.uncovered))),
+        # An earlier stage may have dropped the best, misled by a loss that it had not yet seen.
+        rare=second.rare if first.kind == "feasible" else None,
     )

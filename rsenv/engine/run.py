@@ -91,7 +91,7 @@ class Run:
             if crn:  # a replication that any system has used is no longer fresh for the others
                 skip[:] = skip.max()
         lane = Lane(len(ledger.feeds), crn, skip)
-        ledger.feeds.append(Feed(self.source, lane, self.goal.signs, ledger.k, self.batch))
+        ledger.feeds.append(Feed(self.source, lane, self.goal, ledger.k, self.batch))
         return ledger.feeds[-1]
 
     def request(self, work: Work) -> simpy.Event:

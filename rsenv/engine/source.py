@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import attrs
 
+from rsenv.errors import Error, InputError
 from rsenv.theory import Floats, Ints
 
 if TYPE_CHECKING:
@@ -26,12 +27,21 @@ class Lane(NamedTuple):
     skip: Ints | None = None  # the replications that earlier stages took from each system
 
 
+class Recording(NamedTuple):
+    """What there is of recorded systems, and how it came about."""
+
+    counts: Ints  # the observations of each system
+    adaptive: bool  # whether the counts depended on the outputs
+    unbroken: bool  # whether each system's values are the start of one independent sequence
+
+
 @attrs.frozen(kw_only=True)
 class Setup:
     """How one run gets its replications."""
 
     seed: int
     outputs: Sequence[str]
+    bounded: Sequence[str] = ()  # the outputs that have bounds, in use or not
     workers: int = 1
     executor: Any = None
     timeout: float | None = None
@@ -44,9 +54,10 @@ class Source(ABC):
 
     costly = False  # whether a replication that is not used is a loss
     normal = False  # whether the outputs are normal by construction
+    adaptive, unbroken = False, True  # as in `Recording`
 
-    def __init__(self, outputs: Sequence[str]) -> None:
-        self.outputs = list(outputs)
+    def __init__(self, names: Sequence[str], outputs: Sequence[str]) -> None:
+        self.names, self.outputs = names, list(outputs)
         self.simulated = 0
         self.reused = 0
         self.warnings: list[str] = []
@@ -63,6 +74,11 @@ class Source(ABC):
     def fail(self, lane: Lane, system: int, replication: int) -> NoReturn:
         """Raise the error behind a NaN, now that the replication is needed."""
         raise NotImplementedError
+
+    def blame(self, lane: Lane, system: int, replication: int, reason: str) -> Error:
+        """The error for a replication whose output cannot be used."""
+        number = replication + 1 + (0 if lane.skip is None else lane.skip[system])
+        return InputError(f"Replication {number} of system {self.names[system]!r}: {reason}")
 
     def couples(self, asked: bool | None) -> bool:
         """Whether common random numbers would make the systems depend on each other."""
@@ -105,7 +121,7 @@ class Systems(ABC):
     def _params(self, system: int) -> dict[str, Any]:
         return {}
 
-    def _vet(self, outputs: Sequence[str]) -> None:  # noqa: B027
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027
         """Refuse outputs that are known not to be there."""
 
     def _truth(self, output: str) -> Floats | None:

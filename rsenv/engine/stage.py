@@ -14,12 +14,15 @@ import simpy
 from rsenv import validate
 from rsenv.engine.environment import Process
 from rsenv.engine.feed import Feed
-from rsenv.engine.guarantee import Guarantee, compose
+from rsenv.engine.goal import Goal, Range
+from rsenv.engine.guarantee import Guarantee, compose, qualified
 from rsenv.engine.ledger import Entry, Path
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
+from rsenv.engine.source import Recording
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
+from rsenv.theory.shares import level
 
 Indices = int | Sequence[int] | Ints
 
@@ -35,7 +38,7 @@ class Stage:
     ) -> None:
         self.env = run.env
         self._run, self._procedure, self._feed = run, procedure, feed
-        self._ledger, self._goal, self._batch = run.ledger, run.goal, run.batch
+        self._ledger = run.ledger
         self._before, self._reuse = before, reuse
         self._entered = run.ledger.alive
         self._block: tuple[Ints, int, Floats] | None = None
@@ -72,6 +75,46 @@ class Stage:
     def variances(self) -> Floats:
         """The objective's sample variance for every system; 0 below two observations."""
         return self._feed.stats.variances()
+
+    @property
+    def goal(self) -> Goal:
+        """The `outputs` by name, the `constraints`, and their `limits` and `tolerances`."""
+        self._run.goal = self._run.goal.named(self._run.source.outputs[0])
+        return self._run.goal
+
+    @property
+    def batch_means(self) -> int:
+        """How many replications make one observation."""
+        return self._run.batch
+
+    @property
+    def bounds(self) -> list[Range | None]:
+        """Each output's `low` and `high`, if they are `declared` or it has only been 0 or 1."""
+        pairs = zip(self._feed.ranges, self._run.goal.signs, strict=True)
+        return [known and known.times(sign) for known, sign in pairs]
+
+    @property
+    def recorded(self) -> Recording | None:
+        """For recorded systems: the `counts` that there are, and whether they were `adaptive`."""
+        counts, source = self._feed.available, self._run.source
+        return None if counts is None else Recording(counts, source.adaptive, source.unbroken)
+
+    @property
+    def decided(self) -> bool:
+        """Whether earlier stages left nothing to compare."""
+        return self.k <= 1 and self._ledger.used > 0
+
+    def observations(self, systems: Ints, start: Indices = 0) -> Floats:
+        """Those already taken from number `start` on: a row an output, each system's in turn."""
+        first = np.broadcast_to(start, len(systems))
+        return self._feed.read(systems, first, self._feed.stats.counts[systems] - first)
+
+    def affordable(self, systems: Ints, n: Ints) -> Ints:
+        """`n` more of each system, cut to what `max_replications` and recorded data allow."""
+        if self._feed.available is not None:
+            n = np.minimum(n, (self._feed.available - self._feed.stats.counts)[systems])
+        room = self._run.room()
+        return level(n, int(room)) if room < n.sum() else n
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -179,12 +222,9 @@ class Stage:
         self._entry.guarantee = guarantee
         if guarantee is self._before:  # the value of `then`, which covers earlier stages
             return guarantee
+        if self._feed.used:
+            guarantee = qualified(guarantee, self.goal.outputs, self._feed.ranges)
         return compose(self._inherited, guarantee, reuse=self._reuse)
-
-    @property
-    def _decided(self) -> bool:
-        """Whether earlier stages left nothing to compare."""
-        return self.k <= 1 and self._ledger.used > 0
 
     def _sample(self, systems: Ints, counts: Ints) -> simpy.Event:
         self._log_request(systems, counts)
@@ -201,18 +241,7 @@ class Stage:
         self._log("request", systems, f": from observation {start + 1:,}, looking ahead")
         return self._run.request(work)
 
-    def _observe(self, systems: Ints, counts: Ints) -> simpy.Event:
-        """As `sample` for distinct systems, with the new observations as its value."""
-        self._log_request(systems, counts)
-
-        def work() -> tuple[Floats, int]:
-            start = self._feed.stats.counts[systems]
-            replications = self._run.take(self._feed, systems, counts)
-            return self._feed.read(systems, start, counts), replications
-
-        return self._run.request(work)
-
-    def _focus(self, systems: Ints, why: str) -> None:
+    def keep(self, systems: Ints, why: str = "eliminated") -> None:
         """Make `systems` the ones in contention, whether or not they had left it."""
         back = systems[self._ledger.left_in[systems] >= 0]
         if len(back):
@@ -223,19 +252,27 @@ class Stage:
             out[systems] = False
             self.eliminate(np.flatnonzero(out), why)
 
-    def _interim(self, leader: int | None, guarantee: Guarantee) -> None:
-        """What is true if the run is cut short from here on."""
-        whole = compose(self._before, guarantee, reuse=self._reuse)
-        self._ledger.best, self._run.guarantee = leader, whole
+    def lead(self, system: int, guarantee: Guarantee | None) -> None:
+        """Name the leader so far, and what holds of it if the run is cut short from here on."""
+        self._ledger.best = None if guarantee is None else int(system)
+        self._run.guarantee = compose(self._before, guarantee or Guarantee(), reuse=self._reuse)
 
-    def _forecast(self, estimate: Callable[[], float], remedy: str) -> None:
+    def warn(self, text: str) -> None:
+        """Add a warning to the result."""
+        self._run.source.warnings.append(text)
+
+    def charge(self, comparisons: float) -> None:
+        """Put the procedure's own work on the modelled clock."""
+        self.env._owe(comparisons)
+
+    def forecast(self, estimate: Callable[[], float], remedy: str) -> None:
         """Offer an estimate of the observations needed. It is read each time the work triples."""
         if self._ledger.used >= self._forecast_due:
             self._forecast_due = 3 * self._ledger.used
             with np.errstate(all="ignore"):
                 self._run.expect(min(float(estimate()), 1e300), remedy)
 
-    def _sketch(self, paths: Callable[[], Sequence[Path]]) -> None:
+    def sketch(self, paths: Callable[[], Sequence[Path]]) -> None:
         """Say how to draw this stage's statistics against their boundary, if anyone asks."""
         self._entry.paths = paths
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import re
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,8 @@ FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
 MAGIC = b"SQLite format 3\0"
 _FLUSH = 0.25  # seconds between writes
+_ADDRESS = re.compile(r"seed=(\d+) stage=(\d+) crn=(True|False) replication=(\d+)( sizes=fixed)?")
+_FIXED_SIZES = ("STTB(", "DSTTB(", "DivideAndConquer(")
 
 _SCHEMA = (
     "CREATE TABLE runs (id INTEGER PRIMARY KEY, seed TEXT NOT NULL, procedure TEXT NOT NULL)",
@@ -50,14 +53,42 @@ class Match(NamedTuple):
     status: str  # new, same, changed (a new id), or doubtful (the same code on other data)
 
 
-class Row(NamedTuple):
-    system: str
-    params: str
-    current: bool
+class Address(NamedTuple):
+    """Where a replication came from."""
+
     seed: int
     stage: int
     crn: bool
     replication: int
+    fixed: bool  # whether every run with this seed chose its sample sizes in advance
+
+    @property
+    def sequence(self) -> tuple[int, int, bool]:
+        return self.seed, self.stage, self.crn
+
+    @property
+    def label(self) -> str:
+        """The same for replications on the same random numbers, and in their order."""
+        return json.dumps([*self.sequence, f"{self.replication:09}"])
+
+    def __str__(self) -> str:
+        text = f"seed={self.seed} stage={self.stage} crn={self.crn} replication={self.replication}"
+        return text + " sizes=fixed" * self.fixed
+
+    @classmethod
+    def parse(cls, text: str) -> Address | None:
+        found = _ADDRESS.fullmatch(text)
+        if not found:
+            return None
+        seed, stage, crn, number, fixed = found.groups()
+        return cls(int(seed), int(stage), crn == "True", int(number), bool(fixed))
+
+
+class Row(NamedTuple):
+    system: str
+    params: str
+    current: bool
+    address: Address
     outputs: Outputs
 
 
@@ -246,14 +277,16 @@ class Store:
                 "SELECT id, name, params FROM systems ORDER BY NOT retired, last_run, id"
             ).fetchall()
             latest = {name: row for row, name, _ in systems}
+            runs = self._db.execute("SELECT seed, procedure FROM runs")
+            adaptive = {seed for seed, procedure in runs if not procedure.startswith(_FIXED_SIZES)}
             for row, name, params in sorted(systems):
                 for seed, stage, crn, number, outputs in self._db.execute(
                     "SELECT seed, stage, crn, replication, outputs FROM replications "
                     "WHERE system = ? ORDER BY seed, stage, crn, replication",
                     (row,),
                 ):
-                    current, values = latest[name] == row, json.loads(outputs)
-                    yield Row(name, params, current, int(seed), stage, bool(crn), number, values)
+                    address = Address(int(seed), stage, bool(crn), number, seed not in adaptive)
+                    yield Row(name, params, latest[name] == row, address, json.loads(outputs))
 
     def close(self) -> None:
         self._stop.set()

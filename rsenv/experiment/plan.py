@@ -9,10 +9,10 @@ import attrs
 
 from rsenv import validate
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import SOLE, Constraint, Goal
+from rsenv.engine.goal import SOLE, Constraint, Goal, ranges
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
-from rsenv.engine.source import Source, Systems
+from rsenv.engine.source import Setup, Source, Systems
 from rsenv.errors import InputError
 from rsenv.systems.model import System, gather
 from rsenv.systems.recorded import Recorded
@@ -25,6 +25,9 @@ class Plan:
     goal: Goal
     crn: bool | None
     batch_means: int
+
+    def setup(self, seed: int, **settings: Any) -> Setup:
+        return Setup(seed=seed, outputs=self.goal.outputs, bounded=[*self.goal.bounds], **settings)
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
         names = self.systems.names
@@ -41,6 +44,7 @@ def make_plan(
     subject_to: Any,
     crn: Any,
     batch_means: Any,
+    bounds: Any,
 ) -> Plan:
     family = _family(systems)
     if not isinstance(procedure, Procedure):
@@ -51,6 +55,7 @@ def make_plan(
         )
         raise InputError(f"The second argument must be a procedure, not {procedure!r}. {hint}.")
     goal = _goal(procedure, minimize, maximize, _constraints(procedure, subject_to))
+    goal = attrs.evolve(goal, bounds=ranges(bounds))
     crn = validate.optional(validate.flag)("crn", crn)
     batch_means = validate.whole(1)("batch_means", batch_means)
     for part in procedure._parts():
@@ -61,7 +66,7 @@ def make_plan(
                 "guarantee. Leave crn out, or use Champion, KN, STTB or AKPlus."
             )
     procedure._check(len(family), batch_means)
-    family._vet(goal.outputs)
+    family._vet(goal.outputs, list(goal.bounds))
     summarised = isinstance(family, Recorded) and family._summarised
     if summarised and (
         crn or batch_means > 1 or not getattr(procedure, "_summaries_suffice", False)

@@ -14,7 +14,6 @@ from rsenv.engine.environment import Environment
 from rsenv.engine.procedure import describe
 from rsenv.engine.replication import Failure
 from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
-from rsenv.engine.source import Setup
 from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
 from rsenv.experiment.plan import Plan
@@ -69,9 +68,7 @@ class Runs:
                     states.pop()
                 states.append((point, ledger.counts(), ledger.moments(0)[0] * plan.goal.signs[0]))
 
-        with contextlib.closing(
-            plan.systems._open(Setup(seed=seed, outputs=plan.goal.outputs))
-        ) as source:
+        with contextlib.closing(plan.systems._open(plan.setup(seed))) as source:
             run = plan.start(source, Environment(), seed)
             run.watch = watch
             conduct(run, plan.procedure)

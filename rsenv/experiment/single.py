@@ -6,6 +6,7 @@ import contextlib
 import os
 from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from rsenv.engine.environment import Environment
@@ -42,7 +43,7 @@ def run_once(
             store = stack.enter_context(contextlib.closing(Store(path)))
             seed = store.begin(seed, draw_seed(), describe(plan.procedure))
         seed = draw_seed() if seed is None else seed
-        source = plan.systems._open(setup(seed=seed, outputs=plan.goal.outputs, store=store))
+        source = plan.systems._open(setup(seed, store=store))
         stack.callback(source.close)
         run = plan.start(source, env, seed, cap)
         with progress.following(lambda: _status(run), show):
@@ -66,13 +67,14 @@ def _findings(plan: Plan, run: Run) -> Findings:
         StageSummary(e.name, e.entered, e.kept, end - e.start)
         for e, end in zip(ledger.entries, ends, strict=False)
     ]
+    doubts = cautions(run, means, errors)
     return Findings(
         names=plan.systems.names,
         goal=plan.goal,
         outputs=[name or "value" for name in source.outputs],
         procedure=describe(plan.procedure),
         role=plan.procedure.role,
-        terms=run.guarantee,
+        terms=attrs.evolve(run.guarantee, proved=False) if doubts.dependent else run.guarantee,
         halted=run.halted,
         best=ledger.best,
         params=None if ledger.best is None else plan.systems._params(ledger.best),
@@ -91,7 +93,7 @@ def _findings(plan: Plan, run: Run) -> Findings:
         batch_means=plan.batch_means,
         simulated=max(source.simulated, run.modelled, ledger.used),
         reused=source.reused,
-        warnings=cautions(run, means, errors),
+        warnings=doubts.warnings,
         machine=env.machine,
         elapsed=float(env.now) if env.machine else None,
         trace=env.trace,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from rsenv import validate
+from rsenv.theory import guards
 
 SHRINK_SELECTION = (
     "Doubling delta saves up to three quarters of them. A larger n0 or alpha, or screening first "
@@ -27,6 +28,10 @@ def optional_delta() -> Any:
 
 def n0(default: int) -> Any:
     return validate.field(validate.whole(2), default)
+
+
+def rare() -> Any:
+    return validate.field(validate.optional(validate.rarity), guards.RARE)
 
 
 def switch() -> Any:

@@ -1,101 +1,76 @@
-"""A leader against its rivals, on paired bounds that hold at every sample size."""
+"""A leader against its rivals: who leads, and how far each rival may still be ahead."""
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
-import simpy
 
 from rsenv.engine.ledger import MOST_PATHS, Path
-from rsenv.engine.stage import Stage
+from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask, anytime
-from rsenv.theory.pairs import History
-from rsenv.theory.shares import level
-
-GROWTH = 0.08  # of a system's observations, in one round
-_FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
+from rsenv.theory.pairs import prefix_means, prefix_sds
 
 
-class Duel:
-    """Systems are numbered by their place among those that entered the stage."""
+class Race:
+    """Compares the objective in pairs, each on a bound that fails with probability `error`."""
 
-    def __init__(self, stage: Stage, error: float, alpha: float, delta: float, n0: int) -> None:
-        self.stage, self.systems, self.error = stage, stage.alive, error
-        self.wait = anytime.patience(alpha)
-        self.everyone = np.arange(stage.k)
-        self.history = History(stage.k)
-        self.counts = self.history.counts
+    def __init__(self, evidence: Evidence, error: float, delta: float, n0: int) -> None:
+        self.evidence, self.error, self.delta = evidence, error, delta
         self.leader = 0
-        self.failed = np.zeros(stage.k, dtype=bool)  # those that need no beating
-        stage._sketch(lambda: self._paths(delta, n0))
+        self.exempt = np.zeros(len(evidence.counts), dtype=bool)  # those that need no beating
+        evidence.stage.sketch(lambda: self._paths(n0))
 
-    def sample(self, more: Ints) -> Generator[simpy.Event, Any, None]:
-        """Take `more`, or first what the cap leaves of it, so that the last data count too."""
-        room, stage = self.stage._run.room(), self.stage
-        if self.counts[0]:
-            if 0 < room < more.sum():
-                more = level(more, int(room))
-            if stage._feed.available is not None:
-                left = np.minimum(more, stage._feed.available[self.systems] - self.counts)
-                more = left if left.any() else more
-        members = np.flatnonzero(more)
-        values = yield stage._observe(self.systems[members], more[members])
-        self.history.add(members, more[members], values[0])
-        self.means = stage.means[self.systems]
-        self.sds = np.sqrt(stage.variances[self.systems])
-        stage.env._owe(stage.k)
-
-    def doubted(self, sds: Floats) -> Mask:
-        """A short run of identical values is no evidence."""
-        return (sds == 0) & (self.counts < self.wait)
-
-    def crown(self, eligible: Mask | None = None) -> None:
-        """Let the best-looking eligible system lead. Sets `gaps`, `pairing` and `radii`."""
+    def choose_leader(self, eligible: Mask | None = None) -> int:
+        """Let the best-looking eligible system lead, and estimate its `gaps` to the others."""
         estimates = self._estimates()
-        self.leader = int(
-            (estimates if eligible is None else np.where(eligible, estimates, -np.inf)).argmax()
-        )
+        ranked = estimates if eligible is None else np.where(eligible, estimates, -np.inf)
+        self.leader = int(ranked.argmax())
         self.gaps = estimates[self.leader] - estimates
-        self.pairing = pair = self.history.against(self.leader, self.everyone)
-        flat = pair.sds <= _FLAT * (self.sds + self.sds[self.leader])
-        self.radii = anytime.radii(self.error, pair.n, pair.sds, flat & (pair.n < self.wait))
+        return self.leader
+
+    def excess(self) -> Floats:
+        """How far each rival may be above the leader."""
+        excess = -self.evidence.least_lead(self.error, self.leader)
+        excess[self.leader] = -np.inf
+        return excess
 
     def _estimates(self) -> Floats:
         """The means. With common numbers, less the luck that the leader had in the same runs."""
-        own = self.sds[self.leader]
-        if not self.stage.crn or own == 0:
-            return self.means
-        pair = self.history.against(self.leader, self.everyone)
-        slopes = ((1 + (self.sds / own) ** 2 - (pair.sds / own) ** 2) / 2).clip(0, 1)
-        return self.means - slopes * pair.leader_sums / pair.n
+        own = self.evidence.moments()
+        spread = own.sds[self.leader]
+        if not self.evidence.stage.crn or spread == 0:
+            return own.means
+        pairs = self.evidence.differences(self.leader)
+        slopes = ((1 + (own.sds / spread) ** 2 - (pairs.sds / spread) ** 2) / 2).clip(0, 1)
+        return own.means - slopes * prefix_means(self.evidence.values(self.leader), pairs.n)
 
-    def steps(self) -> Ints:
-        return np.ceil(self.counts * GROWTH).astype(np.int64)
+    def pair_sizes(self, rivals: Mask) -> Floats:
+        """The observations at which each rival's pair is settled, if the estimates are true."""
+        sds = self.evidence.differences(self.leader).sds[rivals]
+        return self.evidence.sizes_for(self.error, self.gaps[rivals].clip(0) + self.delta, sds)
 
-    def remaining(self, unbeaten: Mask, delta: float) -> float:
-        """The observations that it takes to beat these rivals, if the estimates are true."""
-        room = self.gaps[unbeaten].clip(0) + delta
-        needs = anytime.sizes_for(self.error, room / self.pairing.sds[unbeaten])
-        return float(needs.sum() + needs.max(initial=0))
+    def remaining(self, rivals: Mask) -> float:
+        sizes = self.pair_sizes(rivals)
+        return float(sizes.sum() + sizes.max(initial=0))
 
-    def _paths(self, delta: float, n0: int) -> list[Path]:
+    def catch_up(self, more: Ints, rivals: Mask | Ints) -> int:
+        """What the leader needs to keep level with `rivals`, up to two of its own steps."""
+        counts, steps = self.evidence.counts, self.evidence.steps()
+        wanted = (counts + more)[rivals].max(initial=0) - counts[self.leader]
+        return int(max(min(wanted, 2 * steps[self.leader]), 0))
+
+    def _paths(self, n0: int) -> list[Path]:
         """The closest rivals: the leader's lead plus delta, summed, and what it has to pass."""
-        feed, paths = self.stage._feed, []
-        leader = int(self.systems[self.leader])
-        order = np.argsort(-self.counts, kind="stable")
-        rivals = order[(order != self.leader) & ~self.failed[order]]
-        for rival in rivals[:MOST_PATHS] if self.counts[0] else ():
-            n = int(min(self.counts[rival], self.counts[self.leader]))
-            gaps = feed.series(leader, n)[0] - feed.series(self.systems[rival], n)[0]
-            steps, shifted = np.arange(1, n + 1), gaps - gaps[0]
-            squares = (shifted**2).cumsum() - shifted.cumsum() ** 2 / steps
-            sds = np.sqrt(squares.clip(0) / np.maximum(steps - 1, 1))
-            bound = steps * anytime.radii(self.error, steps, sds, steps < 2)
-            shown = steps >= min(n, n0)
-            pair, sums = (leader, int(self.systems[rival])), (gaps + delta).cumsum()
-            paths.append(
-                Path(pair, "sum of (lead + delta)", steps[shown], sums[shown], None, bound[shown])
-            )
+        evidence, paths = self.evidence, []
+        order = np.argsort(-evidence.counts, kind="stable")
+        rivals = order[(order != self.leader) & ~self.exempt[order]]
+        for rival in rivals[:MOST_PATHS] if evidence.counts[0] else ():
+            n = int(evidence.counts[[rival, self.leader]].min())
+            gaps = evidence.values(self.leader)[:n] - evidence.values(rival)[:n]
+            steps = np.arange(min(n, n0), n + 1)
+            margins = anytime.margins(self.error, steps)
+            bound = np.full(len(steps), np.inf)
+            np.multiply(steps * margins, prefix_sds(gaps, steps), bound, where=margins < np.inf)
+            pair = int(evidence.systems[self.leader]), int(evidence.systems[rival])
+            sums = (gaps + self.delta).cumsum()[steps - 1]
+            paths.append(Path(pair, "sum of (lead + delta)", steps, sums, None, bound))
         return paths

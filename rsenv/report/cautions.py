@@ -3,57 +3,88 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rsenv import validate
 from rsenv.engine.run import Run
-from rsenv.theory import Floats
+from rsenv.theory import Floats, diagnostics
 
-_CLOSEST = 6  # systems whose outputs are read for their shape
+_CLOSEST = 6  # systems whose outputs are read
 _MOST_READ = 2000
+_FALSE_ALARMS = 0.006  # the share of runs on normal outputs in which each kind of test may fire
 _SKEW = 1.5
+# Skewness g shifts a t statistic by about 3 g / sqrt(n) in the tails that decide. Below 200 g^2
+# values, that doubles the error of a classical bound. A guarded bound corrects for the shift, and
+# is in doubt only while it is too large for a correction of first order.
+_VALUES_PER_SQUARED_SKEW = {False: 200, True: 8}
+_FEW_MORE = 3
+_CORRELATION = 0.2
 
 
-def cautions(run: Run, means: Floats, errors: Floats) -> list[str]:
+class Cautions(NamedTuple):
+    warnings: list[str]
+    dependent: bool  # whether the replications are shown not to be independent
+
+
+def cautions(run: Run, means: Floats, errors: Floats) -> Cautions:
     """`means` and `errors` have a row an output, in the procedure's signs."""
-    found = [*run.source.warnings, *filter(None, [run.forecast])]
+    found, serial = [*run.source.warnings, *filter(None, [run.forecast])], []
     if run.ledger.used:
-        found += _flat(run, errors) + _ties(run, means[0]) + _shape(run, means[0])
-    return list(dict.fromkeys(found))
+        found += _constants(run, means, errors) + _ties(run, means[0], errors[0])
+    if run.ledger.used and not run.source.normal:
+        closest = _Closest(run, means[0])
+        serial = closest.serial()
+        found += serial or closest.skewed()
+    return Cautions(list(dict.fromkeys(found)), bool(serial))
 
 
-def _flat(run: Run, errors: Floats) -> list[str]:
-    best, outputs = run.ledger.best, run.source.outputs
+def _covered(run: Run, output: int) -> bool:
+    """Whether the guarantee rests on this output's range, and so on nothing about its shape."""
+    terms = run.guarantee
+    return bool(run.ledger.feeds[-1].ranges[output]) and terms.proved and not terms.uncovered
+
+
+def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
+    outputs, kept = run.source.outputs, run.ledger.alive
+    if (errors == 0).all() and not means.any():
+        return [
+            "Every output was 0 in every replication. Zero variance is not certainty: the event "
+            "may be too rare to have occurred yet. Use a smaller delta, or longer replications."
+        ]
     if (errors == 0).all():
         return [
             "Every replication of each system gave the same outputs. Zero variance is not "
             "certainty: if the model is random, it fixes its own seed (random.seed(42), or a bare "
             "salabim Environment()). Remove that, or use the seed that rsenv gives it."
         ]
-    if best is None:
-        return []
-    constant = [
-        name
-        for name, row in zip(outputs, errors, strict=True)
-        if row[best] == 0 and (row > 0).any()
-    ]
-    return [
-        f"The winner's {name} is constant (zero variance), while other systems' varies. Check that "
-        "it is no placeholder, such as a wait of 0 when nobody is served, and no rare event that "
-        "has yet to occur."
-        for name in dict.fromkeys(constant)
-    ]
+    found = {}
+    for output, name in enumerate(outputs):
+        constant = kept[errors[output, kept] == 0]
+        # An output that each system fixes at its own level, like a price, is plainly meant so.
+        by_design = not (errors[output] > 0).any() and np.ptp(means[output]) > 0
+        if len(constant) and not by_design and not _covered(run, output):
+            who = validate.listing((run.names[system] for system in constant), 3)
+            subject = f"The winner's {name}" if run.ledger.best is not None else f"{name} of {who}"
+            found[name] = (
+                f"{subject} is constant (zero variance), and was taken at its word. Check that it "
+                "is no placeholder, such as a wait of 0 when nobody is served, and no rare event "
+                "that has yet to occur."
+            )
+    return list(found.values())
 
 
-def _ties(run: Run, means: Floats) -> list[str]:
+def _ties(run: Run, means: Floats, errors: Floats) -> list[str]:
     ledger = run.ledger
     if run.goal.maximize is None or not len(ledger.alive) or np.isnan(means[ledger.alive]).any():
         return []
     top = ledger.alive[means[ledger.alive].argmax()] if ledger.best is None else ledger.best
     rejected = [code for why, code in ledger.reasons.items() if why.startswith("infeasible")]
     tied = [s for s in np.flatnonzero(means == means[top])[:50] if ledger.reason[s] not in rejected]
-    if len(tied) < 2:
+    by_chance = ledger.feeds[-1].ranges[0] and errors[top] > 0  # as counts of yeses often are
+    if len(tied) < 2 or by_chance:
         return []
     return [
         f"Systems {validate.listing((run.names[s] for s in tied), 4)} are tied: their sample means "
@@ -61,37 +92,104 @@ def _ties(run: Run, means: Floats) -> list[str]:
     ]
 
 
-def _shape(run: Run, means: Floats) -> list[str]:
-    if run.source.normal:
+class _Sample(NamedTuple):
+    subject: str
+    values: Floats
+    harmful: int  # the sign of the skew that flatters the answer, or 0 if either may
+
+
+class _Closest:
+    """The first observations of the systems on which the answer turns, the leader first."""
+
+    def __init__(self, run: Run, means: Floats) -> None:
+        self._run, ledger = run, run.ledger
+        self._feed = feed = max(ledger.feeds, key=lambda feed: feed.used)
+        counts, left = feed.stats.counts, ledger.left_in >= 0
+        order = np.lexsort((-np.nan_to_num(means), -counts, left))
+        # The kept and the dropped both decide a short list, so each get half of the places.
+        places = max(_CLOSEST // 2, _CLOSEST - int(left.sum()))
+        order = np.concatenate([order[~left[order]][:places], order[left[order]]])[:_CLOSEST]
+        self._data = {
+            run.names[s]: feed.series(s, min(counts[s], _MOST_READ)) for s in order if counts[s] > 4
+        }
+        self._guarded = run.guarantee.rare is not None
+        self._outputs = {name: output for output, name in enumerate(run.source.outputs)}
+
+    def serial(self) -> list[str]:
+        level = _FALSE_ALARMS / max(len(self._data) * len(self._outputs), 1)
+        for system, rows in self._data.items():
+            for name, output in self._outputs.items():
+                lagged = diagnostics.serial_correlation(rows[output], level)
+                if lagged > _CORRELATION:
+                    batch = self._run.batch * diagnostics.batch_for_independence(rows[output])
+                    return [
+                        f"Successive values of {name} in {system!r} are correlated ({lagged:.2f}), "
+                        "as customers of one run are, or sorted rows. The guarantee needs "
+                        "independent replications, and does not hold. Give one value for each "
+                        f"independent run, or average long stretches: {self._batch_means(batch)}."
+                    ]
         return []
-    ledger, feed = run.ledger, max(run.ledger.feeds, key=lambda feed: feed.used)
-    counts = feed.stats.counts
-    closest = np.lexsort((-np.nan_to_num(means), -counts, ledger.left_in >= 0))[:_CLOSEST]
-    data = [feed.series(s, min(counts[s], _MOST_READ)) for s in closest if counts[s] > 4]
-    found = [
-        _oddity(f"The output {name}", [values[row] for values in data], run.batch)
-        for row, name in enumerate(run.source.outputs)
-    ]
-    if feed.lane.crn and run.goal.maximize is not None and not any(found) and len(data) > 1:
-        n = min(values.shape[1] for values in data[:2])
-        gaps, spread = data[0][0, :n] - data[1][0, :n], data[0][0].std()
-        gaps = (gaps / spread).round(9) if spread else gaps  # a constant gap, free of rounding
-        found = [_oddity("The difference between the two closest systems", [gaps], run.batch)]
-    return list(filter(None, found))
 
+    def skewed(self) -> list[str]:
+        samples = list(self._samples())
+        for subject, values, harmful in samples:
+            skew, n = diagnostics.skewness(values), len(values)
+            if (
+                abs(skew) > _SKEW
+                and skew * harmful >= 0
+                and n < _VALUES_PER_SQUARED_SKEW[self._guarded] * skew**2
+                and diagnostics.skew_is_real(skew, n, _FALSE_ALARMS / len(samples))
+            ):
+                usual = np.unique(values, return_counts=True)[1].max() > 0.8 * n
+                kind = (
+                    "looks like a rare event" if usual else f"is skewed (skewness {abs(skew):.1f})"
+                )
+                return [f"{subject} {kind}, which can mislead the guarantee. {self._remedy(skew)}"]
+        return []
 
-def _oddity(subject: str, samples: list[Floats], batch: int) -> str | None:
-    varied = [values for values in samples if values.min() < values.max()]
-    if not varied:
-        return None
-    scores = np.concatenate([(values - values.mean()) / values.std() for values in varied])
-    skew = abs(float((scores**3).mean()))
-    repeated = sum(np.unique(v, return_counts=True)[1].max() for v in varied) / len(scores)
-    if repeated <= 0.8 and skew <= max(_SKEW, 4 * math.sqrt(6 / len(scores))):
-        return None
-    kind = "looks like a rare event" if repeated > 0.8 else f"is skewed (skewness {skew:.1f})"
-    batch *= min(100, max(5, math.ceil(2 * skew**2)))
-    return (
-        f"{subject} {kind}, and guarantees assume normal outputs. Use batch means, "
-        f"Scenario(..., batch_means={batch}), or longer replications."
-    )
+    def _samples(self) -> Iterator[_Sample]:
+        """Each system on its own, then each difference from the leader."""
+        run, data = self._run, list(self._data.items())
+        compared = run.goal.maximize is not None and run.guarantee.kind != "feasible"
+        for name, output in self._outputs.items():
+            is_objective = output == 0 or (name == run.source.outputs[0] and compared)
+            if _covered(run, output) or (output == 0 and not compared):
+                continue
+            if not self._guarded:
+                for system, rows in data:
+                    yield _Sample(f"The output {name} of {system!r}", rows[output], 0)
+            elif data and not (is_objective and self._feed.lane.crn):
+                yield _Sample(f"The pick's {name}", data[0][1][output], 1 if output else -1)
+        if compared and not _covered(run, 0):
+            # On common numbers, yes-or-no outputs mostly differ one way, and that does no harm.
+            side = -1 if self._guarded or self._feed.ranges[0] else 0
+            for system, rows in data[1:]:
+                n = min(rows.shape[1], data[0][1].shape[1])
+                leader = data[0][1][0, :n]
+                gaps, spread = leader - rows[0, :n], leader.std()
+                gaps = (gaps / spread).round(9) if spread else gaps  # a constant gap, if it is one
+                if not self._guarded or self._is_close(leader - rows[0, :n]):
+                    yield _Sample(
+                        f"The difference between {data[0][0]!r} and {system!r}", gaps, side
+                    )
+
+    def _is_close(self, gaps: Floats) -> bool:
+        """Whether a few more differences as bad as the worst would overturn the comparison."""
+        slack = gaps + self._run.guarantee.delta
+        return bool(slack.sum() + _FEW_MORE * slack.min() < 0)
+
+    def _remedy(self, skew: float) -> str:
+        batch = self._batch_means(self._run.batch * min(100, max(5, math.ceil(2 * skew**2))))
+        if self._guarded:
+            return f"If its range is known, give bounds=. Otherwise lower rare=, or use {batch}."
+        if self._feed.available is not None:
+            return f"Use {batch}, or record longer replications."
+        guarded = "AKPlus" if self._run.goal.constraints else "Champion"
+        return f"Use {batch} or longer replications, or {guarded}, which guards against it."
+
+    def _batch_means(self, batch: int) -> str:
+        if self._feed.available is None:
+            return f"batch_means={batch}"
+        most = int(self._feed.available.min()) * self._run.batch // 5  # five means at least
+        batch = min(batch, most)
+        return f"batch_means={batch} (--batch-means {batch})" if batch > 1 else "more replications"

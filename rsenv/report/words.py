@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from decimal import ROUND_CEILING, Context, Decimal
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from rsenv.engine.guarantee import Guarantee
 from rsenv.report.findings import Findings
+from rsenv.theory import guards
 
 
 def percent(share: float) -> str:
@@ -16,9 +18,14 @@ def percent(share: float) -> str:
     return f"{floored:.{digits}f}".rstrip("0").rstrip(".") + "%"
 
 
-def tolerance(delta: float) -> str:
-    """Rounded up, for the same reason."""
-    return f"{float(Context(4, ROUND_CEILING).plus(Decimal(f'{delta:.12g}'))):g}"
+def rounded(number: float, *, up: bool, digits: int = 4) -> float:
+    context = Context(digits, ROUND_CEILING if up else ROUND_FLOOR)
+    return float(context.plus(Decimal(f"{number:.12g}")))
+
+
+def tolerance(terms: Guarantee) -> str:
+    """Rounded toward the weaker claim: a pick may be further off, and a screen keeps fewer."""
+    return f"{rounded(terms.delta, up=terms.kind not in ('set', 'system', 'rate')):g}"
 
 
 def plural(count: int, noun: str) -> str:
@@ -67,29 +74,62 @@ def guarantee(found: Findings) -> str:
         if terms.kind != "rate"
         else f"On average at least {chance}"
     )
-    status = "This is proved" if terms.proved else "This is unproved"
-    basis = f"; it assumes that {' and that '.join(terms.assumptions)}" if terms.assumptions else ""
-    if found.batch_means > 1:
-        basis = basis.replace("replications", f"means of {found.batch_means} replications")
     note = ""
     if terms.kind == "correct":
         note = " If the lead is smaller, nothing is promised (an indifference-zone guarantee)."
     if terms.kind == "feasible" and found.best is not None:
         note = " There is no guarantee on the objective."
-    return f"{stopped}{opening}{_claim(found)}.{note} {status}{basis}.{estimate}"
+    return f"{stopped}{opening}{_claim(found)}.{note} {_basis(found)}{_unseen(found)}{estimate}"
+
+
+def _basis(found: Findings) -> str:
+    """Whether the promise is proved, and from what."""
+    terms = found.terms
+    if terms.uncovered:
+        covering = "Champion"
+        if terms.constrained:
+            covering = "AKPlus"
+        elif found.role == "screen":
+            covering = "STTB(anytime=True), or of rsenv screen --anytime,"
+        return (
+            f"This is unproved here: the procedure's proof is for normal outputs, and does not "
+            f"cover these, since {' and '.join(terms.uncovered)}. That of {covering} does."
+        )
+    status = "This is proved" if terms.proved else "This is unproved"
+    assumptions = list(terms.assumptions)
+    if found.batch_means > 1:
+        means = f"means of {found.batch_means} replications"
+        assumptions = [re.sub("^replications", means, text) for text in assumptions]
+    return (
+        f"{status}; it assumes that {' and that '.join(assumptions)}."
+        if assumptions
+        else f"{status}."
+    )
+
+
+def _unseen(found: Findings) -> str:
+    """How rare an event the run could have missed."""
+    terms = found.terms
+    if terms.rare is None:
+        return ""
+    fewest = int(found.counts[found.counts > 0].min())
+    windfall = guards.rarest_seen(fewest, 1 - terms.confidence)
+    loss, gain = (f"{rounded(100 * p, up=True, digits=2):g}%" for p in (terms.rare, windfall))
+    rival = f", or a windfall that a rival has in under {gain}" * (len(found.names) > 1)
+    return f" It could have missed a loss that the pick has in under {loss} of replications{rival}."
 
 
 def _estimate(terms: Guarantee) -> str:
     if terms.estimate is None:
         return ""
-    aim = f"within {tolerance(terms.delta)} of the best" if terms.delta else "the best"
+    aim = f"within {tolerance(terms)} of the best" if terms.delta else "the best"
     chance = "over 99%" if terms.estimate > 0.99 else f"about {terms.estimate:.0%}"
     return f" The chance that the pick is {aim} is estimated at {chance}, which is no guarantee."
 
 
 def _claim(found: Findings) -> str:
     terms, output = found.terms, found.outputs[0]
-    delta = tolerance(terms.delta)
+    delta = tolerance(terms)
     pick = "the leader" if found.halted else "the pick"
     meets = "meets every limit to within its tolerance"
     clearly = "meets every limit by its tolerance or more"

@@ -14,8 +14,6 @@ from rsenv.engine.run import Run
 from rsenv.engine.store import Store, Version
 from rsenv.errors import InputError
 
-_ORIGIN = "seed={seed} stage={stage} crn={crn} replication={replication}"
-
 
 def archive(run: Run, store: Store) -> None:
     """Save what a run used of synthetic or recorded systems. Such outputs are never read back."""
@@ -46,7 +44,7 @@ def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) ->
             for row in opened.rows():
                 if row.current:
                     counts[row.system] = counts.get(row.system, 0) + 1
-                    origin = _ORIGIN.format_map(row._asdict())
+                    origin = str(row.address)
                     cells = [row.system, counts[row.system], origin, *map(row.outputs.get, outputs)]
                     writer.writerow(map(_inert, cells))
     except OSError as error:

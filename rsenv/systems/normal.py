@@ -79,8 +79,8 @@ class Normal(Systems):
         elif np.any(correlation):
             self._system_root = _root(correlation, k, "systems")
 
-    def _vet(self, outputs: Sequence[str]) -> None:
-        resolve(outputs, self._outputs)
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
+        resolve([*outputs, *bounded], self._outputs)
 
     def _truth(self, output: str) -> Floats:
         return self._means[self._outputs.index(resolve([output], self._outputs)[0])]
@@ -93,7 +93,7 @@ class _Draws(Source):
     normal = True
 
     def __init__(self, family: Normal, setup: Setup) -> None:
-        super().__init__(resolve(setup.outputs, family._outputs))
+        super().__init__(family.names, resolve(setup.outputs, family._outputs))
         self._family, self._seed = family, setup.seed
         self._rows = [family._outputs.index(name) for name in self.outputs]
         self._starts: dict[int, Any] = {}

@@ -64,7 +64,8 @@ class Recorded(Systems):
             self._columns[output] = merge(self._readings, output, self.names)
         return self._columns[output]
 
-    def _vet(self, outputs: Sequence[str]) -> None:
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
+        self._resolve([*outputs, *bounded])
         first, *rest = names = self._resolve(outputs)
         for name in rest:
             if not self._column(name).lines_up_with(self._column(first)):
@@ -76,18 +77,31 @@ class Recorded(Systems):
 
     def _open(self, setup: Setup) -> Source:
         names = self._resolve(setup.outputs)
-        replay = _Replay(names, [self._column(name) for name in names], self._summarised)
+        columns = [self._column(name) for name in names]
+        replay = _Replay(self.names, names, columns, self._readings)
         replay.warnings += [text for reading in self._readings[:8] for text in reading.warnings]
         return replay
 
 
 class _Replay(Source):
-    def __init__(self, outputs: list[str], columns: list[Column], summarised: bool) -> None:
-        super().__init__(outputs)
+    def __init__(
+        self,
+        names: Sequence[str],
+        outputs: list[str],
+        columns: list[Column],
+        readings: list[layouts.Reading],
+    ) -> None:
+        super().__init__(names, outputs)
         self._values = np.array([column.values for column in columns])
         self._column = columns[0]
         self._starts = self._column.counts.cumsum() - self._column.counts
-        self.normal = summarised  # there is no shape to judge
+        self.normal = any(reading.summarised for reading in readings)  # there is no shape to judge
+        origins = [reading.origin for reading in readings if reading.origin]
+        self._common = any(origin.crn for origin in origins)
+        self.adaptive = any(origin.adaptive for origin in origins)
+        self.unbroken = not self._common or self._column.is_paired()
+        # A store knows that its systems depend on each other, but pairs need the same numbers.
+        self.adaptive |= not self.unbroken
 
     def couples(self, asked: bool | None) -> bool:
         if asked and not self._column.is_paired():
@@ -95,7 +109,7 @@ class _Replay(Source):
                 "crn=True pairs the systems' replications by number, but they are not numbered "
                 "alike. Record the same replications for each system, or leave crn out."
             )
-        return bool(asked)
+        return self._common if asked is None else asked
 
     def available(self, lane: Lane) -> Ints:
         counts = self._column.counts

@@ -13,6 +13,7 @@ from rsenv.engine import dispatch
 from rsenv.engine.goal import resolve
 from rsenv.engine.replication import Failure, is_external
 from rsenv.engine.source import Lane, Setup, Source
+from rsenv.errors import Error
 from rsenv.systems import audit
 from rsenv.systems.audit import Evidence
 from rsenv.systems.journal import Journal
@@ -26,7 +27,8 @@ class Simulator(Source):
     costly = True
 
     def __init__(self, names: Sequence[str], calls: Sequence[Call], setup: Setup) -> None:
-        super().__init__(setup.outputs)
+        super().__init__(names, setup.outputs)
+        self._bounded = setup.bounded
         self._work = work = Replications(names, calls, setup.seed)
         self._checks, self._audited, self._resolved = setup.checks, False, False
         self._values: dict[tuple[int, int], array[float]] = {}  # by stream and system
@@ -80,6 +82,7 @@ class Simulator(Source):
             else:
                 if not self._resolved:
                     self.outputs, self._resolved = resolve(self.outputs, list(outcome)), True
+                    resolve(self._bounded, list(outcome))
                 failure = fault(outcome, self.outputs)
                 if failure is None:
                     held, at = self._values[unit[2], unit[1]], unit[0] * width
@@ -114,6 +117,9 @@ class Simulator(Source):
     def fail(self, lane: Lane, system: int, replication: int) -> NoReturn:
         unit = unit_of(lane, system, replication)
         raise self._work.error(unit, self._failures[unit])
+
+    def blame(self, lane: Lane, system: int, replication: int, reason: str) -> Error:
+        return self._work.error(unit_of(lane, system, replication), Failure(reason))
 
     def depth(self, systems: int, done: int) -> int:
         runner = self._runner

@@ -1,6 +1,6 @@
 """Bounds on a normal mean, with unknown variance, that hold at every sample size at once.
 
-The argument is in docs/champion.md.
+The argument is in docs/proofs.md.
 """
 
 from __future__ import annotations
@@ -11,15 +11,12 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from rsenv.theory import Floats, Ints, Mask
+from rsenv.theory import Floats, Ints
 
 # The prior on the effect size (mean over standard deviation): a mixture of half-normals. Any
 # choice is valid. This one favours the small effects that cost the most replications.
 SCALES = np.array([0.07, 0.3, 1.2, 8.0])
 WEIGHTS = np.array([0.05, 0.72, 0.19, 0.04])
-
-# Identical values are trusted only once an event of this probability would have shown itself.
-RARE = 0.05
 
 _EXACT, _RATIO = 256, 1.01  # a margin is solved for each n up to 256, then at steps of 1%
 
@@ -66,15 +63,3 @@ def sizes_for(error: float, margin: Floats) -> Floats:
     at = (-effects).searchsorted(-margin)
     beyond = sizes[-1] * (effects[-1] / np.maximum(margin, 1e-100)) ** 2
     return np.where(at < len(sizes), sizes.take(at, mode="clip"), beyond)
-
-
-def patience(alpha: float) -> int:
-    """How many identical values it takes before they count as evidence: 59 at alpha 0.05."""
-    return math.ceil(math.log(alpha) / math.log1p(-RARE))
-
-
-def radii(error: float, n: Ints, sds: Floats, doubted: Mask) -> Floats:
-    """How far the mean may lie to one side of the sample mean; unbounded where it is `doubted`."""
-    factors = margins(error, n)
-    known = np.isfinite(factors) & ~doubted
-    return np.multiply(factors, sds, out=np.full(len(n), np.inf), where=known)

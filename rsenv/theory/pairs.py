@@ -7,16 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsenv.theory import Floats, Ints
+from rsenv.theory.moments import Moments, PowerSums
 from rsenv.theory.running import positions
-
-
-class Pairing(NamedTuple):
-    """Leader minus rival, over the replications that both have; an entry for each system."""
-
-    n: Ints
-    gaps: Floats
-    sds: Floats
-    leader_sums: Floats  # of the leader's values in those replications, less its overall mean
 
 
 class History:
@@ -25,46 +17,76 @@ class History:
     def __init__(self, systems: int) -> None:
         self.counts = np.zeros(systems, dtype=np.int64)
         self._start = np.zeros(systems, dtype=np.int64)
-        self._room = np.zeros(systems, dtype=np.int64)
+        self._capacity = np.zeros(systems, dtype=np.int64)
         self._values = np.empty(0)
         self._end = 0
-        self._leader = -1
-        self._n = np.zeros(systems, dtype=np.int64)
-        self._sums = np.zeros((3, systems))
+        self._own = PowerSums(systems)
+        self._moments: Moments | None = None
+        self._pairs: _Pairs | None = None
 
     def add(self, systems: Ints, counts: Ints, values: Floats) -> None:
         held = self.counts[systems]
-        cramped = held + counts > self._room[systems]
+        cramped = held + counts > self._capacity[systems]
         if cramped.any():
             self._move(systems[cramped], (held + counts)[cramped] * 3 // 2)
         self._values[positions(self._start[systems] + held, counts)] = values
         self.counts[systems] += counts
+        owners = systems.repeat(counts)
+        self._own.add(owners, values - self._values[self._start[owners]])
+        self._moments = None
 
-    def _move(self, systems: Ints, room: Ints) -> None:
-        start = self._end + room.cumsum() - room
-        self._end += int(room.sum())
+    def _move(self, systems: Ints, capacity: Ints) -> None:
+        start = self._end + capacity.cumsum() - capacity
+        self._end += int(capacity.sum())
         if self._end > len(self._values):
-            self._values = np.concatenate([self._values, np.empty(self._end // 2 + room.sum())])
+            spare = np.empty(self._end // 2 + capacity.sum())
+            self._values = np.concatenate([self._values, spare])
         held = self.counts[systems]
         self._values[positions(start, held)] = self._values[positions(self._start[systems], held)]
-        self._start[systems], self._room[systems] = start, room
+        self._start[systems], self._capacity[systems] = start, capacity
 
-    def against(self, leader: int, rivals: Ints) -> Pairing:
-        """Compare `leader` with `rivals`, adding only what is new since the last call."""
-        if leader != self._leader:
-            self._leader = leader
-            self._n[:], self._sums[:] = 0, 0.0
-        own = self._values[self._start[leader] : self._start[leader] + self.counts[leader]]
-        n = np.minimum(self.counts[rivals], len(own))
-        done, start = self._n[rivals], self._start[rivals]
-        first = own[0] - self._values[start]
-        owners = np.arange(len(rivals)).repeat(n - done)
-        at = positions(done, n - done)
-        ours = own[at]
-        shifted = ours - self._values[start[owners] + at] - first[owners]
-        for row, terms in zip(self._sums, (shifted, shifted * shifted, ours - own[0]), strict=True):
-            row[rivals] += np.bincount(owners, terms, len(rivals))
-        self._n[rivals] = n
-        total, squares, led = self._sums[:, rivals]
-        sds = np.sqrt(np.maximum(squares - total * total / n, 0.0) / (n - 1))
-        return Pairing(n, first + total / n, sds, led - n * (own - own[0]).mean())
+    def values(self, system: int) -> Floats:
+        return self._values[self._start[system] : self._start[system] + self.counts[system]]
+
+    def moments(self) -> Moments:
+        """Of each system's own values."""
+        if self._moments is None:
+            self._moments = self._own.moments(self._values[self._start])
+        return self._moments
+
+    def against(self, leader: int) -> Moments:
+        """Of the leader's values less each system's, over the replications that both have.
+
+        Only what is new since the last call is added, unless the leader has changed.
+        """
+        if self._pairs is None or self._pairs.leader != leader:
+            self._pairs = _Pairs(leader, PowerSums(len(self.counts)), None)
+        own, sums = self.values(leader), self._pairs.sums
+        new = np.minimum(self.counts, len(own)) - sums.n
+        if self._pairs.moments is not None and not new.any():
+            return self._pairs.moments
+        first = own[0] - self._values[self._start]
+        owners, at = np.arange(len(new)).repeat(new), positions(sums.n, new)
+        sums.add(owners, own[at] - self._values[self._start[owners] + at] - first[owners])
+        moments = sums.moments(first)
+        self._pairs = _Pairs(leader, sums, moments)
+        return moments
+
+
+class _Pairs(NamedTuple):
+    leader: int
+    sums: PowerSums
+    moments: Moments | None
+
+
+def prefix_means(values: Floats, n: Ints) -> Floats:
+    """The mean of the first `n` values, for each `n`, less the mean of them all."""
+    sums = (values - values[0]).cumsum()
+    return sums[n - 1] / n - sums[-1] / len(values)
+
+
+def prefix_sds(values: Floats, n: Ints) -> Floats:
+    """The standard deviation of the first `n` values, for each `n`."""
+    shifted = values - values[0]
+    sums, squares = shifted.cumsum()[n - 1], (shifted * shifted).cumsum()[n - 1]
+    return np.sqrt(np.maximum(squares - sums * (sums / n), 0.0) / np.maximum(n - 1, 1))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
 
+import everyday
 import growth
 import overhead
 import parallel
@@ -12,5 +13,5 @@ import replications
 from common import main
 
 if __name__ == "__main__":
-    modules = (replications, overhead, growth, parallel)
+    modules = (replications, everyday, overhead, growth, parallel)
     main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)

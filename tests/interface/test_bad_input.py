@@ -76,6 +76,14 @@ MISTAKES = {
         grid(model, beds=[1, 2]), KN(delta=1), minimize="wait"
     ).study(5),
     "truth has no mean": lambda: GOOD.study(5, truth={"1": 0}),
+    "Give the lower first": lambda: ask(KN(delta=1), bounds={"a": (1, 0)}),
+    "no output named 'z'": lambda: Scenario(TWO, KN(delta=1), maximize="a", bounds={"z": (0, 1)}),
+    "no output named 'y'": lambda: ask(
+        KN(delta=1), grid(model, beds=[1, 2]), maximize="wait", bounds={"y": (0, 1)}
+    ),
+    "bounds maps an output": lambda: ask(KN(delta=1), bounds=(0, 1)),
+    "Each bound of 'a' must be a finite": lambda: ask(KN(delta=1), bounds={"a": (0, math.inf)}),
+    "rare must be between 0 and 1": lambda: rsenv.Champion(delta=1, rare=1),
     "confidence must be": lambda: rsenv.rinott_constant(5, 95, 10),
 }
 

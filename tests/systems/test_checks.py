@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 import pytest
 from scipy import stats
@@ -64,7 +65,7 @@ def test_common_numbers_bring_an_assumption_on_differences_and_a_check_of_it():
 
     result = run(turning)
     assert "differences between systems" in result.guarantee
-    assert "difference between the two closest systems is skewed" in result.warnings[0]
+    assert re.match("The difference between .* is skewed", result.warnings[0])
     apart = run(turning, crn=False)
     assert "differences" not in apart.guarantee and not apart.warnings
 

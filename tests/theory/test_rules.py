@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from rsenv.theory import screening
 from rsenv.theory.pairs import History
@@ -31,15 +32,15 @@ def eliminates(means, widths, delta):
 
 
 @given(statistics(), deltas, st.sampled_from([1, 7, 1000]))
-def test_fast_sttb_equals_the_double_loop(stats, delta, part):
+def test_fast_sttb_equals_the_double_loop(summary, delta, part):
     with mock.patch.object(screening, "_CACHED", part):
-        assert (screening.sttb(*stats, delta) == ~eliminates(*stats, delta).any(axis=1)).all()
+        assert (screening.sttb(*summary, delta) == ~eliminates(*summary, delta).any(axis=1)).all()
 
 
 @given(statistics(), deltas)
-def test_elimination_is_transitive(stats, delta):
+def test_elimination_is_transitive(summary, delta):
     """So screening in any order of parts ends in the same subset."""
-    means, widths = stats
+    means, widths = summary
     half = np.arange(len(means)) % 2 == 0
     left = np.ones(len(means), dtype=bool)
     left[half] = screening.sttb(means[half], widths[half], delta)
@@ -48,8 +49,8 @@ def test_elimination_is_transitive(stats, delta):
 
 
 @given(statistics(), deltas)
-def test_dsttb_is_equation_2_and_contains_sttb(stats, delta):
-    means, widths = stats
+def test_dsttb_is_equation_2_and_contains_sttb(summary, delta):
+    means, widths = summary
     kept = screening.dsttb(means, widths, delta)
     assert (kept == (means + widths >= (means - widths).max() - delta - 1e-12)).all()
     assert kept[screening.sttb(means, widths, delta)].all()
@@ -81,10 +82,13 @@ def test_pairs_use_the_replications_that_both_have(seed):
         rows = zip(data, history.counts, counts, strict=True)
         history.add(everyone, counts, np.concatenate([row[a : a + n] for row, a, n in rows]))
         leader = int(rng.integers(2))
-        pair = history.against(leader, everyone)
+        pair = history.against(leader)
         gaps = [(data[leader] - data[i])[: history.counts[[leader, i]].min()] for i in everyone]
-        assert pair.gaps == pytest.approx([gap.mean() for gap in gaps])
+        assert pair.means == pytest.approx([gap.mean() for gap in gaps])
         assert pair.sds == pytest.approx([gap.std(ddof=1) for gap in gaps])
+        assert history.moments().skews == pytest.approx(
+            [stats.skew(row[:n]) for row, n in zip(data, history.counts, strict=True)], abs=1e-6
+        )
 
 
 @given(st.lists(st.integers(0, 50), min_size=1, max_size=9).filter(any), st.integers(0, 500))

@@ -51,8 +51,8 @@ class Budgeted(Procedure, ABC):
 
     def control(self, stage: Stage) -> Control:
         systems, estimate = stage.alive, 1.0
-        if not stage._decided:
-            total = affordable(self.budget, self.n0, stage.k, stage._batch)
+        if not stage.decided:
+            total = affordable(self.budget, self.n0, stage.k, stage.batch_means)
             before = stage._feed.used
             yield stage.sample(systems, self.n0)
             stage._run.pick = lambda: int(systems[self._choose(stage)])
@@ -67,9 +67,9 @@ class Budgeted(Procedure, ABC):
                     total - spent,
                 )
                 counts = self._allocate(stage, state) if stage.k > 1 else np.array([state.left])
-                stage.env._owe(stage.k)
+                stage.charge(stage.k)
                 yield stage._sample(systems, counts)
-                spent = (stage._feed.used - before) // stage._batch
+                spent = (stage._feed.used - before) // stage.batch_means
             best = self._choose(stage)
             estimate = posterior.chance_good(best, stage.means[systems], _errors(stage), self.delta)
             stage.select(systems[best])

@@ -26,7 +26,7 @@ class PlugIn(Budgeted):
 
     def control(self, stage: Stage) -> Control:
         if self.delta > 0 and self.mix == 0:
-            stage._run.source.warnings.append(
+            stage.warn(
                 "PlugIn with delta > 0 and no mixing is inconsistent: it can stop sampling a bad "
                 "system that looks good, and pick it however large the budget. Set mix=0.75, or "
                 "use TopTwo."

@@ -44,10 +44,10 @@ class BiPASS(Procedure):
         pooled = self.pooled or self.printed
         assumptions = assumed(False) + (EQUAL_VARIANCES,) * pooled
         promise = Guarantee("rate", 1 - self.alpha, self.delta, assumptions=assumptions)
-        if stage._decided:
+        if stage.decided:
             return Guarantee() if self.printed else promise
         systems, n = stage.alive, self.n0
-        left = affordable(self.budget, n, stage.k, stage._batch) - n * stage.k
+        left = affordable(self.budget, n, stage.k, stage.batch_means) - n * stage.k
         yield stage.sample(systems, n)
         variances, origin = stage.variances[systems], stage.means[systems[0]]
         if pooled:
@@ -61,7 +61,7 @@ class BiPASS(Procedure):
             steps = np.arange(n, n + width, dtype=float)
             behind = self._behind(sums[:, :width], steps, variances, constant)
             column = int(behind.any(axis=0).argmax()) if behind.any() else width - 1
-            stage.env._owe(len(rows) * (column + 1))
+            stage.charge(len(rows) * (column + 1))
             n, left, out = n + column, left - column * len(rows), behind[:, column]
             if column:
                 upto[rows] = n

@@ -28,6 +28,6 @@ class DSTTB(Screen):
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
         tail = split_error(self.alpha, stage.k, independent=not stage.crn)
         widths = self._widths(stage, tail / 2 if self.guarantee == "set" else tail)
-        stage.env._owe(stage.k)
+        stage.charge(stage.k)
         yield from stage.env._on_master()
         return screening.dsttb(stage.means[stage.alive], widths, self.delta)

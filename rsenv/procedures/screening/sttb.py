@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import attrs
@@ -17,21 +18,29 @@ from rsenv.engine.run import Halt
 from rsenv.engine.stage import Stage
 from rsenv.errors import InputError
 from rsenv.procedures import fields
+from rsenv.procedures.evidence import Evidence
+from rsenv.procedures.screening import unequal
 from rsenv.theory import Floats, Mask, screening
 from rsenv.theory.constants import split_error, t_quantile
 
 EQUAL_VARIANCES = "all systems have the same variance"
+FIXED_SIZES = "the numbers of replications did not depend on their outputs"
 _MOST_PAIRED_CELLS = 100_000_000
 
 
 @attrs.frozen(kw_only=True)
 class Screen(Procedure, ABC):
-    """Takes `n` observations of each system, or all that are recorded, and applies a rule."""
+    """Takes `n` observations of each system, or all that are recorded, and applies a rule.
+
+    `anytime=True` uses bounds that hold at every sample size, and for outputs that are 0 or 1 or
+    have bounds. By default those serve only for all the data of an adaptive run.
+    """
 
     n: int | None = validate.field(validate.optional(validate.whole(2)), None)
     delta: float = fields.optional_delta()
     alpha: float = fields.alpha()
     pooled: bool = fields.switch()
+    anytime: bool | None = validate.field(validate.optional(validate.flag), None)
 
     role = "screen"
 
@@ -41,17 +50,27 @@ class Screen(Procedure, ABC):
 
     @property
     def _summaries_suffice(self) -> bool:
-        return self.n is None
+        return self.n is None and not self.anytime
 
     def control(self, stage: Stage) -> Control:
-        if not stage._decided:
-            yield stage.sample(stage.alive, self._sizes(stage))
+        promise = partial(Guarantee, self._kind, 1 - self.alpha, self.delta)
+        if stage.decided:
+            return promise(proved=True, assumptions=())
+        yield stage.sample(stage.alive, self._sizes(stage))
+        recorded = stage.recorded if self.n is None else None
+        if (recorded and recorded.adaptive) if self.anytime is None else self.anytime:
+            evidence = Evidence(stage, self.alpha)
+            keep_all = self._kind == "set"
+            kept = unequal.screen_at_any_size(evidence, self.alpha, self.delta, keep_all=keep_all)
+            terms = evidence.terms([0], paired=True)
+            terms["proved"] = not recorded or recorded.unbroken
+        else:
             kept = yield from self._apply(stage)
-            stage.eliminate(stage.alive[~kept], "screened out")
-        assumptions = self._assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
-        return Guarantee(
-            self._kind, 1 - self.alpha, self.delta, proved=True, assumptions=assumptions
-        )
+            assumptions = self._assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
+            assumptions += (FIXED_SIZES,) * bool(recorded)
+            terms = {"proved": not (recorded and recorded.adaptive), "assumptions": assumptions}
+        stage.eliminate(stage.alive[~kept], "screened out")
+        return promise(**terms)
 
     @property
     def _kind(self) -> str:
@@ -79,7 +98,7 @@ class Screen(Procedure, ABC):
                 f"{poorest!r} has {sizes.min()} replication, and a variance takes at least 2. "
                 "Record more, or remove that system."
             )
-        return sizes.min() if stage.crn else sizes
+        return sizes
 
     def _widths(self, stage: Stage, tail: float) -> Floats:
         """t * S / sqrt(n) for each system in contention."""
@@ -100,10 +119,12 @@ class STTB(Screen):
 
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
         tail = split_error(self.alpha, stage.k - 1, independent=not stage.crn)
-        stage.env._owe(stage.k * np.log2(stage.k))
+        stage.charge(stage.k * np.log2(stage.k))
         if not stage.crn:
             return screening.sttb(stage.means[stage.alive], self._widths(stage, tail), self.delta)
         n = int(stage.counts[stage.alive[0]])
+        if (stage.counts[stage.alive] != n).any():
+            return unequal.screen_in_pairs(Evidence(stage, self.alpha), tail, self.delta)
         if n * stage.k > _MOST_PAIRED_CELLS:
             raise InputError(
                 f"Paired STTB holds every output, and the limit is {_MOST_PAIRED_CELLS:,}. Use "

@@ -54,7 +54,7 @@ class KN(Procedure):
             proved=True,
             assumptions=assumed_of_pairs(stage.crn),
         )
-        if stage._decided:
+        if stage.decided:
             return promise
         check_pairs("KN", stage.k)
         systems, delta, r = stage.alive, self.delta, self.n0
@@ -64,7 +64,7 @@ class KN(Procedure):
         origin, held = first[0, 0], stage.counts[systems]
         remembered, last_held = stage.means[systems] - origin, held.max()
         losses: list[tuple[Ints, Ints, Ints]] = []
-        stage._sketch(partial(_paths, stage._feed, systems, held, heights, losses, r, delta))
+        stage.sketch(partial(_paths, stage._feed, systems, held, heights, losses, r, delta))
 
         members, steps = np.arange(stage.k), np.array([r])
         sums = (r * remembered)[:, None]
@@ -74,7 +74,7 @@ class KN(Procedure):
             out = exits < len(steps)
             last = exits[out].max(initial=0) if (~out).sum() == 1 else len(steps) - 1
             played = np.minimum(exits, last)
-            stage.env._owe((int(played.sum()) + len(members)) * len(members))
+            stage.charge((int(played.sum()) + len(members)) * len(members))
             if steps[0] > self.n0:
                 stage.use(steps[played])
             if out.any():
@@ -84,7 +84,7 @@ class KN(Procedure):
             if len(members) == 1:
                 return promise
             estimate = partial(_remaining, carry / r, heights, members, delta)
-            stage._forecast(estimate, fields.SHRINK_SELECTION)
+            stage.forecast(estimate, fields.SHRINK_SELECTION)
             most = math.ceil(min(end - r, 1e9))
             block = (yield stage._peek(systems[members], r, most, budgeted=False))[0] - origin
             steps = np.arange(r + 1, r + 1 + block.shape[1])

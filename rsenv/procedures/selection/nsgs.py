@@ -32,7 +32,7 @@ class NSGS(Procedure):
 
     def control(self, stage: Stage) -> Control:
         half = self.alpha / 2
-        if not stage._decided:
+        if not stage.decided:
             yield stage.then(STTB(n=self.n0, alpha=half), reuse=True)
             yield stage.then(
                 _Rinott(delta=self.delta, alpha=half, n0=self.n0, k=stage.k), reuse=True

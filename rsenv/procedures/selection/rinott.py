@@ -25,12 +25,12 @@ class Rinott(Procedure):
         return stage.k
 
     def control(self, stage: Stage) -> Control:
-        if not stage._decided:
+        if not stage.decided:
             systems = stage.alive
             yield stage.sample(systems, np.maximum(self.n0 - stage.counts[systems], 0))
             variances = stage.variances[systems]
             sizes = rinott_sizes(variances, self._systems(stage), self.alpha, self.n0, self.delta)
-            stage._forecast(sizes.sum, fields.SHRINK_SELECTION)
+            stage.forecast(sizes.sum, fields.SHRINK_SELECTION)
             sizes = np.minimum(sizes, 2.0**62 / len(systems)).astype(np.int64)
             yield stage.sample(systems, np.maximum(sizes - stage.counts[systems], 0))
             stage.select(systems[stage.means[systems].argmax()])

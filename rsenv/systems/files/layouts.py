@@ -15,7 +15,7 @@ from rsenv.engine.source import LARGEST
 from rsenv.errors import InputError
 from rsenv.systems.files import columns, numbers
 from rsenv.systems.files.numbers import Text, factorise
-from rsenv.systems.files.sheets import STORE_REPLICATION, STORE_SYSTEM, Sheet
+from rsenv.systems.files.sheets import STORE_REPLICATION, STORE_SYSTEM, Origin, Sheet
 from rsenv.theory import Floats, Ints
 
 _MOST_SUMMARISED = 50_000_000
@@ -47,6 +47,7 @@ class Reading:
     numeric: list[str]  # the outputs that hold numbers
     nameless: bool = False  # whether there is one output, which the table does not name
     summarised: bool = False
+    origin: Origin | None = None
     notes: list[str] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
 
@@ -59,6 +60,7 @@ def read_all(sheets: Sequence[Sheet], hints: Hints) -> list[Reading]:
     for sheet in sheets:
         reading = _Table(sheet, hints).read(alone=len(sheets) == 1)
         reading.notes.append(sheet.note)
+        reading.origin = sheet.origin
         readings.setdefault((sheet.digest or id(sheet), *reading.systems), reading)  # skip copies
     return list(readings.values())
 

@@ -5,19 +5,18 @@ from __future__ import annotations
 import glob
 import hashlib
 import io
-import json
 import os
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from rsenv.engine.store import MAGIC, Store
+from rsenv.engine.store import MAGIC, Address, Store
 from rsenv.errors import InputError
 from rsenv.systems.files import text
 from rsenv.systems.files.numbers import TEXT, Text, is_number
@@ -26,6 +25,13 @@ from rsenv.theory import Ints
 MOST_BYTES = 500_000_000
 _MOST_CELLS = 200_000_000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Origin(NamedTuple):
+    """How rsenv made a table's replications."""
+
+    adaptive: bool  # whether their numbers depended on their outputs
+    crn: bool
 
 
 @attrs.define(eq=False)
@@ -38,6 +44,7 @@ class Sheet:
     digest: bytes = b""
     native: bool = False  # whether its numbers were numbers, and so have decimal points
     note: str = ""
+    origin: Origin | None = None
 
     def place(self, row: int, column: int) -> str:
         return f"{self.label}, row {self.lines[row]}, column {self.header[column] or column + 1!r}"
@@ -85,7 +92,39 @@ def _from_file(path: Path, name: str, encoding: str | None) -> list[Sheet]:
             sheet.digest = hashlib.blake2b(raw).digest()
     if not sheets:
         raise InputError(f"{path} has no data: it needs a header, and rows of numbers under it.")
-    return sheets
+    return [_if_exported(sheet) for sheet in sheets]
+
+
+def _if_exported(sheet: Sheet) -> Sheet:
+    """A store's export says where each replication came from."""
+    if sheet.header[:3] != ["system", "replication", "origin"]:
+        return sheet
+    found = [Address.parse(text) for text in sheet.cells[:, 2].tolist()]
+    addresses = [address for address in found if address]
+    if len(addresses) < len(found):
+        return sheet
+    return _addressed(sheet, addresses)
+
+
+def _addressed(sheet: Sheet, addresses: list[Address]) -> Sheet:
+    """Label the second column by address, and set aside what follows a gap in its sequence.
+
+    A gap is a replication that was still running when its run ended. The quicker ones after it
+    are no fair sample.
+    """
+    sheet.cells[:, 1] = [address.label for address in addresses]
+    runs: dict[Any, set[int]] = {}
+    keys = [(name, *a.sequence) for name, a in zip(sheet.cells[:, 0], addresses, strict=True)]
+    for key, address in zip(keys, addresses, strict=True):
+        runs.setdefault(key, set()).add(address.replication)
+    gaps = {key: next(n for n in count(min(held)) if n not in held) for key, held in runs.items()}
+    fair = np.array([a.replication < gaps[key] for key, a in zip(keys, addresses, strict=True)])
+    sheet.cells, sheet.lines = sheet.cells[fair], sheet.lines[fair]
+    sheet.origin = Origin(not all(a.fixed for a in addresses), any(a.crn for a in addresses))
+    notes = [sheet.note, "made by an adaptive run" * sheet.origin.adaptive]
+    notes.append(f"{(~fair).sum():,} replications after a gap left out" * (not fair.all()))
+    sheet.note = "; ".join(filter(None, notes))
+    return sheet
 
 
 def _from_workbook(path: Path, name: str, raw: bytes) -> list[Sheet]:
@@ -117,12 +156,9 @@ def _from_store(path: Path) -> Sheet:
     if not rows:
         raise InputError(f"The store {path} holds no replications yet.")
     outputs = list(dict.fromkeys(name for row in rows for name in row.outputs))
-    cells = [
-        [row.system, json.dumps([row.seed, row.stage, row.crn, f"{row.replication:09}"])]
-        + [_spell(row.outputs.get(name)) for name in outputs]
-        for row in rows
-    ]
-    return _native(str(path), [STORE_SYSTEM, STORE_REPLICATION, *outputs], cells)
+    cells = [[row.system, "", *(_spell(row.outputs.get(name)) for name in outputs)] for row in rows]
+    sheet = _native(str(path), [STORE_SYSTEM, STORE_REPLICATION, *outputs], cells)
+    return _addressed(sheet, [row.address for row in rows])
 
 
 STORE_SYSTEM, STORE_REPLICATION = "stored system", "stored replication"
@@ -134,9 +170,8 @@ def from_frame(frame: Any) -> Sheet:
     if frame.empty:
         raise InputError("The DataFrame is empty. It needs a row for each replication.")
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return _native(
-        "the DataFrame", list(map(_spell, frame.columns)), [list(map(_spell, r)) for r in rows]
-    )
+    header, cells = list(map(_spell, frame.columns)), [list(map(_spell, row)) for row in rows]
+    return _if_exported(_native("the DataFrame", header, cells))
 
 
 def _native(label: str, header: list[str], cells: list[list[str]]) -> Sheet:

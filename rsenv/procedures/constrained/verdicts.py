@@ -1,0 +1,48 @@
+"""Which systems are shown to meet each constraint, and which to break it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rsenv.engine.stage import Stage
+from rsenv.procedures.evidence import Evidence
+from rsenv.theory import Floats, Ints, Mask
+
+
+def reject(stage: Stage, systems: Ints, broken: Mask) -> None:
+    """Eliminate those with a broken constraint, given a row a constraint, and name the first."""
+    for constraint, row in zip(stage.goal.constraints, broken, strict=True):
+        if row.any():
+            stage.eliminate(systems[row], f"infeasible: fails {constraint}")
+
+
+class Verdicts:
+    """The verdicts on the evidence so far, a row a constraint, each wrong with chance `error`.
+
+    They are worked out afresh in each round, so a loss that shows late overturns one. The sample
+    mean says which verdict to try for: the bound on the limit's side must be within tolerance.
+    """
+
+    def __init__(self, evidence: Evidence, error: float) -> None:
+        self._evidence, self._error, goal = evidence, error, evidence.stage.goal
+        self.outputs = range(1, len(goal.constraints) + 1)
+        means = np.array([evidence.moments(output).means for output in self.outputs])
+        self._overshoot = means - goal.limits[:, None]
+        self.met, self.broken = self._overshoot <= 0, self._overshoot > 0
+        self.likely: Mask = np.logical_and.reduce(self.met)
+        for row, output in enumerate(self.outputs):
+            low, high = goal.limits[row] + np.array([-1, 1]) * goal.tolerances[row]
+            self.met[row] &= evidence.exceeds(error, output, -1, -high, -low)
+            self.broken[row] &= evidence.exceeds(error, output, 1, low, high)
+        self.feasible: Mask = np.logical_and.reduce(self.met)
+        self.failed: Mask = np.logical_or.reduce(self.broken)
+
+    def sizes(self) -> Floats:
+        """The observations at which each system has its verdict, if the sample means are true."""
+        evidence, error = self._evidence, self._error
+        rooms = np.abs(self._overshoot) + evidence.stage.goal.tolerances[:, None]
+        needs = [
+            evidence.sizes_for(error, room, evidence.moments(output).sds, output)
+            for room, output in zip(rooms, self.outputs, strict=True)
+        ]
+        return (np.array(needs) * ~self.met).max(axis=0)

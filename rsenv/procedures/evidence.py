@@ -1,0 +1,167 @@
+"""What a stage's observations show, as bounds that hold at every sample size.
+
+A procedure that stands on these may sample in any order, and stop when it likes. Which bound
+serves depends on the output: one for a known range, or else one for normal values with guards.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import numpy as np
+import simpy
+
+from rsenv.engine import guarantee
+from rsenv.engine.stage import Stage
+from rsenv.theory import Floats, Ints, Mask, anytime, bounded, guards
+from rsenv.theory.moments import Moments
+from rsenv.theory.pairs import History
+
+GROWTH = 0.08  # of a system's observations, in one round
+_FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
+
+
+class Evidence:
+    """Systems are numbered by their place among those that entered the stage.
+
+    An `output` is a row of the stage's observations: the objective, then each constraint.
+    """
+
+    def __init__(self, stage: Stage, alpha: float, rare: float | None = guards.RARE) -> None:
+        self.stage, self.systems, self.everyone = stage, stage.alive, np.arange(stage.k)
+        self._alpha, self._rare = alpha, rare
+        self._histories = [History(stage.k) for _ in stage.goal.outputs]
+        self.counts = self._histories[0].counts
+        needed = guards.replications_to_see(rare or guards.RARE, alpha)
+        self._patience = math.ceil(needed / stage.batch_means)
+        self._ranges = stage.bounds
+        held = stage.counts[self.systems]
+        if held.any():
+            self._absorb(self.everyone, held)
+
+    def sample(self, more: Ints) -> Generator[simpy.Event, Any, None]:
+        """Take `more`, or first what a cap leaves of it, so that the last data count too."""
+        if self.counts[0]:
+            allowed = self.stage.affordable(self.systems, more)
+            more = allowed if allowed.any() else more
+        members = np.flatnonzero(more)
+        yield self.stage.sample(self.systems[members], more[members])
+        self._absorb(members, more[members])
+        self.stage.charge(self.stage.k)
+
+    def _absorb(self, members: Ints, counts: Ints) -> None:
+        values = self.stage.observations(self.systems[members], self.counts[members])
+        for history, row in zip(self._histories, values, strict=True):
+            history.add(members, counts, row)
+        self._ranges = self.stage.bounds
+
+    def steps(self) -> Ints:
+        """Each system's share of a round."""
+        return np.ceil(self.counts * GROWTH).astype(np.int64)
+
+    def values(self, system: int, output: int = 0) -> Floats:
+        return self._histories[output].values(system)
+
+    def moments(self, output: int = 0) -> Moments:
+        return self._histories[output].moments()
+
+    def differences(self, leader: int, output: int = 0) -> Moments:
+        """Of the leader less each system, over the replications that both have."""
+        return self._histories[output].against(leader)
+
+    def below(self, error: float, output: int = 0, systems: Any = slice(None)) -> Floats:
+        """How far each system's mean may lie below its sample mean."""
+        own, known = self.moments(output).of(systems), self._ranges[output]
+        return self._radii(error, own, known.low if known else None, own.sds == 0, output)
+
+    def above(self, error: float, output: int = 0) -> Floats:
+        """How far each system's mean may lie above its sample mean."""
+        own, known = self.moments(output).negated(), self._ranges[output]
+        return self._radii(error, own, -known.high if known else None, own.sds == 0, output)
+
+    def least_lead(self, error: float, leader: int, output: int = 0) -> Floats:
+        """A lower bound on the leader's mean less each system's."""
+        gaps, known = self.differences(leader, output), self._ranges[output]
+        sds = self.moments(output).sds
+        flat = gaps.sds <= _FLAT * (sds + sds[leader])
+        radii = self._radii(error, gaps, known.low - known.high if known else None, flat, output)
+        if self._rare and not known:
+            margin = min(anytime.margins(error, self.counts[leader : leader + 1])[0], 1e50)
+            radii += guards.unshared_loss(self.values(leader, output), gaps.n, margin)
+        return gaps.means - radii
+
+    def exceeds(self, error: float, output: int, sign: int, level: float, likely: float) -> Mask:
+        """Whether `sign` times each mean is shown to be above `level`, if it may be `likely`."""
+        own, known = self.moments(output), self._ranges[output]
+        own = own if sign > 0 else own.negated()
+        if not known:
+            return own.means - self._radii(error, own, None, own.sds == 0, output) > level
+        floor, ceiling = sorted((sign * known.low, sign * known.high))
+        shown = bounded.exceeds(error, own, floor, ceiling, level, likely)
+        return shown & ~self._doubted(own, own.sds == 0, output)
+
+    def _radii(
+        self, error: float, sample: Moments, floor: float | None, flat: Mask, output: int
+    ) -> Floats:
+        if floor is not None:
+            radii = bounded.radii(error, sample, floor)
+        else:
+            margins = anytime.margins(error, sample.n)
+            finite = np.minimum(margins, 1e50)
+            radii = (finite + guards.skew_margins(sample, finite)) * sample.sds
+            radii[margins == np.inf] = np.inf
+        radii[self._doubted(sample, flat, output)] = np.inf
+        return radii
+
+    def _doubted(self, sample: Moments, flat: Mask, output: int) -> Mask:
+        """A short run of identical values is no evidence, unless their range was declared."""
+        return flat & (sample.n < (0 if self._declared(output) else self._patience))
+
+    def _declared(self, output: int) -> bool:
+        known = self._ranges[output]
+        return known is not None and known.declared
+
+    def sizes_for(self, error: float, room: Floats, sds: Floats, output: int = 0) -> Floats:
+        """About how many observations bring a radius down to `room`."""
+        sizes = anytime.sizes_for(error, room / np.maximum(sds, 1e-50 * np.abs(room) + 1e-300))
+        if known := self._ranges[output]:
+            drift = bounded.drift(error, known.high - known.low)
+            sizes = sizes + drift / np.maximum(room, 1e-100 * drift)
+        return sizes
+
+    def radii_at(self, error: float, sizes: Ints, sd: float, output: int = 0) -> Floats:
+        """About the radius that each of `sizes` observations would give."""
+        radii = anytime.margins(error, sizes).clip(0, 1e50) * sd
+        if known := self._ranges[output]:
+            radii = np.hypot(radii, bounded.drift(error, known.high - known.low) / sizes)
+        return radii
+
+    def to_floor(self, picks: Any) -> Ints:
+        """What `picks` lack until a rare loss would have shown itself, as far as it can be had."""
+        more = np.zeros(len(self.counts), dtype=np.int64)
+        if self._rare and not all(map(self._declared, range(len(self._ranges)))):
+            more[picks] = np.maximum(self._patience - self.counts[picks], 0)
+        return self.stage.affordable(self.systems, more) if more.any() else more
+
+    def terms(self, outputs: Iterable[int], *, paired: bool, picks: Any = None) -> dict[str, Any]:
+        """The keywords of a `Guarantee` that rests on the bounds for `outputs`."""
+        names = self.stage.goal.outputs
+        ranges = {names[output]: self._ranges[output] for output in outputs}
+        joint = paired and self.stage.crn and self._ranges[0] is None
+        terms = {"proved": True, "assumptions": guarantee.assumed_of(ranges, joint=joint)}
+        if picks is not None and None in ranges.values():
+            fewest = int(np.min(self.counts[picks])) * self.stage.batch_means
+            terms["rare"] = guards.rarest_seen(fewest, self._alpha)
+        return terms
+
+    def admit_missed_floor(self, picks: Any) -> None:
+        """Warn if a cap or the end of recorded data kept `picks` below the floor."""
+        fewest, batch = int(np.min(self.counts[picks])), self.stage.batch_means
+        if self._rare and None in self._ranges and fewest < self._patience:
+            self.stage.warn(
+                f"It takes {self._patience * batch:,} replications of the pick to see a loss as "
+                f"rare as rare={self._rare:g}, and only {fewest * batch:,} could be had. Raise "
+                "max_replications, or record more."
+            )

@@ -1,0 +1,52 @@
+"""Guards against outputs that are not normal. Each only widens a bound or samples more."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy
+
+from rsenv.theory import Floats, Ints
+from rsenv.theory.moments import Moments
+from rsenv.theory.pairs import prefix_means, prefix_sds
+
+RARE = 0.05
+_SURPRISE = 0.05  # the chance that normal values give a false alarm
+
+
+def replications_to_see(rare: float, alpha: float) -> int:
+    """How many it takes until an event of probability `rare` has occurred, but for `alpha`."""
+    return math.ceil(math.log(alpha) / math.log1p(-rare))
+
+
+def rarest_seen(replications: int, alpha: float) -> float:
+    """The probability of the rarest event that would have occurred by now, but for `alpha`."""
+    return -math.expm1(math.log(alpha) / replications)
+
+
+def skew_margins(sample: Moments, margins: Floats) -> Floats:
+    """What a lower bound's margin must grow by, from the first term of Edgeworth's series.
+
+    Only a long lower tail does harm: until it shows, it raises the mean and hides the spread.
+    """
+    return np.maximum(-sample.skews, 0.0) * (margins**2 / 3 + 1 / (6 * sample.n))
+
+
+def unshared_loss(own: Floats, shared: Ints, margin: float) -> Floats:
+    """How much each pair's lower bound must drop for a loss that the pair has not seen.
+
+    A pair is judged on the first `shared` of the leader's values `own`. If a later value is lower
+    than those can explain, the rival is not assumed to suffer the same, and the bound drops by
+    what the leader's whole sample leaves in doubt: `margin` times its standard deviation.
+    """
+    worst, drops = int(own.argmin()), np.zeros(len(shared))
+    unseen = np.flatnonzero(shared <= worst)
+    if len(unseen):
+        n, where = np.unique(shared[unseen], return_inverse=True)
+        flattery, sds = prefix_means(own, n), prefix_sds(own, n)
+        quantiles = -scipy.special.stdtrit(n - 1, _SURPRISE / (len(own) - n))
+        surprising = own.mean() + flattery - own[worst] > quantiles * sds * np.sqrt(1 + 1 / n)
+        doubt = np.maximum(flattery, 0.0) + margin * own.std(ddof=1)
+        drops[unseen] = np.where(surprising, doubt, 0.0)[where]
+    return drops

@@ -1,0 +1,52 @@
+"""The bounds as the manual states them, one value at a time and with no regard for speed."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import optimize, stats
+
+SCALES, WEIGHTS = (0.07, 0.3, 1.2, 8), (0.05, 0.72, 0.19, 0.04)
+
+
+def normal_evidence(n, effect):
+    total, squares = n * effect, n - 1 + n * effect**2
+    found = 0
+    for scale, weight in zip(SCALES, WEIGHTS, strict=True):
+        c = scale**-2
+        q = total**2 / ((n + c) * squares - total**2)
+        tail = 2 * stats.t.cdf(math.sqrt(n * q), n)
+        found += weight * math.sqrt(c / (n + c)) * math.exp(min(n / 2 * math.log1p(q), 600)) * tail
+    return found
+
+
+@cache
+def margin(error, n):
+    if normal_evidence(n, 1e6) < 1 / error:
+        return math.inf
+    return optimize.brentq(lambda effect: normal_evidence(n, effect) - 1 / error, 0, 1e6)
+
+
+def lower(values, error):
+    """The guarded lower bound on a normal mean."""
+    n = len(values)
+    plain = margin(error, n)
+    if plain == math.inf:
+        return -math.inf
+    skew = max(0, -stats.skew(values)) * (2 * plain**2 * n + 1) / (6 * n)
+    return np.mean(values) - (plain + skew) * np.std(values, ddof=1)
+
+
+def upper(values, error):
+    return -lower(-np.asarray(values), error)
+
+
+def shared(first, second):
+    n = min(len(first), len(second))
+    return first[:n] - second[:n]
+
+
+def wealth(values, floor, mean, bets, weights):
+    """What a gambler holds after betting on each value in turn that the mean is above `mean`."""
+    payoffs = (np.asarray(values) - floor) / (mean - floor) - 1
+    return sum(w * np.prod(1 + bet * payoffs) for bet, w in zip(bets, weights, strict=True))
