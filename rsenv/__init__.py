@@ -4,9 +4,10 @@ The public names are those in `__all__`, and those of `rsenv.models`.
 """
 
 from rsenv import models
-from rsenv.engine.environment import Environment, Machine
+from rsenv.engine.environment import Environment
 from rsenv.engine.goal import Constraint
 from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Stage
 from rsenv.errors import Error, InputError, RunError
@@ -29,8 +30,8 @@ from rsenv.procedures.selection.nsgs import NSGS
 from rsenv.procedures.selection.rinott import Rinott
 from rsenv.result import Result
 from rsenv.scenario import Scenario
+from rsenv.store.export import export_store
 from rsenv.study import Study
-from rsenv.systems.archive import export_store
 from rsenv.systems.command import command
 from rsenv.systems.model import System, grid
 from rsenv.systems.normal import normal

@@ -93,7 +93,7 @@ class Result:
 
     @property
     def elapsed(self) -> float | None:
-        """The modelled time, if the run had a `Machine` or a trace."""
+        """The time on the run's clock, if it had a `Machine` or a trace."""
         return self._found.elapsed
 
     @property

@@ -8,21 +8,23 @@ from functools import partial
 from typing import Any
 
 from rsenv import validate
-from rsenv.engine.dispatch import worker_count
-from rsenv.engine.environment import Environment, Machine
+from rsenv.engine.environment import Environment
 from rsenv.engine.goal import Constraint
-from rsenv.engine.procedure import Procedure, describe, wants_crn
-from rsenv.engine.replication import Outputs, borrowed_globals
-from rsenv.engine.run import MOST_LANES
-from rsenv.engine.source import Lane, Systems
+from rsenv.engine.machine import Machine
+from rsenv.engine.procedure import Procedure, describe
+from rsenv.engine.run import MOST_PHASES
+from rsenv.engine.source import Phase, Replication
 from rsenv.errors import InputError
 from rsenv.experiment.plan import make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
 from rsenv.result import Result
 from rsenv.study import Study
+from rsenv.systems.family import Systems
 from rsenv.systems.model import Models, System
-from rsenv.systems.replications import Replications, unit_of
+from rsenv.workers.dispatch import worker_count
+from rsenv.workers.replication import Outputs, borrowed_globals
+from rsenv.workers.runner import ModelRunner
 
 _seed = validate.optional(validate.whole(0))
 _maybe = validate.optional(validate.flag)
@@ -80,7 +82,8 @@ class Scenario:
             timeout=validate.optional(validate.positive)("timeout", timeout),
             checks=validate.flag("checks", checks),
         )
-        env = Environment(machine, trace=validate.flag("trace", trace))
+        real = isinstance(self._plan.systems, Models) and (workers != 1 or executor is not None)
+        env = Environment(machine, trace=validate.flag("trace", trace), real=real)
         cap = validate.optional(validate.whole(1))("max_replications", max_replications)
         seed, show = _seed("seed", seed), _maybe("progress", progress)
         return Result(run_once(self._plan, setup, env, seed=seed, path=store, cap=cap, show=show))
@@ -125,13 +128,14 @@ class Scenario:
         if system not in names:
             raise InputError(f"No system is named {system!r}. There are {validate.listing(names)}.")
         stage, parts = (
-            validate.one_of(*range(1, MOST_LANES + 1))("stage", stage),
+            validate.one_of(*range(1, MOST_PHASES + 1))("stage", stage),
             plan.procedure._parts(),
         )
         asked = plan.crn if crn is None else validate.flag("crn", crn)
-        lane = Lane(stage - 1, wants_crn(parts[min(stage, len(parts)) - 1], asked))
-        work = Replications(names, plan.systems._calls, validate.whole(0)("seed", seed))
+        part = parts[min(stage, len(parts)) - 1]
+        phase = Phase(stage - 1, part.supports_crn if asked is None else asked)
+        work = ModelRunner(names, plan.systems._calls, validate.whole(0)("seed", seed))
         with borrowed_globals(quiet=False):
             return work.run(
-                unit_of(lane, names.index(system), count("replication", replication) - 1)
+                Replication.of(phase, names.index(system), count("replication", replication) - 1)
             )

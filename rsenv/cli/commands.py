@@ -9,12 +9,12 @@ import typer
 from typer import Argument, Option
 
 from rsenv.cli import cluster, output, screening, script
-from rsenv.engine.environment import Machine
+from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.report import page, plain, table
 from rsenv.scenario import Scenario
-from rsenv.systems.archive import export_store
+from rsenv.store.export import export_store
 from rsenv.systems.recorded import recorded
 from rsenv.version import VERSION
 
@@ -80,7 +80,8 @@ def run(
     max_replications: Annotated[int | None, Option(help="Stop, unfinished, at this many.")] = None,
     checks: Annotated[bool, Option(help="Spend a few replications on checking the model.")] = True,
     trace: Annotated[
-        bool, Option("--trace", help="Show each event against the modelled clock.")
+        bool,
+        Option("--trace", help="Show each event: in seconds with workers, else in modelled time."),
     ] = False,
     processors: Annotated[int | None, Option(help="Processors of the modelled clock.")] = None,
     progress: Progress = None,

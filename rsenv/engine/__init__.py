@@ -1,1 +1,1 @@
-"""The event loop, and what serves it: streams, workers and the store."""
+"""The event loop: its environment, requests, stages, guarantees and random streams."""

@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+import math
+import queue
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-import attrs
 import simpy
 
-from rsenv import validate
+from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 
 Process = Generator[simpy.Event, Any, Any]
 
-
-@attrs.frozen(kw_only=True)
-class Machine:
-    """A modelled computer: a master and its processors, with costs in any one unit of time."""
-
-    processors: int = validate.field(validate.whole(1), 1)
-    replication: float = validate.field(validate.not_negative, 1.0)
-    message: float = validate.field(validate.not_negative, 0.0)  # of the master's time, each way
-    comparison: float = validate.field(validate.not_negative, 0.0)
+MASTER = -1
+_LONGEST_WAIT = 2.0  # seconds, after which a cluster may have grown
 
 
 class Event(NamedTuple):
     """A line of the trace."""
 
     time: float
-    kind: str  # stage, request, output, eliminate, revive or select
+    kind: str  # stage, request, task, output, eliminate, revive or select
     text: str
 
 
 class Span(NamedTuple):
-    """A stretch of work on a processor, or on the master (-1)."""
+    """A stretch of work on a processor, or on the master."""
 
     processor: int
     start: float
@@ -41,25 +37,41 @@ class Span(NamedTuple):
 
 
 class Environment(simpy.Environment):
-    """Where systems and procedures run as processes. Time passes only if there is a `machine`."""
+    """Where systems and procedures run as processes.
 
-    def __init__(self, machine: Machine | None = None, *, trace: bool = False) -> None:
+    With a `machine`, time is modelled. Without one, it is the seconds that models have taken. A
+    trace gets a machine of one processor, unless it is of a `real` run.
+    """
+
+    def __init__(
+        self, machine: Machine | None = None, *, trace: bool = False, real: bool = False
+    ) -> None:
         super().__init__()
-        self.machine = machine or (Machine() if trace else None)
+        self.machine = machine or (Machine() if trace and not real else None)
         self.tracing = trace
         self.trace: list[Event] = []
         self._spans: list[Span] = []
-        self._owed = 0.0
+        self._master_backlog = 0.0
         self._error: BaseException | None = None
         self._end = self.event()
+        self._lull: simpy.Event | None = None
+        self._running = 0  # real tasks
+        self._finished: queue.SimpleQueue[tuple[simpy.Event, Future[Any]]] = queue.SimpleQueue()
+        self._on_long_wait: list[Callable[[], None]] = []
+        self._epoch = time.perf_counter()
         if self.machine:
             self.master = simpy.Resource(self)
             self.processors = simpy.Resource(self, self.machine.processors)
             self._idle = list(reversed(range(self.machine.processors)))
 
     def log(self, kind: str, text: str) -> None:
+        """Add a line to the trace, if there is one."""
         if self.tracing:
             self.trace.append(Event(self.now, kind, text))
+
+    def compute(self, duration: float, replies: float = 1) -> simpy.Event:
+        """A message out, `duration` on a modelled processor, and `replies` messages back."""
+        return self._spawn(self._job(duration, replies)) if self.machine else self.timeout(0)
 
     def _spawn(self, generator: Process) -> simpy.Process:
         return self.process(self._guard(generator))
@@ -77,38 +89,85 @@ class Environment(simpy.Environment):
         yield self.event()
 
     def _complete(self, generator: Process) -> Any:
-        """Run until `generator` returns."""
+        """Run until `generator` returns. When nothing is due, wait for a real task to finish."""
 
         def main() -> Process:
-            self._end.succeed((yield from generator))
+            value = yield from generator
+            if end is self._end and not end.triggered:
+                end.succeed(value)
 
+        self._end = end = self.event()
+        self._error = None
         self._spawn(main())
         try:
-            while not self._end.triggered:
+            while not end.triggered:
+                if (self._lull or self._running) and self.peek() > self.now and not self._rest():
+                    continue
                 self.step()
-        except (simpy.core.EmptySchedule, RuntimeError):  # the second is a yield of a non-event
+        except (simpy.core.EmptySchedule, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and "Invalid yield value" not in str(error):
+                raise
             raise InputError(
                 "The procedure waits for an event that never happens. Yield only the stage's "
                 "requests, and events that some process triggers."
             ) from None
         if self._error:
             raise self._error
-        return self._end.value
+        return end.value
 
-    def _owe(self, comparisons: float) -> None:
+    def _when_quiet(self) -> simpy.Event:
+        """An event for when every process has had its turn at the present moment."""
+        self._lull = self._lull or self.event()
+        return self._lull
+
+    def _when_done(self, future: Future[Any]) -> simpy.Event:
+        """An event for a real task. Its value is the future."""
+        event = self.event()
+        self._running += 1
+        future.add_done_callback(lambda _: self._finished.put((event, future)))
+        return event
+
+    def _real_time(self) -> float:
+        """The present by the wall clock. Real work takes no modelled time."""
+        if self.machine:
+            return float(self.now)
+        self._epoch = min(self._epoch, time.perf_counter() - self.now)  # a timeout jumped ahead
+        return max(time.perf_counter() - self._epoch, self.now)
+
+    def _rest(self) -> bool:
+        """Nothing is due now. End the lull, or wait for real work; say if a step can follow."""
+        if self._lull:
+            lull, self._lull = self._lull, None
+            lull.succeed()
+            return True
+        until_due = math.inf if self.machine else max(self.peek() - self._real_time(), 0.0)
+        try:
+            event, future = self._finished.get(timeout=min(until_due, _LONGEST_WAIT))
+        except queue.Empty:
+            for wake in self._on_long_wait:
+                wake()
+            return until_due <= _LONGEST_WAIT
+        self._running -= 1
+
+        def arrive(_: simpy.Event) -> None:
+            event.succeed(future)
+
+        self.timeout(self._real_time() - self.now).callbacks.append(arrive)
+        return True
+
+    def _charge(self, comparisons: float) -> None:
         """Note work that the master does before its next message."""
         if self.machine:
-            self._owed += comparisons * self.machine.comparison
+            self._master_backlog += comparisons * self.machine.comparison
 
     def _on_master(self, duration: float = 0.0) -> Process:
-        duration, self._owed = duration + self._owed, 0.0
+        duration, self._master_backlog = duration + self._master_backlog, 0.0
         if duration:
             with self.master.request() as turn:
                 yield turn
-                yield from self._busy(-1, duration)
+                yield from self._busy(MASTER, duration)
 
     def _job(self, duration: float, replies: float = 1) -> Process:
-        """A message out, `duration` on a processor, and `replies` messages' worth back."""
         assert self.machine
         yield from self._on_master(self.machine.message)
         with self.processors.request() as turn:
@@ -118,16 +177,8 @@ class Environment(simpy.Environment):
             self._idle.append(processor)
         yield from self._on_master(self.machine.message * replies)
 
-    def _replicate(self, replications: int) -> Process:
-        """The time that replications take, shared evenly among the processors."""
-        if self.machine and replications:
-            yield from self._on_master()
-            jobs = min(self.machine.processors, replications)
-            sizes = ((replications + job) // jobs for job in reversed(range(jobs)))
-            cost = self.machine.replication
-            yield self.all_of([self._spawn(self._job(size * cost)) for size in sizes])
-
     def _busy(self, processor: int, duration: float) -> Process:
-        if self.tracing:
-            self._spans.append(Span(processor, self.now, self.now + duration))
+        start = self.now
         yield self.timeout(duration)
+        if self.tracing:
+            self._spans.append(Span(processor, start, self.now))

@@ -85,7 +85,7 @@ class Range(NamedTuple):
     declared: bool = True  # else it is inferred, because every value so far is 0 or 1
 
     def times(self, sign: float) -> Range:
-        return self if sign > 0 else Range(-self.high, -self.low, self.declared)
+        return self if sign > 0 else Range(0.0 - self.high, 0.0 - self.low, self.declared)
 
     def __str__(self) -> str:
         """Completes "the output"."""
@@ -129,6 +129,8 @@ class Goal:
     @cached_property
     def declared(self) -> list[Range | None]:
         """The bounds of each output, in the user's signs. Files' columns match in any case."""
+        if not self.bounds:
+            return [None] * len(self.outputs)
         given = {name.casefold(): known for name, known in self.bounds.items()}
         given[SOLE] = next(iter(self.bounds.values()), None)  # type: ignore[assignment]
         return [self.bounds.get(name) or given.get(name.casefold()) for name in self.outputs]

@@ -96,6 +96,5 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
         constrained=first.constrained or second.constrained,
         assumptions=tuple(dict.fromkeys((*first.assumptions, *second.assumptions))),
         uncovered=tuple(dict.fromkeys((*first.uncovered, *second.uncovered))),
-        # An earlier stage may have dropped the best, misled by a loss that it had not yet seen.
-        rare=second.rare if first.kind == "feasible" else None,
+        rare=second.rare,
     )

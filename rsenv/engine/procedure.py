@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import attrs
-import simpy
 
-from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
 from rsenv.validate import listing
-
-if TYPE_CHECKING:
-    from rsenv.engine.stage import Stage
-
-Control = Generator[simpy.Event, Any, Guarantee | None]
 
 
 class Procedure:
     """A controller process. Subclass it, and write `control`.
 
-    Three class attributes tell a scenario how to treat it:
+    Four class attributes tell a scenario how to treat it:
 
     - `role`: "select" picks one system, "screen" keeps a short list, "budget" picks one for a
       fixed budget, and "feasibility" judges constraints.
     - `supports_crn`: whether it stays valid with common random numbers.
     - `constrained`: whether it honours constraints.
+    - `runs_ahead`: whether idle workers should run replications that it may ask for next.
     """
 
     __slots__ = ()
@@ -54,6 +48,10 @@ class Procedure:
     def constrained(self) -> bool:
         return False
 
+    @property
+    def runs_ahead(self) -> bool:
+        return False
+
     def control(self, stage: Stage) -> Control:
         """Yield requests made with `stage`, decide, and return a `Guarantee` or nothing."""
         raise InputError(f"{type(self).__name__} needs a method control(self, stage).")
@@ -75,7 +73,3 @@ def describe(procedure: Procedure) -> str:
         return type(procedure).__name__
     text = repr(procedure)
     return text if len(text) <= 400 else text[:396] + "...)"
-
-
-def wants_crn(procedure: Procedure, asked: bool | None) -> bool:
-    return bool(procedure.supports_crn) if asked is None else asked

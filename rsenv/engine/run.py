@@ -1,37 +1,43 @@
-"""One run: the process that serves the systems' outputs, within the run's limits."""
+"""One run: it answers the controllers' requests, within the run's limits."""
 
 from __future__ import annotations
 
 import logging
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import simpy
 
+from rsenv.engine.clock import ModelledClock
 from rsenv.engine.environment import Environment, Process
-from rsenv.engine.feed import Feed
 from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
-from rsenv.engine.ledger import Ledger
-from rsenv.engine.procedure import Procedure, wants_crn
-from rsenv.engine.source import Lane, Source
+from rsenv.engine.observations import Observations
+from rsenv.engine.record import Record
+from rsenv.engine.source import Demand, Phase, Source
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
 
-MOST_LANES = 15
+MOST_PHASES = 15
 INTERRUPTED = "it was interrupted"
 HOPELESS = "it would take too many replications"
 _HOPELESS, _ENORMOUS, _ENORMOUS_FOR_MODELS, _LONG = 1e10, 1e8, 1e6, 600
 
-Work = Callable[[], tuple[Any, int]]  # gives the reply, and the replications to put on the clock
-
 
 class Halt(Exception):
     """The run ends here, unfinished. The argument completes "it stopped because"."""
+
+
+class Requests:
+    """The requests that one stage has open."""
+
+    def __init__(self, *, run_ahead: bool, budgeted: bool) -> None:
+        self.run_ahead, self.budgeted = run_ahead and not budgeted, budgeted
+        self.open = self.most_open = 0
+        self.withdrawn = False
 
 
 class Run:
@@ -50,132 +56,207 @@ class Run:
         self.source, self.names, self.goal, self.env = source, names, goal, env
         self.seed, self.crn, self.batch = seed, crn, batch
         self.cap = math.inf if cap is None else cap
-        self.ledger = Ledger(len(names))
+        self.record = Record(len(names))
+        self.clock = env.machine and ModelledClock(env, env.machine, seed, len(names))
         self.halted: str | None = None
         self.guarantee = Guarantee()  # what holds if the run ends now
         self.forecast: str | None = None
-        self.modelled = 0  # replications on the modelled clock
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
-        self._inbox: deque[tuple[Work, simpy.Event]] = deque()  # the requests not yet answered
-        self._bell = env.event()
-        env._spawn(self._serve())
+        self._open = 0
+        self._checking: simpy.Event | None = None
 
     def complete(self, controller: Process) -> None:
         try:
-            self.guarantee = self.env._complete(controller)
-            if self._inbox:
-                raise InputError("The procedure ended on a request that it must yield to wait for.")
-        except Halt as halt:
-            self.halted = str(halt)
+            try:
+                self.guarantee = self.env._complete(controller)
+            except Halt as halt:
+                self.halted = str(halt)
+            if self.source.costly and self.record.used:
+                self.env._complete(self._finish_checks())
         except KeyboardInterrupt:
-            self.halted = INTERRUPTED
-        if self.cap < math.inf and self.halted != INTERRUPTED and self.ledger.used:
-            feed = self.ledger.feeds[0]
-            self.source.audit(feed.lane, self.cap - self.source.simulated, feed.stats.means())
+            self.halted = self.halted or (None if self.record.finished else INTERRUPTED)
+        if self.record.used:
+            self.source.review(self.record.phases[0].phase, self.record.phases[0].replications())
 
-    def new_feed(self, procedure: Procedure) -> Feed:
-        """A lane that no stage has drawn from."""
-        ledger = self.ledger
-        if ledger.feeds and not ledger.feeds[-1].used:
-            ledger.feeds.pop()
-        if len(ledger.feeds) == MOST_LANES:
-            raise InputError(f"At most {MOST_LANES} stages can take fresh replications. Use fewer.")
-        crn = wants_crn(procedure, self.crn) and self.source.couples(self.crn)
-        skip = None
-        if ledger.feeds:
-            last = ledger.feeds[-1]
-            skip = last.stats.counts * last.batch + (
-                0 if last.lane.skip is None else last.lane.skip
+    def _check(self) -> Process:
+        first = self.record.phases[0]
+        room = self.cap - self.source.simulated
+        return self.source.check(first.phase, first.replications(), first.stats.means(), room)
+
+    def _finish_checks(self) -> Process:
+        """Under a cap the checks come last, and get only what the procedure left."""
+        self.source.withdraw()
+        yield self._checking or self.env._spawn(self._check())
+
+    def new_phase(self, supports_crn: bool) -> Observations:
+        """Replications that no stage has drawn from."""
+        phases = self.record.phases
+        if phases and not phases[-1].used:
+            phases.pop()
+        if len(phases) == MOST_PHASES:
+            raise InputError(
+                f"At most {MOST_PHASES} stages can take fresh replications. Use fewer."
             )
+        crn = bool(supports_crn if self.crn is None else self.crn) and self.source.couples(self.crn)
+        skip = None
+        if phases:
+            earlier = phases[-1].phase.skip
+            skip = phases[-1].replications() + (0 if earlier is None else earlier)
             if crn:  # a replication that any system has used is no longer fresh for the others
                 skip[:] = skip.max()
-        lane = Lane(len(ledger.feeds), crn, skip)
-        ledger.feeds.append(Feed(self.source, lane, self.goal, ledger.k, self.batch))
-        return ledger.feeds[-1]
-
-    def request(self, work: Work) -> simpy.Event:
-        reply = self.env.event()
-        self._inbox.append((work, reply))
-        if not self._bell.triggered:
-            self._bell.succeed()
-        return reply
-
-    def _serve(self) -> Process:
-        """The systems' process: wait for a request, take processors, and emit the outputs."""
-        while True:
-            if not self._inbox:
-                self._bell = self.env.event()
-                yield self._bell
-            work, reply = self._inbox[0]
-            value, replications = work()
-            if self.env.machine:
-                self.modelled += replications
-                yield from self.env._replicate(replications)
-                self.env.log("output", f"{replications:,} new replications")
-            self._inbox.popleft()
-            reply.succeed(value)
+        phase = Phase(len(phases), crn, skip)
+        phases.append(Observations(self.source, phase, self.goal, self.record.k, self.batch))
+        if len(phases) > 1:
+            phases[-1].ranges = phases[-2].ranges.copy()
+        return phases[-1]
 
     def room(self) -> float:
         """The observations that `max_replications` still allows."""
-        return self.cap if self.cap == math.inf else (self.cap - self.ledger.used) // self.batch
+        if self.cap == math.inf:
+            return math.inf
+        promised = sum(data.outstanding() for data in self.record.phases) if self._open else 0
+        return (self.cap - self.record.used) // self.batch - promised
 
-    def take(self, feed: Feed, systems: Ints, counts: Ints) -> int:
+    def sample(
+        self,
+        requests: Requests,
+        data: Observations,
+        systems: Ints,
+        counts: Ints,
+        reply: Callable[[], Any] | None = None,
+    ) -> simpy.Event:
         """Use `counts` more observations of each system, or halt after those that there can be."""
-        held, halt = feed.stats.counts, None
-        if feed.available is not None:
-            left = feed.available[systems] - held[systems]
-            if (counts > left).any():
-                halt = self._ran_out(systems[(counts > left).argmax()])
-                counts = np.minimum(counts, left)
-        total = int(counts.sum())
-        if total > self.room():
-            total = int(self.room())
-            halt, counts = self._capped(), level(counts, total)
-        first = not self.ledger.used
-        for part, sizes in feed.chunks(systems, counts, total):
-            self.use(feed, part, sizes, feed.read(part, held[part], sizes))
-        if halt:
-            raise halt
-        if first and total and self.cap == math.inf:
-            self.source.audit(feed.lane, math.inf, feed.stats.means())
-        return feed.charge(systems, held[systems]) if self.env.machine else 0
+        start, halt = data.asked[systems], None
+        if data.available is not None and (short := counts > data.available[systems] - start).any():
+            halt = self._ran_out(systems[short.argmax()])
+            counts = np.minimum(counts, data.available[systems] - start)
+        if self.cap < math.inf and counts.sum() > self.room():
+            halt, counts = self._capped(), level(counts, int(self.room()))
+        data.asked[systems] = upto = start + counts
 
-    def use(self, feed: Feed, systems: Ints, counts: Ints, values: Floats) -> None:
+        def answer() -> Process:
+            new = counts
+            if self.clock or self.source.costly:
+                wanted = upto > data.stats.counts[systems]
+                yield from self._fetch(self._demand(requests, data, systems[wanted], upto[wanted]))
+                if requests.withdrawn:
+                    return None
+                # A request that overtakes another on the same system uses that one's part too.
+                new = np.maximum(upto - data.stats.counts[systems], 0)
+            for part, sizes in data.chunks(systems, new):
+                self.use(data, part, sizes, data.read(part, data.stats.counts[part], sizes))
+            if halt:
+                raise halt
+            if self.source.costly and not self._checking and self.cap == math.inf and new.any():
+                self._checking = self.env._spawn(self._check())
+            return reply and reply()
+
+        return self._request(requests, answer())
+
+    def use(self, data: Observations, systems: Ints, counts: Ints, values: Floats) -> None:
         if self.watch:
             self.watch(self)
-        self.ledger.spend(feed.add(systems, counts, values))
+        self.record.spend(data.add(systems, counts, values))
 
     def peek(
-        self, feed: Feed, systems: Ints, start: int, most: float, budgeted: bool
-    ) -> tuple[Floats, int]:
-        """Observations from `start` on: one column that is needed, and as many more as pay."""
-        size, machine = len(systems), self.env.machine
-        if self.source.costly and (budgeted or self.cap < math.inf):
-            width = 1  # a wasted replication could be one too many
-        elif machine:
-            width = max(1, machine.processors // (size * self.batch))
-        else:
-            width = max(1, self.source.depth(size, start * self.batch) // self.batch)
-        width = int(min(width, max(most, 1)))
-        if feed.available is not None:
-            poorest = systems[feed.available[systems].argmin()]
-            width = min(width, int(feed.available[poorest]) - start)
+        self,
+        requests: Requests,
+        data: Observations,
+        systems: Ints,
+        start: int,
+        most: float,
+        reply: Callable[[Floats], Any],
+    ) -> simpy.Event:
+        """Observations from `start` on: one column that is needed, and any more at hand."""
+
+        def answer() -> Process:
+            widest, batch = self._widest_peek(requests, data, systems, start, most), self.batch
+            width = min(widest, max(1, self.source.depth(len(systems), start * batch) // batch))
+            if self.clock or self.source.costly:
+                upto = np.full(len(systems), start + 1)
+                demand = self._demand(requests, data, systems, upto, peeking=True)
+                if self.clock:
+                    yield from self._wait_on_clock(demand)
+                    widest = min(widest, self.clock.ready(data.phase, systems) // batch - start)
+                    width = widest
+                needed, upto = (start + 1) * batch, (upto + width - 1) * batch
+                yield from self.source.fetch(demand._replace(upto=upto, needed=needed))
+                width = min(widest, self.source.ready(data.phase, systems) // batch - start)
+            return reply(data.block(systems, start, width))
+
+        return self._request(requests, answer())
+
+    def _widest_peek(
+        self, requests: Requests, data: Observations, systems: Ints, start: int, most: float
+    ) -> int:
+        wasteful = self.source.costly and (requests.budgeted or self.cap < math.inf)
+        width = 1 if wasteful else int(min(max(most, 1), 1 << 16))
+        if data.available is not None:
+            poorest = systems[data.available[systems].argmin()]
+            width = min(width, int(data.available[poorest]) - start)
             if width < 1:
                 raise self._ran_out(poorest)
         if self.cap < math.inf:
-            held = np.sort(feed.stats.counts[systems])
+            held, room = np.sort(data.asked[systems]), self.room()
+            width = int(min(width, max(held[-1] - start, 0) + room // len(systems) + 1))
             costs = held.searchsorted(np.arange(start, start + width), side="right").cumsum()
-            width = int(costs.searchsorted(self.room(), side="right"))
+            width = int(costs.searchsorted(room, side="right"))
             if width < 1:
                 raise self._capped()
-        block = feed.block(systems, start, width, needed=start + 1)
-        if self.source.costly and np.isnan(block).any():
-            failed = np.isnan(block.sum(axis=0))
-            if failed[:, 0].any():
-                feed.raise_failure(int(systems[failed[:, 0].argmax()]), start)
-            block = block[:, :, : failed.any(axis=0).argmax()]
-        return block, feed.charge(systems, start + width) if machine else 0
+        return width
+
+    def _demand(
+        self,
+        requests: Requests,
+        data: Observations,
+        systems: Ints,
+        upto: Ints,
+        *,
+        peeking: bool = False,
+    ) -> Demand:
+        """Under a cap or a budget nothing runs ahead: a wasted one could be one too many."""
+        ahead: Callable[[], Ints] | None = None
+        if self.cap == math.inf and not requests.budgeted and (peeking or requests.run_ahead):
+            ahead = (lambda: systems) if peeking else (lambda: self.record.alive)
+        return Demand(data.phase, systems, upto * self.batch, ahead)
+
+    def _fetch(self, demand: Demand) -> Process:
+        if self.clock:
+            yield from self._wait_on_clock(demand)
+        before = self.source.simulated
+        yield from self.source.fetch(demand)
+        if not self.clock:
+            self.env.log("output", f"{self.source.simulated - before:,} new replications")
+
+    def _wait_on_clock(self, demand: Demand) -> Process:
+        assert self.clock
+        before = self.clock.finished
+        yield from self.clock.fetch(demand)
+        self.env.log("output", f"{self.clock.finished - before:,} new replications")
+
+    def _request(self, requests: Requests, answer: Process) -> simpy.Event:
+        """Each request is a process, so a controller may have many open."""
+
+        def request() -> Process:
+            value = None if requests.withdrawn else (yield from answer)
+            if not requests.withdrawn:
+                requests.open, self._open = requests.open - 1, self._open - 1
+            return value
+
+        requests.open, self._open = requests.open + 1, self._open + 1
+        requests.most_open = max(requests.most_open, requests.open)
+        return self.env._spawn(request())
+
+    def withdraw(self, requests: Requests) -> None:
+        """A stage has its answer, and no longer needs what it has open."""
+        requests.withdrawn, self._open = True, self._open - requests.open
+        if not self._open:
+            for data in self.record.phases:
+                data.asked[:] = data.stats.counts
+            self.source.withdraw()
+            if self.clock:
+                self.clock.scheduler.withdraw()
 
     def _capped(self) -> Halt:
         return Halt(f"it reached max_replications ({self.cap:,})")
@@ -188,13 +269,13 @@ class Run:
         total = observations * self.batch
         seconds = self.source.seconds(min(total, self.cap))
         enormous = total >= (_ENORMOUS_FOR_MODELS if self.source.costly else _ENORMOUS)
-        if not (enormous or seconds >= _LONG) or self.ledger.feeds[-1].available is not None:
+        if not (enormous or seconds >= _LONG) or self.record.phases[-1].available is not None:
             return
         figure = f"{float(f'{total:.2g}'):,.0f}" if total < 1e12 else f"{total:.1e}"
         message = f"This run needs about {figure} replications. {remedy}"
         if total >= _HOPELESS and self.cap == math.inf:
             self.forecast = f"{message} To run it all the same, set max_replications."
             raise Halt(HOPELESS)
-        if not self.forecast and min(total, self.cap) > 2 * self.ledger.used and seconds >= 10:
+        if not self.forecast and min(total, self.cap) > 2 * self.record.used and seconds >= 10:
             logging.getLogger("rsenv").warning("%s Expect %.0f minutes.", message, seconds / 60)
         self.forecast = message if enormous else self.forecast

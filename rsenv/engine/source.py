@@ -2,29 +2,59 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import attrs
-
+from rsenv.engine.environment import Process
 from rsenv.errors import Error, InputError
 from rsenv.theory import Floats, Ints
-
-if TYPE_CHECKING:
-    from rsenv.engine.store import Store
 
 MOST_SYSTEMS = 10_000_000
 LARGEST = 1e150  # an output whose square still fits
 _FEW, _MANY = 4096, 1 << 16  # values in a block of look-ahead that costs next to nothing
+_CANDIDATES_A_PROCESSOR = 16
 
 
-class Lane(NamedTuple):
-    """One stage's own sequence of replications, independent of every other stage's."""
+class Phase(NamedTuple):
+    """A sequence of replications for each system, independent of every other phase's.
 
-    stream: int
+    A stage on fresh replications starts a new phase.
+    """
+
+    index: int  # type: ignore[assignment]
     crn: bool
-    skip: Ints | None = None  # the replications that earlier stages took from each system
+    skip: Ints | None = None  # the replications that earlier phases took from each system
+
+
+class Replication(NamedTuple):
+    """The address of one replication. With the run's seed, it fixes the outputs."""
+
+    number: int  # from 0
+    system: int
+    phase: int
+    seeded_as: int | None  # the system whose name keys its streams; None for common ones
+
+    @classmethod
+    def of(cls, phase: Phase, system: int, number: int) -> Replication:
+        return cls(number, system, phase.index, None if phase.crn else system)
+
+
+class Demand(NamedTuple):
+    """The first `upto` replications of each of some distinct systems."""
+
+    phase: Phase
+    systems: Ints
+    upto: Ints
+    ahead: Callable[[], Ints] | None = None  # who may be asked next, if running ahead is allowed
+    needed: float = math.inf  # replications from this number on are look-ahead, and may fail
+
+    def candidates(self, processors: int) -> list[int]:
+        """Enough systems to run ahead on, those asked for first."""
+        assert self.ahead
+        most = _CANDIDATES_A_PROCESSOR * processors
+        return list(dict.fromkeys(self.systems[:most].tolist() + self.ahead()[:most].tolist()))
 
 
 class Recording(NamedTuple):
@@ -32,29 +62,17 @@ class Recording(NamedTuple):
 
     counts: Ints  # the observations of each system
     adaptive: bool  # whether the counts depended on the outputs
-    unbroken: bool  # whether each system's values are the start of one independent sequence
-
-
-@attrs.frozen(kw_only=True)
-class Setup:
-    """How one run gets its replications."""
-
-    seed: int
-    outputs: Sequence[str]
-    bounded: Sequence[str] = ()  # the outputs that have bounds, in use or not
-    workers: int = 1
-    executor: Any = None
-    timeout: float | None = None
-    store: Store | None = None
-    checks: bool = False
+    continued: bool  # whether an earlier stage has taken some
 
 
 class Source(ABC):
-    """Outputs by lane, system and replication number. Asking twice gives the same, for free."""
+    """Outputs by phase, system and replication number. Asking twice gives the same, for free."""
 
     costly = False  # whether a replication that is not used is a loss
     normal = False  # whether the outputs are normal by construction
-    adaptive, unbroken = False, True  # as in `Recording`
+    continuous = False  # whether no output can be taken for a yes or no
+    adaptive = False  # as in `Recording`
+    unbroken = True  # whether each system's values are the start of one independent sequence
 
     def __init__(self, names: Sequence[str], outputs: Sequence[str]) -> None:
         self.names, self.outputs = names, list(outputs)
@@ -62,68 +80,48 @@ class Source(ABC):
         self.reused = 0
         self.warnings: list[str] = []
 
+    def fetch(self, demand: Demand) -> Process:
+        """Wait until the replications can be drawn. A family in an array needs no waiting."""
+        yield from ()
+
+    def withdraw(self) -> None:  # noqa: B027
+        """Drop the demands that are still open."""
+
     @abstractmethod
-    def draw(
-        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
-    ) -> Floats:
-        """A row an output, holding `counts` replications from `start` for each system in turn.
+    def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        """A row an output, holding `counts` fetched replications from `start` of each system."""
 
-        Replications from number `needed` on are look-ahead: a failure there is NaN.
-        """
+    def ready(self, phase: Phase, systems: Ints) -> int:
+        """How many replications all of `systems` have finished, without a failure."""
+        return 1 << 62
 
-    def fail(self, lane: Lane, system: int, replication: int) -> NoReturn:
-        """Raise the error behind a NaN, now that the replication is needed."""
-        raise NotImplementedError
+    def depth(self, systems: int, done: int) -> int:
+        """How far a peek should look for so many systems, which have `done` replications each."""
+        return max(1, min(max(_FEW // systems, done // 3), max(_MANY // systems, 16)))
 
-    def blame(self, lane: Lane, system: int, replication: int, reason: str) -> Error:
+    def blame(self, phase: Phase, system: int, replication: int, reason: str) -> Error:
         """The error for a replication whose output cannot be used."""
-        number = replication + 1 + (0 if lane.skip is None else lane.skip[system])
+        number = replication + 1 + (0 if phase.skip is None else phase.skip[system])
         return InputError(f"Replication {number} of system {self.names[system]!r}: {reason}")
 
     def couples(self, asked: bool | None) -> bool:
         """Whether common random numbers would make the systems depend on each other."""
         return True
 
-    def available(self, lane: Lane) -> Ints | None:
+    def available(self, phase: Phase) -> Ints | None:
         """How many replications each system can give, if there is an end to them."""
         return None
-
-    def depth(self, systems: int, done: int) -> int:
-        """How far to look ahead for so many systems, which have `done` replications each."""
-        return max(1, min(max(_FEW // systems, done // 3), max(_MANY // systems, 16)))
 
     def seconds(self, replications: float) -> float:
         """A forecast of the real time that more replications take."""
         return replications * 1e-7
 
-    def audit(self, lane: Lane, room: float, means: Floats) -> None:  # noqa: B027
-        """Spend at most `room` replications, once, on finding faults in the model."""
+    def check(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
+        """Spend at most `room` replications on finding faults in a model, given those used."""
+        yield from ()
+
+    def review(self, phase: Phase, counts: Ints) -> None:  # noqa: B027
+        """Look for faults of a model that show in the replications used."""
 
     def close(self) -> None:  # noqa: B027
         """Let go of workers. What was drawn can still be read."""
-
-
-class Systems(ABC):
-    """A family of systems, as `grid`, `normal` and `recorded` return it."""
-
-    names: Sequence[str]
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __repr__(self) -> str:
-        return f"<{len(self):,} systems>"
-
-    @abstractmethod
-    def _open(self, setup: Setup) -> Source:
-        """The source of outputs for one run."""
-
-    def _params(self, system: int) -> dict[str, Any]:
-        return {}
-
-    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027
-        """Refuse outputs that are known not to be there."""
-
-    def _truth(self, output: str) -> Floats | None:
-        """The true means, if they are known."""
-        return None

@@ -4,77 +4,94 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import simpy
 
 from rsenv import validate
 from rsenv.engine.environment import Process
-from rsenv.engine.feed import Feed
 from rsenv.engine.goal import Goal, Range
 from rsenv.engine.guarantee import Guarantee, compose, qualified
-from rsenv.engine.ledger import Entry, Path
-from rsenv.engine.procedure import Procedure
-from rsenv.engine.run import Run
+from rsenv.engine.observations import Observations
+from rsenv.engine.paths import Path
+from rsenv.engine.record import StageRecord
+from rsenv.engine.run import Requests, Run
 from rsenv.engine.source import Recording
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
 
 Indices = int | Sequence[int] | Ints
+Control = Generator[simpy.Event, Any, Guarantee | None]
+Because = Callable[[int], tuple[str, float, float]]  # a statistic's name, its value, its threshold
+
+_MOST_EXPLAINED = 1000  # systems of one elimination that get a line of the trace each
+
+
+class Controller(Protocol):
+    """What a stage needs of a procedure."""
+
+    @property
+    def role(self) -> str: ...
+    @property
+    def supports_crn(self) -> bool: ...
+    @property
+    def runs_ahead(self) -> bool: ...
+    def control(self, stage: Stage) -> Control: ...
+
+
+class _Peeked(NamedTuple):
+    systems: Ints
+    start: int
+    values: Floats
 
 
 class Stage:
-    """What a procedure knows and can do. Systems are numbers from 0, and larger is better.
-
-    Members that start with an underscore serve rsenv's own procedures.
-    """
+    """What a procedure knows and can do. Systems are numbers from 0, and larger is better."""
 
     def __init__(
-        self, run: Run, procedure: Procedure, feed: Feed, before: Guarantee | None, reuse: bool
+        self,
+        run: Run,
+        procedure: Controller,
+        data: Observations,
+        before: Guarantee | None,
+        reuse: bool,
     ) -> None:
-        self.env = run.env
-        self._run, self._procedure, self._feed = run, procedure, feed
-        self._ledger = run.ledger
+        self.env, self.names = run.env, run.names
+        self._run, self._record, self._procedure, self._data = run, run.record, procedure, data
         self._before, self._reuse = before, reuse
-        self._entered = run.ledger.alive
-        self._block: tuple[Ints, int, Floats] | None = None
+        self._entered = len(run.record.alive)
+        self._peeked: _Peeked | None = None
         self._inherited, self._delegated = before, False
-        self._vouched = self.k  # the systems that `_before` speaks of
+        self._guaranteed_for = self.k  # how many systems `_before` speaks of
         self._forecast_due = 0
+        budgeted = procedure.role == "budget" or hasattr(procedure, "budget")
+        self._requests = Requests(run_ahead=procedure.runs_ahead, budgeted=budgeted)
+
+    # What is known
 
     @property
     def alive(self) -> Ints:
         """The systems still in contention, in rising order."""
-        return self._ledger.alive
+        return self._record.alive
 
     @property
     def k(self) -> int:
         """How many systems entered this stage."""
-        return len(self._entered)
+        return self._entered
+
+    @property
+    def decided(self) -> bool:
+        """Whether earlier stages left nothing to compare."""
+        return self.k <= 1 and self._record.used > 0
 
     @property
     def crn(self) -> bool:
         """Whether the systems share their random numbers."""
-        return self._feed.lane.crn
-
-    @property
-    def counts(self) -> Ints:
-        """The observations of every system, alive or not."""
-        return self._feed.stats.counts.copy()
-
-    @property
-    def means(self) -> Floats:
-        """The objective's sample mean for every system; 0 where there is no observation."""
-        return self._feed.stats.means()
-
-    @property
-    def variances(self) -> Floats:
-        """The objective's sample variance for every system; 0 below two observations."""
-        return self._feed.stats.variances()
+        return self._data.phase.crn
 
     @property
     def goal(self) -> Goal:
@@ -90,127 +107,219 @@ class Stage:
     @property
     def bounds(self) -> list[Range | None]:
         """Each output's `low` and `high`, if they are `declared` or it has only been 0 or 1."""
-        pairs = zip(self._feed.ranges, self._run.goal.signs, strict=True)
+        pairs = zip(self._data.ranges, self._run.goal.signs, strict=True)
         return [known and known.times(sign) for known, sign in pairs]
 
     @property
     def recorded(self) -> Recording | None:
         """For recorded systems: the `counts` that there are, and whether they were `adaptive`."""
-        counts, source = self._feed.available, self._run.source
-        return None if counts is None else Recording(counts, source.adaptive, source.unbroken)
+        counts, source = self._data.available, self._run.source
+        if counts is None:
+            return None
+        return Recording(counts, source.adaptive, self._data.phase.index > 0)
 
     @property
-    def decided(self) -> bool:
-        """Whether earlier stages left nothing to compare."""
-        return self.k <= 1 and self._ledger.used > 0
+    def counts(self) -> Ints:
+        """The observations of every system, alive or not."""
+        return self._data.stats.counts.copy()
 
-    def observations(self, systems: Ints, start: Indices = 0) -> Floats:
+    @property
+    def means(self) -> Floats:
+        """The objective's sample mean for every system; 0 where there is no observation."""
+        return self._data.stats.means()
+
+    @property
+    def variances(self) -> Floats:
+        """The objective's sample variance for every system; 0 below two observations."""
+        return self._data.stats.variances()
+
+    def observations(self, systems: Indices, start: Indices = 0) -> Floats:
         """Those already taken from number `start` on: a row an output, each system's in turn."""
-        first = np.broadcast_to(start, len(systems))
-        return self._feed.read(systems, first, self._feed.stats.counts[systems] - first)
+        which = self._indices(systems)
+        held = self._data.stats.counts[which]
+        first = np.minimum(start, held)
+        return self._data.read_again(which, first, held - first)
 
     def affordable(self, systems: Ints, n: Ints) -> Ints:
         """`n` more of each system, cut to what `max_replications` and recorded data allow."""
-        if self._feed.available is not None:
-            n = np.minimum(n, (self._feed.available - self._feed.stats.counts)[systems])
+        if self._data.available is not None:
+            n = np.minimum(n, (self._data.available - self._data.asked)[systems])
         room = self._run.room()
-        return level(n, int(room)) if room < n.sum() else n
+        return level(n, int(room)) if room < math.inf and room < n.sum() else n
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """For the procedure's own random choices."""
-        return np.random.default_rng([len(self._ledger.entries), self._run.seed])
+        return np.random.default_rng([len(self._record.stages), self._run.seed])
+
+    # Requests
 
     def sample(self, systems: Indices, n: Indices) -> simpy.Event:
         """Ask for `n` more observations of each system, or a number for each. Yield this."""
-        return self._sample(*self._request(systems, n))
+        which, counts = self._distinct(systems, n)
+        self._log_request(which, counts)
+        return self._run.sample(self._requests, self._data, which, counts)
 
     def outputs(self, systems: Indices, n: int) -> simpy.Event:
         """Ask for the first `n` observations, shaped (outputs, systems, n). Yield this.
 
         Output 0 is the objective. Each constraint follows, negated if it is an `at_least`.
         """
-        which = self._indices(systems)
+        which, data = self._indices(systems), self._data
         distinct = which if which is self.alive else np.unique(which)
-        missing = np.maximum(validate.whole(1)("n", n) - self._feed.stats.counts[distinct], 0)
+        missing = np.maximum(validate.whole(1)("n", n) - data.asked[distinct], 0)
         self._log_request(distinct, missing)
-
-        def work() -> tuple[Floats, int]:
-            replications = self._run.take(self._feed, distinct, missing)
-            return self._feed.block(which, 0, n), replications
-
-        return self._run.request(work)
+        return self._run.sample(
+            self._requests, data, distinct, missing, lambda: data.block(which, 0, n)
+        )
 
     def peek(self, systems: Indices, start: int, most: float = math.inf) -> simpy.Event:
         """Ask to see observations from number `start` on, shaped as by `outputs`. Yield this.
 
         At least one column comes and at most `most`. None counts as used until `use` says so.
         """
-        start = validate.whole(0)("start", start)
-        return self._peek(self._indices(systems), start, most, budgeted=False)
+        which, start = self._indices(systems), validate.whole(0)("start", start)
+        if not len(which):
+            raise InputError("stage.peek needs at least one system.")
+
+        def remember(values: Floats) -> Floats:
+            self._peeked = _Peeked(which, start, values)
+            return values
+
+        self._log("request", which, f": from observation {start + 1:,}, looking ahead")
+        return self._run.peek(self._requests, self._data, which, start, most, remember)
 
     def use(self, upto: Indices) -> None:
         """Take from the last `peek` until its systems have `upto` observations, or one each."""
-        if self._block is None:
+        if self._peeked is None:
             raise InputError("stage.use takes from a block. Yield stage.peek first.")
-        systems, start, block = self._block
-        low, high = self._feed.stats.counts[systems] - start, np.asarray(upto) - start
+        systems, start, block = self._peeked
+        low, high = self._data.stats.counts[systems] - start, np.asarray(upto) - start
         counts = np.maximum(high - low, 0)
         if low.min() < 0 or high.max() > block.shape[2]:
             raise InputError("stage.use can take only what the last peek showed, with no gap.")
         columns = np.arange(block.shape[2])
         wanted = (columns >= low[:, None]) & (columns < high[..., None])
         values = block.reshape(len(block), -1).compress(wanted.ravel(), axis=1)
-        self._run.use(self._feed, systems, counts, values)
+        self._run.use(self._data, systems, counts, values)
+        self._data.asked[systems] = np.maximum(self._data.asked[systems], upto)
 
-    def eliminate(self, systems: Indices, why: str = "eliminated") -> None:
-        """Take systems out of contention. `why` is their verdict in the result's table."""
+    # Decisions
+
+    def eliminate(
+        self, systems: Indices, why: str = "eliminated", because: Because | None = None
+    ) -> None:
+        """Take systems out of contention. `why` is their verdict in the result's table.
+
+        For a trace, `because(system)` gives a statistic's name, its value and its threshold.
+        """
         which = self._indices(systems)
-        which = which[self._ledger.left_in[which] < 0]
-        if len(which):
-            self._ledger.drop(which, why)
+        which = which[self._record.left_in[which] < 0]
+        if not len(which):
+            return
+        self._record.drop(which, why)
+        if self.env.tracing and because and len(which) <= _MOST_EXPLAINED:
+            for system in which.tolist():
+                name, value, threshold = because(system)
+                reason = f"{why}, as {name} is {value:.4g} against a threshold of {threshold:.4g}"
+                self.env.log("eliminate", f"{self.names[system]}: {reason}")
+        else:
             self._log("eliminate", which, f": {why}, {len(self.alive):,} left")
+
+    def keep(
+        self, systems: Indices, why: str = "eliminated", because: Because | None = None
+    ) -> None:
+        """Make distinct `systems` the ones in contention, whether or not they had left it."""
+        which = self._indices(systems)
+        back = which[self._record.left_in[which] >= 0]
+        if len(back):
+            self._record.revive(back)
+            self._log("revive", back, "")
+        if len(self.alive) > len(which):
+            out = self._record.left_in < 0
+            out[which] = False
+            self.eliminate(np.flatnonzero(out), why, because)
 
     def select(self, system: int) -> None:
         """Pick `system`, and eliminate the rest. A sole survivor needs no picking."""
         if system not in self.alive:
             raise InputError(f"stage.select needs a system in contention, not {system!r}.")
-        self.eliminate(self.alive[self.alive != system], "not picked")
+        means = self.means
 
-    def then(self, procedure: Procedure, *, reuse: bool = False) -> simpy.Event:
+        def because(other: int) -> tuple[str, float, float]:
+            return "the pick's lead in sample means", means[system] - means[other], 0.0
+
+        self.eliminate(self.alive[self.alive != system], "not picked", because)
+
+    def lead(self, system: int | Callable[[], int], guarantee: Guarantee | None = None) -> None:
+        """Name the leader so far, and what holds of it if the run is cut short from here on.
+
+        A function that finds the leader is called only when a study wants to know.
+        """
+        if callable(system):
+            self._run.pick = system
+            return
+        self._record.best = None if guarantee is None else int(system)
+        self._run.guarantee = compose(self._before, guarantee or Guarantee(), reuse=self._reuse)
+
+    def then(self, procedure: Controller, *, reuse: bool = False) -> simpy.Event:
         """Run `procedure` on the survivors, on fresh replications or these. Yield this.
 
         Its value is the guarantee of all the stages so far.
         """
-        looked = not self._delegated and (self._feed.used > 0 or self._block is not None)
-        if looked or len(self.alive) < self._vouched:  # its own work comes with no promise
+        looked = not self._delegated and (self._data.used > 0 or self._peeked is not None)
+        if looked or len(self.alive) < self._guaranteed_for:  # its own work comes with no promise
             self._before = Guarantee()
         elif not self._delegated:
-            self._ledger.entries.pop()
-        reuse_data = reuse and self._feed.used > 0
+            self._record.stages.pop()
+        reuse_data = reuse and self._data.used > 0
         self._delegated = True
-        feed = self._feed if reuse else self._run.new_feed(procedure)
-        self._feed = feed
-        child = Stage(self._run, procedure, feed, self._before, reuse_data)
+        if not reuse:
+            self._data = self._run.new_phase(procedure.supports_crn)
+        child = Stage(self._run, procedure, self._data, self._before, reuse_data)
 
         def run_child() -> Process:
             self._before = yield from child._drive()
-            self._vouched = len(self.alive)
+            self._guaranteed_for = len(self.alive)
             return self._before
 
         return self.env._spawn(run_child())
 
+    # Notes for the user, which decide nothing
+
+    def warn(self, text: str) -> None:
+        """Add a warning to the result."""
+        self._run.source.warnings.append(text)
+
+    def charge(self, comparisons: float) -> None:
+        """Put the procedure's own work on the modelled clock."""
+        self.env._charge(comparisons)
+
+    def forecast(self, estimate: Callable[[], float], remedy: str) -> None:
+        """Offer an estimate of the observations needed. It is read each time the work triples."""
+        if self._record.used >= self._forecast_due:
+            self._forecast_due = 3 * self._record.used
+            with np.errstate(all="ignore"):
+                self._run.expect(min(float(estimate()), 1e300), remedy)
+
+    def sketch(self, paths: Callable[[], Sequence[Path]]) -> None:
+        """Say how to draw this stage's statistics against their boundary, if anyone asks."""
+        self._stage_record.paths = paths
+
     def _drive(self) -> Process:
         """Run the procedure, and give the guarantee of everything up to its end."""
         name = type(self._procedure).__name__.lstrip("_")
-        self._entry = Entry(name, self.k, self.k, self._ledger.used)
-        self._ledger.entries.append(self._entry)
+        self._stage_record = StageRecord(name, self.k, self.k, self._record.used)
+        self._record.stages.append(self._stage_record)
         self._run.pick = None
         self.env.log("stage", f"{name} starts with {self.k:,} systems")
         controller = self._procedure.control(self)
         if not inspect.isgenerator(controller):
             raise InputError(f"{name}.control must yield its requests: `yield stage.sample(...)`.")
         guarantee = yield from controller
+        if self._requests.open == self._requests.most_open == 1:
+            raise InputError("The procedure ended on a request that it must yield to wait for.")
+        self._run.withdraw(self._requests)
         if guarantee is None:
             guarantee = Guarantee()
         if not isinstance(guarantee, Guarantee):
@@ -219,87 +328,39 @@ class Stage:
                 "system, call stage.select."
             )
         yield from self.env._on_master()
-        self._entry.guarantee = guarantee
         if guarantee is self._before:  # the value of `then`, which covers earlier stages
             return guarantee
-        if self._feed.used:
-            guarantee = qualified(guarantee, self.goal.outputs, self._feed.ranges)
+        if self._data.used:
+            guarantee = qualified(guarantee, self.goal.outputs, self._data.ranges)
         return compose(self._inherited, guarantee, reuse=self._reuse)
 
-    def _sample(self, systems: Ints, counts: Ints) -> simpy.Event:
-        self._log_request(systems, counts)
-        return self._run.request(lambda: (None, self._run.take(self._feed, systems, counts)))
-
-    def _peek(self, systems: Ints, start: int, most: float, *, budgeted: bool) -> simpy.Event:
-        def work() -> tuple[Floats, int]:
-            block, replications = self._run.peek(self._feed, systems, start, most, budgeted)
-            self._block = systems, start, block
-            return block, replications
-
-        if not len(systems):
-            raise InputError("stage.peek needs at least one system.")
-        self._log("request", systems, f": from observation {start + 1:,}, looking ahead")
-        return self._run.request(work)
-
-    def keep(self, systems: Ints, why: str = "eliminated") -> None:
-        """Make `systems` the ones in contention, whether or not they had left it."""
-        back = systems[self._ledger.left_in[systems] >= 0]
-        if len(back):
-            self._ledger.revive(back)
-            self._log("revive", back, "")
-        if len(self.alive) > len(systems):
-            out = self._ledger.left_in < 0
-            out[systems] = False
-            self.eliminate(np.flatnonzero(out), why)
-
-    def lead(self, system: int, guarantee: Guarantee | None) -> None:
-        """Name the leader so far, and what holds of it if the run is cut short from here on."""
-        self._ledger.best = None if guarantee is None else int(system)
-        self._run.guarantee = compose(self._before, guarantee or Guarantee(), reuse=self._reuse)
-
-    def warn(self, text: str) -> None:
-        """Add a warning to the result."""
-        self._run.source.warnings.append(text)
-
-    def charge(self, comparisons: float) -> None:
-        """Put the procedure's own work on the modelled clock."""
-        self.env._owe(comparisons)
-
-    def forecast(self, estimate: Callable[[], float], remedy: str) -> None:
-        """Offer an estimate of the observations needed. It is read each time the work triples."""
-        if self._ledger.used >= self._forecast_due:
-            self._forecast_due = 3 * self._ledger.used
-            with np.errstate(all="ignore"):
-                self._run.expect(min(float(estimate()), 1e300), remedy)
-
-    def sketch(self, paths: Callable[[], Sequence[Path]]) -> None:
-        """Say how to draw this stage's statistics against their boundary, if anyone asks."""
-        self._entry.paths = paths
-
     def _indices(self, systems: Indices) -> Ints:
-        if systems is self._ledger.alive:
-            return self._ledger.alive
+        if systems is self._record.alive:
+            return self._record.alive
         which = np.array(systems, ndmin=1)
         if not which.size:
             return np.empty(0, dtype=np.int64)
-        k = self._ledger.k
-        if which.dtype.kind not in "iu" or which.ndim > 1 or which.min() < 0 or which.max() >= k:
+        k = self._record.k
+        whole = which.dtype.kind in "iu" and which.ndim == 1
+        if not whole or which[which.argmin()] < 0 or which[which.argmax()] >= k:
             raise InputError(
                 f"Systems are whole numbers from 0 to {k - 1}, as in stage.alive, not {systems!r}."
             )
         return which.astype(np.int64, copy=False)
 
-    def _request(self, systems: Indices, n: Any) -> tuple[Ints, Ints]:
+    def _distinct(self, systems: Indices, n: Any) -> tuple[Ints, Ints]:
+        """Each system once, in rising order, with all that is asked of it."""
         which, counts = self._indices(systems), np.array(n)
         if counts.ndim == 0:
             counts = np.full(len(which), counts)
         if counts.dtype != np.int64 and counts.dtype.kind in "iuf" and (counts % 1 == 0).all():
             counts = counts.astype(np.int64)
-        if counts.dtype != np.int64 or counts.shape != which.shape or counts.min(initial=0) < 0:
+        fits = counts.dtype == np.int64 and counts.shape == which.shape
+        if not fits or (len(counts) and counts[counts.argmin()] < 0):
             raise InputError(
                 f"n must be a whole number, 0 or more, or one for each system, not {n!r}."
             )
-        if which is not self._ledger.alive and (which[1:] <= which[:-1]).any():
+        if which is not self._record.alive and (which[1:] <= which[:-1]).any():
             which, where = np.unique(which, return_inverse=True)
             counts = np.bincount(where, counts).astype(np.int64)
         return which, counts
@@ -310,17 +371,21 @@ class Stage:
 
     def _log(self, kind: str, systems: Ints, text: str) -> None:
         if self.env.tracing and len(systems):
-            names = "; ".join(self._run.names[system] for system in systems[:3])
+            names = "; ".join(self.names[system] for system in systems[:3])
             self.env.log(kind, (names if len(systems) <= 3 else f"{len(systems):,} systems") + text)
 
 
-def conduct(run: Run, procedure: Procedure) -> None:
+def conduct(run: Run, procedure: Controller) -> None:
     """Run `procedure` on all the systems, to its end or until it is cut short."""
-    ledger = run.ledger
-    stage = Stage(run, procedure, run.new_feed(procedure), None, False)
-    run.complete(stage._drive())
-    if run.halted is None:
-        sole = len(ledger.alive) == 1 and procedure.role != "feasibility"
-        ledger.best = int(ledger.alive[0]) if sole else None
-    if ledger.best is not None:
-        run.env.log("select", run.names[ledger.best])
+    record = run.record
+
+    def whole_run() -> Process:
+        guarantee = yield from stage._drive()
+        sole = len(record.alive) == 1 and procedure.role != "feasibility"
+        record.best, record.finished = int(record.alive[0]) if sole else None, True
+        return guarantee
+
+    stage = Stage(run, procedure, run.new_phase(procedure.supports_crn), None, False)
+    run.complete(whole_run())
+    if record.best is not None:
+        run.env.log("select", run.names[record.best])

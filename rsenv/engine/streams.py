@@ -15,22 +15,22 @@ _BITS = 28  # of a model's seed that tell replications apart; the rest tell stag
 _MASK = (1 << _BITS) - 1
 
 
-def lane_key(seed: int, stream: int, name: str | None) -> bytes:
+def phase_key(seed: int, phase: int, name: str | None) -> bytes:
     """The key of a system's replications in one stage. `name` is None for common numbers."""
-    return blake2b(ascii((seed, stream, name)).encode(), digest_size=24).digest()
+    return blake2b(ascii((seed, phase, name)).encode(), digest_size=24).digest()
 
 
-def replication_key(lane: bytes, replication: int) -> bytes:
-    return lane + replication.to_bytes(8, "little")
+def replication_key(key: bytes, replication: int) -> bytes:
+    return key + replication.to_bytes(8, "little")
 
 
-def model_seed(lane: bytes, stream: int, replication: int) -> int:
+def model_seed(key: bytes, phase: int, replication: int) -> int:
     """A seed in 1 .. 2**32 - 1: a keyed permutation of the replications, so none repeats."""
-    x, key = replication, int.from_bytes(lane[:12], "little")
+    x, bits = replication, int.from_bytes(key[:12], "little")
     for shift in (0, 32, 64):
-        x = (x + (key >> shift)) * 0x9E3779B & _MASK
+        x = (x + (bits >> shift)) * 0x9E3779B & _MASK
         x ^= x >> 14
-    return 1 + (stream << _BITS) + x
+    return 1 + (phase << _BITS) + x
 
 
 class _Key(ISpawnableSeedSequence):

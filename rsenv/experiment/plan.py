@@ -12,8 +12,9 @@ from rsenv.engine.environment import Environment
 from rsenv.engine.goal import SOLE, Constraint, Goal, ranges
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
-from rsenv.engine.source import Setup, Source, Systems
+from rsenv.engine.source import Source
 from rsenv.errors import InputError
+from rsenv.systems.family import Setup, Systems
 from rsenv.systems.model import System, gather
 from rsenv.systems.recorded import Recorded
 
@@ -26,8 +27,9 @@ class Plan:
     crn: bool | None
     batch_means: int
 
-    def setup(self, seed: int, **settings: Any) -> Setup:
-        return Setup(seed=seed, outputs=self.goal.outputs, bounded=[*self.goal.bounds], **settings)
+    def setup(self, env: Environment, seed: int, **settings: Any) -> Setup:
+        goal = self.goal
+        return Setup(env=env, seed=seed, outputs=goal.outputs, bounded=[*goal.bounds], **settings)
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
         names = self.systems.names
@@ -65,7 +67,8 @@ def make_plan(
                 f"{type(part).__name__} needs independent systems, so crn=True would void its "
                 "guarantee. Leave crn out, or use Champion, KN, STTB or AKPlus."
             )
-    procedure._check(len(family), batch_means)
+    for place, part in enumerate(procedure._parts()):  # a later stage may get as few as two
+        part._check(min(len(family), 2) if place else len(family), batch_means)
     family._vet(goal.outputs, list(goal.bounds))
     summarised = isinstance(family, Recorded) and family._summarised
     if summarised and (

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine import dispatch
-from rsenv.engine.environment import Environment
+from rsenv.engine.environment import Environment, Process
 from rsenv.engine.procedure import describe
-from rsenv.engine.replication import Failure
 from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
+from rsenv.engine.scheduler import Scheduler
 from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
 from rsenv.experiment.plan import Plan
@@ -23,6 +23,8 @@ from rsenv.study import Curve, SamplePath, Study
 from rsenv.systems.recorded import Recorded
 from rsenv.theory import Floats, Ints
 from rsenv.theory.scoring import Truth
+from rsenv.workers import dispatch
+from rsenv.workers.replication import Failure
 
 _POINTS = 40
 _MOST_IN_PATHS = 100_000_000
@@ -46,6 +48,9 @@ class Runs:
     def session(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext()
 
+    def describe(self, units: Sequence[int]) -> str:
+        return f"{len(units):,} runs"
+
     def __call__(self, unit: int) -> Outcome | Error:
         seed = int.from_bytes(blake2b(b"%d %d" % (self.seed, unit), digest_size=6).digest())
         try:
@@ -58,18 +63,19 @@ class Runs:
         states: list[tuple[int, Ints, Floats]] = []
 
         def watch(run: Run) -> None:
-            ledger = run.ledger
-            state = _pick(run), len(ledger.alive)
+            record = run.record
+            state = _pick(run), len(record.alive)
             if state != marks[-1][1:]:
-                marks.append((ledger.used, *state))
+                marks.append((record.used, *state))
             if self.path_budgets is not None:
-                point = int(self.path_budgets.searchsorted(ledger.used))
+                point = int(self.path_budgets.searchsorted(record.used))
                 if states and states[-1][0] == point:
                     states.pop()
-                states.append((point, ledger.counts(), ledger.moments(0)[0] * plan.goal.signs[0]))
+                states.append((point, record.counts(), record.moments(0)[0] * plan.goal.signs[0]))
 
-        with contextlib.closing(plan.systems._open(plan.setup(seed))) as source:
-            run = plan.start(source, Environment(), seed)
+        env = Environment()
+        with contextlib.closing(plan.systems._open(plan.setup(env, seed))) as source:
+            run = plan.start(source, env, seed)
             run.watch = watch
             conduct(run, plan.procedure)
         if run.halted == INTERRUPTED:
@@ -83,12 +89,12 @@ class Runs:
             points, counts, means = map(np.array, zip(*states, strict=True))
             at = (points.searchsorted(np.arange(len(self.path_budgets)), side="right") - 1).clip(0)
             path = SamplePath(counts[at], means[at])
-        ledger = run.ledger
+        record = run.record
         return Outcome(
             seed,
-            -1 if ledger.best is None else ledger.best,
-            ledger.alive,
-            ledger.used,
+            -1 if record.best is None else record.best,
+            record.alive,
+            record.used,
             np.array(marks),
             path,
         )
@@ -96,16 +102,16 @@ class Runs:
 
 def _pick(run: Run) -> int:
     """The system that the run would name now."""
-    ledger, feed = run.ledger, run.ledger.feeds[-1]
-    if ledger.best is not None or not len(ledger.alive):
-        return -1 if ledger.best is None else ledger.best
+    record, data = run.record, run.record.phases[-1]
+    if record.best is not None or not len(record.alive):
+        return -1 if record.best is None else record.best
     if run.pick:
         return run.pick()
-    stats = (feed if feed.used else ledger.feeds[max(len(ledger.feeds) - 2, 0)]).stats
-    means = stats.means()[ledger.alive]
+    stats = (data if data.used else record.phases[max(len(record.phases) - 2, 0)]).stats
+    means = stats.means()[record.alive]
     for row, limit in enumerate(run.goal.limits, start=1):
-        means[stats.means(row)[ledger.alive] > limit] = -np.inf
-    return int(ledger.alive[means.argmax()])
+        means[stats.means(row)[record.alive] > limit] = -np.inf
+    return int(record.alive[means.argmax()])
 
 
 def run_study(
@@ -147,12 +153,16 @@ def run_study(
             raise outcome
         outcomes[unit] = outcome
 
-    runner = dispatch.runner(work, models, workers=workers)
+    def all_runs() -> Process:
+        yield Scheduler(env, processors, receive).run(range(n), receive)
+
+    env = Environment()
+    processors = dispatch.processors_for(env, work, models, workers=workers)
     with (
-        contextlib.closing(runner),
+        contextlib.closing(processors),
         progress.following(lambda: f"{len(outcomes):,} of {n:,} runs", show),
     ):
-        runner.run(range(n), receive)
+        env._complete(all_runs())
     return _summarise(plan, [outcomes[unit] for unit in range(n)], scorer, delta, seed, budgets)
 
 

@@ -6,10 +6,11 @@ from itertools import pairwise
 
 import attrs
 
-from rsenv.engine.procedure import Control, Procedure, describe
-from rsenv.engine.run import MOST_LANES
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure, describe
+from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
+
+MOST_STAGES = 15  # each takes fresh replications, and a model's seed has room for so many
 
 
 @attrs.frozen(init=False, repr=False)
@@ -26,9 +27,9 @@ class Chain(Procedure):
             raise InputError(
                 f"Chain takes procedures, like Chain(STTB(n=10), KN(delta=1)), not {stages!r}."
             )
-        parts = tuple(part for stage in stages for part in stage._parts())
-        if len(parts) > MOST_LANES:
-            raise InputError(f"A chain has at most {MOST_LANES} stages, not {len(parts)}.")
+        parts = tuple(part for s in stages for part in (s.stages if isinstance(s, Chain) else [s]))
+        if len(parts) > MOST_STAGES:
+            raise InputError(f"A chain has at most {MOST_STAGES} stages, not {len(parts)}.")
         for first, second in pairwise(parts):
             one, two = type(first).__name__, type(second).__name__
             if first.role not in ("screen", "feasibility"):
@@ -60,11 +61,6 @@ class Chain(Procedure):
 
     def _parts(self) -> tuple[Procedure, ...]:
         return self.stages
-
-    def _check(self, k: int, batch_means: int) -> None:
-        self.stages[0]._check(k, batch_means)
-        for stage in self.stages[1:]:
-            stage._check(min(k, 2), batch_means)
 
     def control(self, stage: Stage) -> Control:
         guarantee = None

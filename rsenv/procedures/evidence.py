@@ -84,12 +84,13 @@ class Evidence:
     def least_lead(self, error: float, leader: int, output: int = 0) -> Floats:
         """A lower bound on the leader's mean less each system's."""
         gaps, known = self.differences(leader, output), self._ranges[output]
-        sds = self.moments(output).sds
+        _, means, sds, _ = self.moments(output)
         flat = gaps.sds <= _FLAT * (sds + sds[leader])
         radii = self._radii(error, gaps, known.low - known.high if known else None, flat, output)
         if self._rare and not known:
             margin = min(anytime.margins(error, self.counts[leader : leader + 1])[0], 1e50)
-            radii += guards.unshared_loss(self.values(leader, output), gaps.n, margin)
+            own = self.values(leader, output)
+            radii += guards.unshared_loss(own, means[leader], sds[leader], gaps.n, margin)
         return gaps.means - radii
 
     def exceeds(self, error: float, output: int, sign: int, level: float, likely: float) -> Mask:
@@ -147,8 +148,9 @@ class Evidence:
 
     def terms(self, outputs: Iterable[int], *, paired: bool, picks: Any = None) -> dict[str, Any]:
         """The keywords of a `Guarantee` that rests on the bounds for `outputs`."""
-        names = self.stage.goal.outputs
-        ranges = {names[output]: self._ranges[output] for output in outputs}
+        names, signs = self.stage.goal.outputs, self.stage.goal.signs
+        stated = [k and k.times(sign) for k, sign in zip(self._ranges, signs, strict=True)]
+        ranges = {names[output]: stated[output] for output in outputs}
         joint = paired and self.stage.crn and self._ranges[0] is None
         terms = {"proved": True, "assumptions": guarantee.assumed_of(ranges, joint=joint)}
         if picks is not None and None in ranges.values():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rsenv.engine.ledger import MOST_PATHS, Path
+from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask, anytime
 from rsenv.theory.pairs import prefix_means, prefix_sds
@@ -32,6 +32,17 @@ class Race:
         excess = -self.evidence.least_lead(self.error, self.leader)
         excess[self.leader] = -np.inf
         return excess
+
+    def keep(self, standing: Mask, excess: Floats) -> None:
+        """Leave the leader and those `standing` in contention. The rest are beaten."""
+        systems = self.evidence.systems
+
+        def because(system: int) -> tuple[str, float, float]:
+            most = excess[systems.searchsorted(system)]
+            return "the most that it may lead the leader by", most, self.delta
+
+        standing = standing | (self.evidence.everyone == self.leader)
+        self.evidence.stage.keep(systems[standing], "beaten", because)
 
     def _estimates(self) -> Floats:
         """The means. With common numbers, less the luck that the leader had in the same runs."""

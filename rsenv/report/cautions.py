@@ -32,9 +32,9 @@ class Cautions(NamedTuple):
 def cautions(run: Run, means: Floats, errors: Floats) -> Cautions:
     """`means` and `errors` have a row an output, in the procedure's signs."""
     found, serial = [*run.source.warnings, *filter(None, [run.forecast])], []
-    if run.ledger.used:
+    if run.record.used:
         found += _constants(run, means, errors) + _ties(run, means[0], errors[0])
-    if run.ledger.used and not run.source.normal:
+    if run.record.used and not run.source.normal:
         closest = _Closest(run, means[0])
         serial = closest.serial()
         found += serial or closest.skewed()
@@ -44,11 +44,13 @@ def cautions(run: Run, means: Floats, errors: Floats) -> Cautions:
 def _covered(run: Run, output: int) -> bool:
     """Whether the guarantee rests on this output's range, and so on nothing about its shape."""
     terms = run.guarantee
-    return bool(run.ledger.feeds[-1].ranges[output]) and terms.proved and not terms.uncovered
+    return bool(run.record.phases[-1].ranges[output]) and terms.proved and not terms.uncovered
 
 
 def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
-    outputs, kept = run.source.outputs, run.ledger.alive
+    outputs, kept = run.source.outputs, run.record.alive
+    if errors.all():
+        return []
     if (errors == 0).all() and not means.any():
         return [
             "Every output was 0 in every replication. Zero variance is not certainty: the event "
@@ -67,7 +69,7 @@ def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
         by_design = not (errors[output] > 0).any() and np.ptp(means[output]) > 0
         if len(constant) and not by_design and not _covered(run, output):
             who = validate.listing((run.names[system] for system in constant), 3)
-            subject = f"The winner's {name}" if run.ledger.best is not None else f"{name} of {who}"
+            subject = f"The winner's {name}" if run.record.best is not None else f"{name} of {who}"
             found[name] = (
                 f"{subject} is constant (zero variance), and was taken at its word. Check that it "
                 "is no placeholder, such as a wait of 0 when nobody is served, and no rare event "
@@ -77,13 +79,13 @@ def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
 
 
 def _ties(run: Run, means: Floats, errors: Floats) -> list[str]:
-    ledger = run.ledger
-    if run.goal.maximize is None or not len(ledger.alive) or np.isnan(means[ledger.alive]).any():
+    record = run.record
+    if run.goal.maximize is None or not len(record.alive) or np.isnan(means[record.alive]).any():
         return []
-    top = ledger.alive[means[ledger.alive].argmax()] if ledger.best is None else ledger.best
-    rejected = [code for why, code in ledger.reasons.items() if why.startswith("infeasible")]
-    tied = [s for s in np.flatnonzero(means == means[top])[:50] if ledger.reason[s] not in rejected]
-    by_chance = ledger.feeds[-1].ranges[0] and errors[top] > 0  # as counts of yeses often are
+    top = record.alive[means[record.alive].argmax()] if record.best is None else record.best
+    rejected = [code for why, code in record.reasons.items() if why.startswith("infeasible")]
+    tied = [s for s in np.flatnonzero(means == means[top])[:50] if record.reason[s] not in rejected]
+    by_chance = record.phases[-1].ranges[0] and errors[top] > 0  # as counts of yeses often are
     if len(tied) < 2 or by_chance:
         return []
     return [
@@ -102,22 +104,22 @@ class _Closest:
     """The first observations of the systems on which the answer turns, the leader first."""
 
     def __init__(self, run: Run, means: Floats) -> None:
-        self._run, ledger = run, run.ledger
-        self._feed = feed = max(ledger.feeds, key=lambda feed: feed.used)
-        counts, left = feed.stats.counts, ledger.left_in >= 0
+        self._run, record = run, run.record
+        self._data = data = max(record.phases, key=lambda data: data.used)
+        counts, left = data.stats.counts, record.left_in >= 0
         order = np.lexsort((-np.nan_to_num(means), -counts, left))
         # The kept and the dropped both decide a short list, so each get half of the places.
         places = max(_CLOSEST // 2, _CLOSEST - int(left.sum()))
         order = np.concatenate([order[~left[order]][:places], order[left[order]]])[:_CLOSEST]
-        self._data = {
-            run.names[s]: feed.series(s, min(counts[s], _MOST_READ)) for s in order if counts[s] > 4
+        self._series = {
+            run.names[s]: data.series(s, min(counts[s], _MOST_READ)) for s in order if counts[s] > 4
         }
         self._guarded = run.guarantee.rare is not None
         self._outputs = {name: output for output, name in enumerate(run.source.outputs)}
 
     def serial(self) -> list[str]:
-        level = _FALSE_ALARMS / max(len(self._data) * len(self._outputs), 1)
-        for system, rows in self._data.items():
+        level = _FALSE_ALARMS / max(len(self._series) * len(self._outputs), 1)
+        for system, rows in self._series.items():
             for name, output in self._outputs.items():
                 lagged = diagnostics.serial_correlation(rows[output], level)
                 if lagged > _CORRELATION:
@@ -149,28 +151,28 @@ class _Closest:
 
     def _samples(self) -> Iterator[_Sample]:
         """Each system on its own, then each difference from the leader."""
-        run, data = self._run, list(self._data.items())
+        run, series = self._run, list(self._series.items())
         compared = run.goal.maximize is not None and run.guarantee.kind != "feasible"
         for name, output in self._outputs.items():
             is_objective = output == 0 or (name == run.source.outputs[0] and compared)
             if _covered(run, output) or (output == 0 and not compared):
                 continue
             if not self._guarded:
-                for system, rows in data:
+                for system, rows in series:
                     yield _Sample(f"The output {name} of {system!r}", rows[output], 0)
-            elif data and not (is_objective and self._feed.lane.crn):
-                yield _Sample(f"The pick's {name}", data[0][1][output], 1 if output else -1)
+            elif series and not (is_objective and self._data.phase.crn):
+                yield _Sample(f"The pick's {name}", series[0][1][output], 1 if output else -1)
         if compared and not _covered(run, 0):
             # On common numbers, yes-or-no outputs mostly differ one way, and that does no harm.
-            side = -1 if self._guarded or self._feed.ranges[0] else 0
-            for system, rows in data[1:]:
-                n = min(rows.shape[1], data[0][1].shape[1])
-                leader = data[0][1][0, :n]
+            side = -1 if self._guarded or self._data.ranges[0] else 0
+            for system, rows in series[1:]:
+                n = min(rows.shape[1], series[0][1].shape[1])
+                leader = series[0][1][0, :n]
                 gaps, spread = leader - rows[0, :n], leader.std()
                 gaps = (gaps / spread).round(9) if spread else gaps  # a constant gap, if it is one
                 if not self._guarded or self._is_close(leader - rows[0, :n]):
                     yield _Sample(
-                        f"The difference between {data[0][0]!r} and {system!r}", gaps, side
+                        f"The difference between {series[0][0]!r} and {system!r}", gaps, side
                     )
 
     def _is_close(self, gaps: Floats) -> bool:
@@ -182,14 +184,14 @@ class _Closest:
         batch = self._batch_means(self._run.batch * min(100, max(5, math.ceil(2 * skew**2))))
         if self._guarded:
             return f"If its range is known, give bounds=. Otherwise lower rare=, or use {batch}."
-        if self._feed.available is not None:
+        if self._data.available is not None:
             return f"Use {batch}, or record longer replications."
         guarded = "AKPlus" if self._run.goal.constraints else "Champion"
         return f"Use {batch} or longer replications, or {guarded}, which guards against it."
 
     def _batch_means(self, batch: int) -> str:
-        if self._feed.available is None:
+        if self._data.available is None:
             return f"batch_means={batch}"
-        most = int(self._feed.available.min()) * self._run.batch // 5  # five means at least
+        most = int(self._data.available.min()) * self._run.batch // 5  # five means at least
         batch = min(batch, most)
         return f"batch_means={batch} (--batch-means {batch})" if batch > 1 else "more replications"

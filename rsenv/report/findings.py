@@ -9,10 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsenv.engine.environment import Event, Machine, Span
+from rsenv.engine.environment import Event, Span
 from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
-from rsenv.engine.ledger import Path
+from rsenv.engine.machine import Machine
+from rsenv.engine.paths import Path
 from rsenv.theory import Floats, Ints
 
 
@@ -49,6 +50,7 @@ class Findings:
     procedure: str
     role: str
     terms: Guarantee
+    fewest: int  # the least replications on which any system was judged
     halted: str | None
     best: int | None
     params: dict[str, Any] | None

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _NAMED = 30  # systems that get a labelled row each
 _MOST_DRAWN = 5000
-_MOST_LANES = 7
+_MOST_LINES = 7
 _MOST_SPANS = 100_000
 
 
@@ -157,7 +157,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
 def allocation(found: Findings, ax: Axes | None = None) -> Figure:
     ax = prepare(ax, 4.4)
     history = [(0, 0 * found.counts), *found.snapshots, (found.replications, found.counts)]
-    top = np.argsort(-found.counts, kind="stable")[:_MOST_LANES]
+    top = np.argsort(-found.counts, kind="stable")[:_MOST_LINES]
     spent = np.array([used for used, _ in history])
     lanes = np.array([counts[top] for _, counts in history]).T
     entries = []
@@ -216,9 +216,13 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
 
 
 def processors(found: Findings, ax: Axes | None = None) -> Figure:
-    if not found.spans or not found.machine:
-        raise InputError("There is no modelled work to draw. Run with trace=True and a Machine.")
-    ax, count = prepare(ax), found.machine.processors
+    if not found.spans:
+        raise InputError("There is no work to draw. Run with trace=True, and workers or a Machine.")
+    ax, count = prepare(ax), max(span.processor for span in found.spans) + 1
+    title, unit, who = "Work on the workers", "seconds", "worker"
+    if found.machine:
+        count = found.machine.processors
+        title, unit, who = "Work on the modelled processors", "modelled time", "processor"
     lanes, starts, ends = np.array(found.spans).T
     if count <= 32 and len(lanes) <= _MOST_SPANS:
         for lane in np.unique(lanes):
@@ -233,10 +237,10 @@ def processors(found: Findings, ax: Axes | None = None) -> Figure:
             fontsize=9 if count < 20 else 6,
         )
         ax.set_ylim(count + 0.7, -0.7)
-        return finish(ax, "Work on the modelled processors", "modelled time", "processor")
+        return finish(ax, title, unit, who)
     edges = np.linspace(0, ends.max(), 201)
     for own, size, name, colour, dash in (
-        (lanes >= 0, count, f"{count:,} processors", axes.BLUE, "-"),
+        (lanes >= 0, count, f"{count:,} {who}s", axes.BLUE, "-"),
         (lanes < 0, 1, "master", axes.ORANGE, "--"),
     ):
         done = _time_since(starts[own], edges) - _time_since(ends[own], edges)
@@ -249,7 +253,7 @@ def processors(found: Findings, ax: Axes | None = None) -> Figure:
             label=name,
         )
     ax.set_ylim(0, 105)
-    return finish(ax, "Work on the modelled processors", "modelled time", "busy, %")
+    return finish(ax, title, unit, "busy, %")
 
 
 def _time_since(moments: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -271,4 +275,4 @@ def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     if any(sketch.paths() for sketch in found.sketches):
         yield "Sums against the continuation boundary", boundary(found)
     if found.spans:
-        yield "Processors over modelled time", processors(found)
+        yield "Processors over time", processors(found)

@@ -73,7 +73,9 @@ def stages_table(found: Findings) -> Table:
 
 
 def trace_text(found: Findings) -> str:
-    lines = (f"{e.time:>12,.10g}  {e.kind:<9}  {printable(e.text)}\n" for e in found.trace)
+    lines = (
+        f"{round(e.time, 4):>12,.10g}  {e.kind:<9}  {printable(e.text)}\n" for e in found.trace
+    )
     return f"{'time':>12}  event\n{''.join(lines)}\n"
 
 

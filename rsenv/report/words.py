@@ -112,8 +112,7 @@ def _unseen(found: Findings) -> str:
     terms = found.terms
     if terms.rare is None:
         return ""
-    fewest = int(found.counts[found.counts > 0].min())
-    windfall = guards.rarest_seen(fewest, 1 - terms.confidence)
+    windfall = guards.rarest_seen(found.fewest, 1 - terms.confidence)
     loss, gain = (f"{rounded(100 * p, up=True, digits=2):g}%" for p in (terms.rare, windfall))
     rival = f", or a windfall that a rival has in under {gain}" * (len(found.names) > 1)
     return f" It could have missed a loss that the pick has in under {loss} of replications{rival}."
@@ -169,7 +168,7 @@ def _claim(found: Findings) -> str:
 def effort(found: Findings) -> str:
     text = f"{plural(found.replications, 'replication')} of {plural(len(found.names), 'system')}"
     extras = []
-    if found.simulated > found.replications:
+    if found.machine and found.simulated > found.replications:  # a real count varies by chance
         extras.append(f"{found.simulated:,} simulated, with look-ahead")
     if found.reused:
         extras.append(f"{found.reused:,} from the store")

@@ -17,11 +17,12 @@ import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.replication import INJECTED, injected
-from rsenv.engine.source import Setup, Source, Systems
+from rsenv.engine.source import Source
 from rsenv.errors import InputError
+from rsenv.systems.family import Setup, Systems
 from rsenv.systems.simulator import Simulator
 from rsenv.theory import Floats
+from rsenv.workers.replication import INJECTED, injected
 
 MOST_MODELS = 1_000_000
 Model = Callable[..., Any]

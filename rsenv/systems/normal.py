@@ -11,9 +11,10 @@ import scipy
 
 from rsenv import validate
 from rsenv.engine.goal import resolve
-from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Lane, Setup, Source, Systems
-from rsenv.engine.streams import lane_key
+from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Phase, Source
+from rsenv.engine.streams import phase_key
 from rsenv.errors import InputError
+from rsenv.systems.family import Setup, Systems
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 
@@ -90,7 +91,7 @@ class Normal(Systems):
 
 
 class _Draws(Source):
-    normal = True
+    normal = continuous = True
 
     def __init__(self, family: Normal, setup: Setup) -> None:
         super().__init__(family.names, resolve(setup.outputs, family._outputs))
@@ -106,37 +107,35 @@ class _Draws(Source):
         """Where each output of each system starts counting. The last column is for all systems."""
         if stream not in self._starts:
             outputs, k = self._family._means.shape
-            keys = b"".join(lane_key(self._seed, stream, str(row))[:8] for row in range(outputs))
+            keys = b"".join(phase_key(self._seed, stream, str(row))[:8] for row in range(outputs))
             systems = np.arange(k + 1, dtype=np.uint64) * _STEP
             systems[-1] = -1 % (1 << 64)
             self._starts[stream] = _mix(np.frombuffer(keys, "<u8")[:, None] + systems)
         return self._starts[stream]
 
-    def draw(
-        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
-    ) -> Floats:
+    def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
         owners, numbers = systems.repeat(counts), positions(start, counts)
         if not 0 < len(owners) <= _SMALL:
-            return self._values(lane, owners, numbers)
+            return self._values(phase, owners, numbers)
         # Making a few values costs as much as making a thousand, so they come from a table.
         with contextlib.suppress(KeyError, IndexError):
-            return self._tables[lane.stream, lane.crn][:, numbers, owners]
+            return self._tables[phase.index, phase.crn][:, numbers, owners]
         k, depth = len(self._family), 2 * int(numbers.max() + _SMALL)
         if k * depth > _MOST_AHEAD:
-            return self._values(lane, owners, numbers)
+            return self._values(phase, owners, numbers)
         rows, columns = np.divmod(np.arange(k * depth), k)
-        table = self._values(lane, columns, rows).reshape(-1, depth, k)
-        self._tables[lane.stream, lane.crn] = table
+        table = self._values(phase, columns, rows).reshape(-1, depth, k)
+        self._tables[phase.index, phase.crn] = table
         return table[:, numbers, owners]
 
-    def _values(self, lane: Lane, owners: Ints, numbers: Ints) -> Floats:
-        family, origins = self._family, self._origins(lane.stream)
+    def _values(self, phase: Phase, owners: Ints, numbers: Ints) -> Floats:
+        family, origins = self._family, self._origins(phase.index)
         steps = numbers.view(np.uint64) * _STEP
-        if lane.crn and family._system_root is not None:
+        if phase.crn and family._system_root is not None:
             noise = _blend(family._system_root, origins[0, :-1], owners, steps)[None]
         else:
             noise = _variates(origins.take(owners, axis=1) + steps)
-            if lane.crn:
+            if phase.crn:
                 noise *= (1 - family._shared) ** 0.5
                 noise += family._shared**0.5 * _variates(origins[0, -1] + steps)
             elif family._output_root is not None:

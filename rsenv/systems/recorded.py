@@ -10,10 +10,11 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.engine.goal import SOLE, resolve
-from rsenv.engine.source import Lane, Setup, Source, Systems
+from rsenv.engine.source import Phase, Source
 from rsenv.errors import InputError
-from rsenv.systems.files import layouts, sheets
-from rsenv.systems.files.merge import Column, merge
+from rsenv.files import layouts, sheets
+from rsenv.files.merge import Column, merge
+from rsenv.systems.family import Setup, Systems
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 
@@ -111,14 +112,12 @@ class _Replay(Source):
             )
         return self._common if asked is None else asked
 
-    def available(self, lane: Lane) -> Ints:
+    def available(self, phase: Phase) -> Ints:
         counts = self._column.counts
-        return counts if lane.skip is None else np.maximum(counts - lane.skip, 0)
+        return counts if phase.skip is None else np.maximum(counts - phase.skip, 0)
 
-    def draw(
-        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
-    ) -> Floats:
-        start = start if lane.skip is None else start + lane.skip[systems]
+    def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        start = start if phase.skip is None else start + phase.skip[systems]
         return self._values.take(positions(self._starts[systems] + start, counts), axis=1)
 
 

@@ -5,22 +5,29 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Sequence
-from typing import NoReturn
+from functools import partial
 
 import numpy as np
 
-from rsenv.engine import dispatch
+from rsenv.engine.environment import Process
 from rsenv.engine.goal import resolve
-from rsenv.engine.replication import Failure, is_external
-from rsenv.engine.source import Lane, Setup, Source
+from rsenv.engine.scheduler import Order, Scheduler
+from rsenv.engine.source import Demand, Phase, Replication, Source
 from rsenv.errors import Error
-from rsenv.systems import audit
-from rsenv.systems.audit import Evidence
-from rsenv.systems.journal import Journal
-from rsenv.systems.replications import Call, Outcome, Replications, Unit, fault, unit_of
+from rsenv.store.reuse import Reuse
+from rsenv.systems import checks
+from rsenv.systems.family import Setup
+from rsenv.systems.process import SystemProcess
 from rsenv.theory import Floats, Ints
+from rsenv.workers import dispatch
+from rsenv.workers.replication import Failure, Outputs, is_external
+from rsenv.workers.runner import Call, ModelRunner, Outcome, fault
 
 _SLOW = 0.005  # seconds a replication, above which a round of decisions costs nothing beside it
+_THREADS = (
+    "The executor's threads share one process, so they ran one replication at a time. Use "
+    "workers=, a process pool, or Dask workers with one thread each."
+)
 
 
 class Simulator(Source):
@@ -28,130 +35,123 @@ class Simulator(Source):
 
     def __init__(self, names: Sequence[str], calls: Sequence[Call], setup: Setup) -> None:
         super().__init__(names, setup.outputs)
-        self._bounded = setup.bounded
-        self._work = work = Replications(names, calls, setup.seed)
-        self._checks, self._audited, self._resolved = setup.checks, False, False
-        self._values: dict[tuple[int, int], array[float]] = {}  # by stream and system
-        self._failures: dict[Unit, Failure] = {}
-        self._first_lane: Lane | None = None
-        self._runner = dispatch.runner(
-            work,
-            work.models,
+        self.env, self._setup = setup.env, setup
+        self._runner = runner = ModelRunner(names, calls, setup.seed)
+        self._resolved = False  # whether the outputs' names have been matched to the model's
+        self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and system
+        self._processors = dispatch.processors_for(
+            self.env,
+            runner,
+            runner.models,
             workers=setup.workers,
             executor=setup.executor,
             timeout=setup.timeout,
-            isolate=any(map(is_external, work.models)),
+            isolate=any(map(is_external, runner.models)),
         )
-        self._journal = Journal(setup.store, work, self.warnings) if setup.store else None
+        self.scheduler = Scheduler(self.env, self._processors, self._deliver)
+        self._reuse = Reuse(setup.store, runner, self.warnings) if setup.store else None
 
-    def draw(
-        self, lane: Lane, systems: Ints, start: Ints, counts: Ints, needed: int | None = None
-    ) -> Floats:
-        width, missing = len(self.outputs), []
-        spans = [
-            s for s in zip(systems.tolist(), start.tolist(), counts.tolist(), strict=True) if s[2]
-        ]
-        for system, first, count in spans:
-            held = self._values.setdefault((lane.stream, system), array("d"))
-            have = len(held) // width
-            if have < first + count:
-                missing += [unit_of(lane, system, n) for n in range(have, first + count)]
-                held.extend([math.nan] * (width * (first + count - have)))
-        if missing:
-            missing.sort()  # every system's first replication early, to show faults early
-            self._simulate(lane, missing, math.inf if needed is None else needed)
-        drawn = array("d")
-        for system, first, count in spans:
-            drawn += self._values[lane.stream, system][first * width : (first + count) * width]
-        values = np.array(drawn).reshape(-1, width).T
-        if self._failures and needed is None:  # it ran ahead before, and is needed now
-            for system, first, count in spans:
-                for number in range(first, first + count):
-                    if unit_of(lane, system, number) in self._failures:
-                        self.fail(lane, system, number)
-        return values
+    def fetch(self, demand: Demand) -> Process:
+        if not len(demand.systems):
+            return
+        if self._reuse:
+            rerun = self.scheduler.run if self._setup.checks else None
+            yield from self._reuse.verify(demand, self.outputs, rerun)
+        order = Order(self.env.event(), demand.needed)
+        order.unfilled = len(demand.systems)
+        candidates = partial(self._candidates, demand) if demand.ahead else None
+        self.scheduler.begin_request(order.event, candidates)
+        phase, systems = demand.phase, self._systems
+        for system, upto in zip(demand.systems.tolist(), demand.upto.tolist(), strict=True):
+            process = systems.get((phase.index, system))
+            if process is None:
+                process = systems[phase.index, system] = SystemProcess(self, phase, system)
+            process.request(upto, order)
+        yield order.event
 
-    def _simulate(self, lane: Lane, units: list[Unit], needed: float) -> None:
-        journal, width = self._journal, len(self.outputs)
-        self._first_lane = self._first_lane or lane
+    def _candidates(self, demand: Demand) -> list[SystemProcess]:
+        keys = ((demand.phase.index, s) for s in demand.candidates(self._processors.count))
+        return [self._systems[key] for key in keys if key in self._systems]
 
-        def take(unit: Unit, outcome: Outcome) -> None:
-            self.simulated += 1
-            if isinstance(outcome, Failure):
-                failure: Failure | None = outcome
-            else:
-                if not self._resolved:
-                    self.outputs, self._resolved = resolve(self.outputs, list(outcome)), True
-                    resolve(self._bounded, list(outcome))
-                failure = fault(outcome, self.outputs)
-                if failure is None:
-                    held, at = self._values[unit[2], unit[1]], unit[0] * width
-                    for offset, name in enumerate(self.outputs):
-                        held[at + offset] = outcome[name]  # type: ignore[assignment]
-                    return
-            self._failures[unit] = failure  # type: ignore[assignment]
-            if unit[0] < needed:
-                self.fail(lane, unit[1], unit[0])
+    def withdraw(self) -> None:
+        self.scheduler.withdraw()
+        for process in self._systems.values():
+            process.withdraw()
 
-        def take_and_keep(unit: Unit, outcome: Outcome) -> None:
-            assert journal
-            if not isinstance(outcome, Failure):
-                journal.save(lane, unit, outcome)
-            take(unit, outcome)
+    def stored(self, phase: Phase, system: int) -> dict[int, Outputs]:
+        return self._reuse.load(phase, system, self.outputs) if self._reuse else {}
 
-        if journal:
-            stored = journal.recall(lane, units, self.outputs, self.rerun if self._checks else None)
-            self.reused += len(stored)
-            for unit, outputs in stored.items():
-                take(unit, outputs)
-            units = [unit for unit in units if unit not in stored]
-        if units:
-            self._runner.run(units, take_and_keep if journal else take)
+    def reuse(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
+        self.reused += 1
+        self._accept(system, number, outputs)
 
-    def rerun(self, units: Sequence[Unit]) -> list[Outcome]:
-        """Replications for a check, which count for nothing."""
-        outcomes: dict[Unit, Outcome] = {}
-        self._runner.run(units, outcomes.__setitem__)
-        return [outcomes[unit] for unit in units]
+    def _deliver(self, unit: Replication, outcome: Outcome) -> None:
+        system = self._systems[unit.phase, unit.system]
+        if self._reuse and not isinstance(outcome, Failure):
+            self._reuse.save(unit, outcome)
+        self._accept(system, unit.number, outcome)
 
-    def fail(self, lane: Lane, system: int, replication: int) -> NoReturn:
-        unit = unit_of(lane, system, replication)
-        raise self._work.error(unit, self._failures[unit])
+    def _accept(self, system: SystemProcess, number: int, outcome: Outcome) -> None:
+        self.simulated += 1
+        if isinstance(outcome, Failure):
+            system.fail(number, outcome)
+            return
+        if not self._resolved:
+            self.outputs, self._resolved = resolve(self.outputs, list(outcome)), True
+            resolve(self._setup.bounded, list(outcome))
+        if failure := fault(outcome, self.outputs):
+            system.fail(number, failure)
+        else:
+            system.receive(number, [outcome[name] for name in self.outputs])  # type: ignore[misc]
 
-    def blame(self, lane: Lane, system: int, replication: int, reason: str) -> Error:
-        return self._work.error(unit_of(lane, system, replication), Failure(reason))
+    def error(self, unit: Replication, failure: Failure) -> Error:
+        return self._runner.error(unit, failure)
+
+    def blame(self, phase: Phase, system: int, replication: int, reason: str) -> Error:
+        return self.error(Replication.of(phase, system, replication), Failure(reason))
+
+    def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        width, drawn = len(self.outputs), array("d")
+        for system, first, n in zip(systems.tolist(), start.tolist(), counts.tolist(), strict=True):
+            if n:
+                values = self._systems[phase.index, system].values
+                drawn += values[first * width : (first + n) * width]
+        return np.array(drawn).reshape(-1, width).T
+
+    def ready(self, phase: Phase, systems: Ints) -> int:
+        return min(self._systems[phase.index, system].usable for system in systems.tolist())
 
     def depth(self, systems: int, done: int) -> int:
-        runner = self._runner
-        if runner.width == 1 and not runner.round_trip:
-            return 1 if _SLOW <= runner.fastest < math.inf else max(1, done // 25)
-        # Workers idle for about a replication and a round trip at the end of every block.
-        cost = runner.cost if runner.cost < math.inf else 0.01
-        worthwhile = runner.width * 30 * (1 + runner.round_trip / cost) / systems
-        return max(
-            runner.width // systems, int(min(worthwhile, done / (12 if cost >= _SLOW else 2))), 1
-        )
+        """Several workers run ahead by themselves. One looks ahead only to save on decisions."""
+        if self._processors.count > 1 or _SLOW <= self._processors.fastest < math.inf:
+            return 1
+        return max(1, done // 25)
 
     def seconds(self, replications: float) -> float:
-        cost = self._runner.cost
-        return 0.0 if cost == math.inf else replications * cost / self._runner.width
+        cost = self._processors.cost
+        return 0.0 if cost == math.inf else replications * cost / self._processors.count
 
-    def audit(self, lane: Lane, room: float, means: Floats) -> None:
-        if self._checks and not self._audited and room >= audit.MOST_REPLICATIONS:
-            self._audited = True
-            self.warnings += audit.probe(self._evidence(lane), means, self.rerun)
+    def check(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
+        if self._setup.checks and room >= checks.MOST_REPLICATIONS:
+            sample = self._sample(phase, counts)
+            self.warnings += yield from checks.probe(sample, means, self.scheduler.run)
 
-    def _evidence(self, lane: Lane) -> Evidence:
-        data = {
-            system: np.array(held).reshape(-1, len(self.outputs))
-            for (stream, system), held in self._values.items()
-            if stream == lane.stream and held
+    def review(self, phase: Phase, counts: Ints) -> None:
+        if self._setup.checks and phase.crn:
+            self.warnings += checks.twins(self._sample(phase, counts))
+        if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
+            self.warnings.append(_THREADS)
+
+    def _sample(self, phase: Phase, counts: Ints) -> checks.Sample:
+        width = len(self.outputs)
+        rows = {
+            system: np.array(self._systems[phase.index, system].values[: n * width]).reshape(n, -1)
+            for system, n in enumerate(counts.tolist())
+            if n
         }
-        return Evidence(lane, self._work.names, self.outputs, data)
+        return checks.Sample(phase, self.names, self.outputs, rows)
 
     def close(self) -> None:
-        self._runner.close()
-        if self._checks and self._first_lane and self._first_lane.crn:
-            self.warnings += audit.twins(self._evidence(self._first_lane))
-        if self._journal:
-            self._journal.close()
+        self._processors.close()
+        if self._reuse:
+            self._reuse.close()

@@ -33,20 +33,19 @@ def skew_margins(sample: Moments, margins: Floats) -> Floats:
     return np.maximum(-sample.skews, 0.0) * (margins**2 / 3 + 1 / (6 * sample.n))
 
 
-def unshared_loss(own: Floats, shared: Ints, margin: float) -> Floats:
+def unshared_loss(own: Floats, mean: float, sd: float, shared: Ints, margin: float) -> Floats:
     """How much each pair's lower bound must drop for a loss that the pair has not seen.
 
     A pair is judged on the first `shared` of the leader's values `own`. If a later value is lower
     than those can explain, the rival is not assumed to suffer the same, and the bound drops by
-    what the leader's whole sample leaves in doubt: `margin` times its standard deviation.
+    what the leader's whole sample leaves in doubt: `margin` times its `sd`.
     """
     worst, drops = int(own.argmin()), np.zeros(len(shared))
     unseen = np.flatnonzero(shared <= worst)
     if len(unseen):
-        n, where = np.unique(shared[unseen], return_inverse=True)
-        flattery, sds = prefix_means(own, n), prefix_sds(own, n)
-        quantiles = -scipy.special.stdtrit(n - 1, _SURPRISE / (len(own) - n))
-        surprising = own.mean() + flattery - own[worst] > quantiles * sds * np.sqrt(1 + 1 / n)
-        doubt = np.maximum(flattery, 0.0) + margin * own.std(ddof=1)
-        drops[unseen] = np.where(surprising, doubt, 0.0)[where]
+        n = shared[unseen]
+        flattery, spreads = prefix_means(own, n), prefix_sds(own, n) * np.sqrt(1 + 1 / n)
+        scores = (own[worst] - mean - flattery) / np.maximum(spreads, 1e-50 * sd + 1e-300)
+        surprising = scipy.special.stdtr(n - 1, scores) * (len(own) - n) < _SURPRISE
+        drops[unseen] = surprising * (np.maximum(flattery, 0.0) + margin * sd)
     return drops

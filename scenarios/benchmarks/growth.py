@@ -38,8 +38,8 @@ def solve(k):
     return lambda: len(rsenv.optimal_allocation(means, sds, delta=1).weights)
 
 
-def wrapped(n):
-    systems = rsenv.grid(lambda rng, x: rng.normal(x), x=range(10))
+def wrapped(n, k=10):
+    systems = rsenv.grid(lambda rng, x: rng.normal(x), x=range(k))
     return lambda: rsenv.Scenario(systems, rsenv.STTB(n=n), maximize=True).run(seed=1).replications
 
 
@@ -55,6 +55,7 @@ JOBS = {
     "TopTwo, budget": (10_000, lambda n: run(10, rsenv.TopTwo(budget=n))),
     "OCBA, budget": (10_000, lambda n: run(10, rsenv.OCBA(budget=n))),
     "a wrapped model, n": (1000, wrapped),
+    "a wrapped model, systems": (10_000, lambda k: wrapped(2, k)),
 }
 
 

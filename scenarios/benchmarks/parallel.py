@@ -57,30 +57,98 @@ def workers(flags):
         row(type(procedure).__name__, f"{result.replications:,}", *(f"{s:.1%}" for s in shares))
 
 
+def lognormal(rng):
+    """Mean 1, and a coefficient of variation of 1."""
+    return rng.lognormal(-np.log(2) / 2, np.log(2) ** 0.5)
+
+
+def sleepy(rng, index, x, y, seconds):
+    """Sleeps, so that the cores do not matter."""
+    time.sleep(seconds * lognormal(rng))
+    return {"x": rng.normal(x, 4), "y": rng.normal(y, 4)}
+
+
+def nap(seconds):
+    time.sleep(seconds)
+
+
+def question(procedure, systems):
+    limits = [rsenv.Constraint("y", at_most=2, tolerance=1)] * procedure.constrained
+    return rsenv.Scenario(systems, procedure, maximize="x", subject_to=limits, crn=False)
+
+
+def sleepers(k, seconds, model=sleepy):
+    levels = np.random.default_rng(1).normal(0, 3, (k, 2)).tolist()
+    return [
+        rsenv.System(model, {"index": i, "x": x, "y": y, "seconds": seconds}, str(i))
+        for i, (x, y) in enumerate(levels)
+    ]
+
+
+def sleeping_pool(times):
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(16, context) as pool:
+        list(pool.map(nap, times))
+
+
+def uneven(flags):
+    """Lognormal times on 16 workers, beside a plain pool that gets all used replications at once"""
+    header("procedure", "systems", "replications", "seconds", "over the pool", "run but not used")
+    for k, seconds in ((20, 0.25), (200, 0.06))[: 1 if flags.quick else 2]:
+        seconds = 0.001 if flags.quick else seconds
+        for kind in (rsenv.Champion, rsenv.AKPlus, rsenv.KN):
+            start = time.perf_counter()
+            result = question(kind(delta=1), sleepers(k, seconds)).run(seed=1, workers=16)
+            ours, used, rng = (
+                time.perf_counter() - start,
+                result.replications,
+                np.random.default_rng(1),
+            )
+            times = np.array([lognormal(rng) for _ in range(used)])
+            pool = partial(sleeping_pool, times * seconds / times.mean())
+            (plain,) = fastest(pool, repeats=1, clock=time.perf_counter)
+            unused = f"{1 - used / result.simulated:.0%}"
+            row(kind.__name__, k, f"{used:,}", f"{ours:.0f}", f"{ours / plain:.2f}", unused)
+
+
+def straggler(flags):
+    """One replication 50 times slower than the rest, on 16 workers"""
+    with tempfile.TemporaryDirectory() as folder:
+        marks = Path(folder)
+
+        def model(rng, index, x, y, seconds):
+            (marks / f"{index} {rng.random()}").touch()
+            slow = index == 0 and len(list(marks.glob("0 *"))) == 9
+            time.sleep(seconds * (50 if slow else 1))
+            return {"x": rng.normal(x, 4)}
+
+        scenario = question(rsenv.Champion(delta=1), sleepers(20, 0.2, model))
+        result = scenario.run(seed=1, workers=16, trace=True)
+    tasks = [(float(e.text.rpartition(" ")[2]), e.time) for e in result.trace if e.kind == "task"]
+    start, end = max(tasks, key=lambda task: task[1] - task[0])
+    busy = sum(max(0, min(end, b) - max(start, a)) for a, b in tasks) / (end - start) - 1
+    print(f"While it ran, the other 15 workers were busy {busy / 15:.0%} of the time.")
+
+
 def processors(flags):
-    """Speed-up on the modelled clock: 100 systems, a message 0.1% of a replication"""
-    counts, rng = (1, 10, 30, 100, 300, 1000), np.random.default_rng(1)
-    k = 5 if flags.quick else 100
-    systems = rsenv.normal({"x": rng.normal(0, 3, k), "y": rng.normal(0, 3, k)}, 4)
-    limit = rsenv.Constraint("y", at_most=2, tolerance=1)
-    header("procedure", "time on 1", *(f"{count:,}" for count in counts[1:]))
-    for procedure in (
-        *(kind(delta=1) for kind in (rsenv.Champion, rsenv.KN, rsenv.AGK, rsenv.AKPlus)),
-        rsenv.Feasibility(),
-        *(kind(budget=50 * k) for kind in (rsenv.BiPASS, rsenv.TopTwo, rsenv.OCBA, rsenv.BOLD)),
-    ):
-        limits = [limit] * procedure.constrained
-        scenario = rsenv.Scenario(systems, procedure, maximize="x", subject_to=limits)
-        machines = [rsenv.Machine(processors=count, message=0.001) for count in counts]
-        seeds = range(1 if flags.quick else 3)
-        times = np.mean(
-            [[scenario.run(seed=s, machine=m).elapsed for m in machines] for s in seeds], 0
-        )
-        row(
-            type(procedure).__name__,
-            f"{times[0]:,.0f}",
-            *(f"{x:.1f}" for x in times[0] / times[1:]),
-        )
+    """Modelled time over the ideal (and the share run but not used), with lognormal times"""
+    counts = (16,) if flags.quick else (4, 16, 64, 256, 1000)
+    header("procedure", "systems", "replications", *(f"{count:,} processors" for count in counts))
+    for k in (5,) if flags.quick else (20, 200, 2000):
+        x, y = np.random.default_rng(1).normal(0, 3, (k, 2)).T
+        others = [rsenv.Feasibility(), rsenv.BiPASS(budget=50 * k), rsenv.TopTwo(budget=50 * k)]
+        selections = [kind(delta=1) for kind in (rsenv.Champion, rsenv.AKPlus, rsenv.KN)]
+        for procedure in selections + others * (k <= 200 and k != 20):
+            scenario, cells = question(procedure, rsenv.normal({"x": x, "y": y}, 4)), []
+            for count in counts:
+                machine = rsenv.Machine(processors=count, replication=lognormal)
+                seeds = range(1 if flags.quick or k > 200 else 5)
+                results = [scenario.run(seed=seed, machine=machine) for seed in seeds]
+                used, run, elapsed = np.mean(
+                    [(r.replications, r.simulated, r.elapsed) for r in results], 0
+                )
+                cells.append(f"{elapsed * count / used:.2f} ({1 - used / run:.0%})")
+            row(type(procedure).__name__, f"{k:,}", f"{used:,.0f}", *cells)
 
 
-PARTS = [workers, processors]
+PARTS = [workers, uneven, straggler, processors]

@@ -7,7 +7,7 @@ import pytest
 from support import holds, measure, shuffled
 
 import rsenv
-from rsenv.theory import anytime
+from rsenv.theory import anytime, guards
 
 OUTSIDE, INSIDE = -1.001, -0.999
 CASES = {
@@ -21,17 +21,17 @@ CASES = {
 }
 
 
-def good_selections(case):
+def good_selections(case, **settings):
     means, sds, correlation, runs = CASES[case]
     found = measure(
-        *shuffled(3, means, sds), rsenv.Champion(delta=1), runs, correlation=correlation
+        *shuffled(3, means, sds), rsenv.Champion(delta=1, **settings), runs, correlation=correlation
     )
     return found.pgs, 0.95, runs
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_good_selection(case):
-    assert holds(*good_selections(case))
+    assert holds(*good_selections(case, rare=None))  # the floor would hide a bound that slipped
 
 
 @pytest.mark.parametrize("case", ["two systems", "many, the best noisy"])
@@ -39,7 +39,8 @@ def test_control_fixed_sample_bounds_fail(case, monkeypatch):
     from scipy import stats
 
     monkeypatch.setattr(anytime, "margins", lambda error, n: stats.t.isf(error, n - 1) / n**0.5)
-    assert not holds(*good_selections(case))
+    monkeypatch.setattr(guards, "skew_margins", lambda *_: 0.0)
+    assert not holds(*good_selections(case, rare=None))
 
 
 @pytest.mark.parametrize("k", [4, 30])

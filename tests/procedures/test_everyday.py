@@ -7,7 +7,7 @@ import pytest
 from support import benchmark, cli, holds, shuffled, write
 
 import rsenv
-from rsenv.engine.feed import Feed
+from rsenv.engine.observations import Observations
 from rsenv.theory import guards
 
 BREACH = rsenv.Constraint("breach", at_most=0.05, tolerance=0.025)
@@ -67,7 +67,7 @@ def test_control_feasibility_that_takes_yes_or_no_for_normal_fails(monkeypatch):
     def forget(self, *_):
         self.ranges = [None, None]
 
-    monkeypatch.setattr(Feed, "_check_ranges", forget)
+    monkeypatch.setattr(Observations, "_check_ranges", forget)
     aim = {"minimize": "cost", "subject_to": [BREACH]}
     assert not holds(*share_right(breaches, rsenv.Feasibility(), 150, only_the_safe, **aim))
 
@@ -217,3 +217,38 @@ def test_replications_after_a_gap_are_no_fair_sample():
 def test_tolerances_round_toward_the_weaker_claim():
     assert "within 0.3333 of" in clear_winner(rsenv.STTB(delta=1 / 3)).guarantee
     assert "within 0.3334 of" in clear_winner(rsenv.Champion(delta=1 / 3)).guarantee
+
+
+def test_bounds_are_stated_in_the_users_signs():
+    systems = rsenv.recorded({"a": [2.5, 3] * 200, "b": [9, 9.5] * 200})
+    scenario = rsenv.Scenario(
+        systems, rsenv.Champion(delta=1), minimize=True, bounds={"value": (0, 10)}
+    )
+    assert "value lies from 0 to 10" in scenario.run().guarantee
+
+
+def test_a_chain_claims_no_more_than_its_weakest_stage():
+    rng, late = np.random.default_rng(1), np.zeros(3000)
+    late[70::10] = 50
+    limit = rsenv.Constraint("c", at_most=0.5, tolerance=0.2)
+
+    def run(constrained):
+        data = {
+            name: {"x": rng.normal(x, 1, 3000), "c": constrained}
+            for name, x in (("a", 0), ("b", 9))
+        }
+        chain = rsenv.Chain(rsenv.Feasibility(), rsenv.Champion(delta=0.3))
+        return rsenv.Scenario(rsenv.recorded(data), chain, maximize="x", subject_to=[limit]).run()
+
+    assert not run(late).terms.proved  # the first stage took c for 0 or 1
+    assert run(rng.normal(-9, 1, 3000)).terms.rare > 0.1  # the constraint had 20 replications
+
+
+def test_joined_adaptive_runs_on_common_numbers_are_unproved():
+    systems = rsenv.grid(lambda rng, x: rng.normal(size=3)[x] - 2 * x, x=range(3))
+    for seed in (1, 2):
+        rsenv.Scenario(systems, rsenv.Champion(delta=1), maximize=True).run(seed=seed, store="s.db")
+    for procedure in (rsenv.STTB(), rsenv.Champion(delta=1.5)):
+        assert (
+            not rsenv.Scenario(rsenv.recorded("s.db"), procedure, maximize=True).run().terms.proved
+        )

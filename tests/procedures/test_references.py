@@ -186,3 +186,14 @@ def test_the_anytime_screens(seed):
             beaten = [i for i in beaten if lower(shared(data[rival], data[i]), 0.05 / 2 / 29) > 0]
             kept = [i for i in kept if i not in beaten]
     assert run(data, rsenv.STTB(anytime=True)).kept == list(map(str, kept))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_champion_on_a_known_range(seed):
+    data = 3 + 2.0 * (np.random.default_rng(seed).random((3, 200)) < 0.5)
+    result = run(data, rsenv.Champion(delta=1e-3), 150, bounds={"value": (3, 5)})
+    used = [row[:count] for row, count in zip(data, result.counts.values(), strict=True)]
+    leader = used.pop(int(result.best))
+    gaps = [moments(shared(leader, rival)) for rival in used]
+    excesses = [(bounded.radii(0.05 / 2, gap, -2.0) - gap.means)[0] for gap in gaps]
+    assert result.terms.delta == pytest.approx(max(excesses))

@@ -102,7 +102,7 @@ def test_the_sources_are_uniform_and_unrelated():
 
 
 def test_seeds_are_plain_and_never_repeat():
-    lane = streams.lane_key(1, 0, "a")
+    lane = streams.phase_key(1, 0, "a")
     seeds = [streams.model_seed(lane, stage, n) for stage in (0, 14) for n in range(150_000)]
     assert len(set(seeds)) == len(seeds) and min(seeds) >= 1 and max(seeds) < 2**32
     assert run(lambda seed: type(seed) is int).means == {"<lambda>": 1}

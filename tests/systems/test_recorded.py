@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import rsenv
-from rsenv.systems.files import sheets
+from rsenv.files import sheets
 
 WAITS = {"Base": [9.25, 10.5, 8.75, 9.5], "Café": [2.25, 2.5, 1.75, 2.5]}
 MEANS = {"Base": 9.5, "Café": 2.25}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -10,8 +11,8 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.procedures.spending import affordable
 from rsenv.theory import Floats, Ints, posterior
@@ -25,6 +26,11 @@ class State(NamedTuple):
     variances: Floats
     spent: int
     left: int
+
+    @property
+    def errors(self) -> Floats:
+        """The standard error of each mean."""
+        return np.sqrt(self.variances / self.counts)
 
 
 @attrs.frozen(kw_only=True)
@@ -50,37 +56,33 @@ class Budgeted(Procedure, ABC):
         """The next round's observations for each system: at least one, at most what is left."""
 
     def control(self, stage: Stage) -> Control:
-        systems, estimate = stage.alive, 1.0
-        if not stage.decided:
-            total = affordable(self.budget, self.n0, stage.k, stage.batch_means)
-            before = stage._feed.used
-            yield stage.sample(systems, self.n0)
-            stage._run.pick = lambda: int(systems[self._choose(stage)])
-            stats, spent = stage._feed.stats, self.n0 * stage.k
-            own = slice(None) if stage.k == len(stats.counts) else systems
-            while spent < total:
-                state = State(
-                    stats.counts[own],
-                    stats.means()[own],
-                    stats.variances()[own],
-                    spent,
-                    total - spent,
-                )
-                counts = self._allocate(stage, state) if stage.k > 1 else np.array([state.left])
-                stage.charge(stage.k)
-                yield stage._sample(systems, counts)
-                spent = (stage._feed.used - before) // stage.batch_means
-            best = self._choose(stage)
-            estimate = posterior.chance_good(best, stage.means[systems], _errors(stage), self.delta)
-            stage.select(systems[best])
-        return Guarantee(delta=self.delta, assumptions=assumed(False), estimate=estimate)
+        promise = partial(Guarantee, delta=self.delta, assumptions=assumed(False))
+        if stage.decided:
+            return promise(estimate=1.0)
+        systems = stage.alive
+        total = affordable(self.budget, self.n0, stage.k, stage.batch_means)
+        yield stage.sample(systems, self.n0)
+        stage.lead(lambda: int(systems[self._choose(_state(stage, systems, 0, 0))]))
+        spent = self.n0 * stage.k
+        while spent < total:
+            state = _state(stage, systems, spent, total)
+            counts = self._allocate(stage, state) if stage.k > 1 else np.array([state.left])
+            stage.charge(stage.k)
+            yield stage.sample(systems, counts)
+            spent += int(counts.sum())
+        state = _state(stage, systems, spent, total)
+        best = self._choose(state)
+        stage.select(systems[best])
+        return promise(estimate=posterior.chance_good(best, state.means, state.errors, self.delta))
 
-    def _choose(self, stage: Stage) -> int:
-        means = stage.means[stage._entered]
+    def _choose(self, state: State) -> int:
         if self.pick == "mean":
-            return int(means.argmax())
-        return posterior.likeliest_good(means, _errors(stage), self.delta)
+            return int(state.means.argmax())
+        return posterior.likeliest_good(state.means, state.errors, self.delta)
 
 
-def _errors(stage: Stage) -> Floats:
-    return np.sqrt(stage.variances[stage._entered] / stage.counts[stage._entered])
+def _state(stage: Stage, systems: Ints, spent: int, total: int) -> State:
+    counts, means, variances = stage.counts, stage.means, stage.variances
+    if len(systems) < len(counts):
+        counts, means, variances = counts[systems], means[systems], variances[systems]
+    return State(counts, means, variances, spent, total - spent)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import attrs
 
 from rsenv import validate
-from rsenv.engine.procedure import Control
-from rsenv.engine.stage import Stage
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Ints
 from rsenv.theory.solver import estimated_weights

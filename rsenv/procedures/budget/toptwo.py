@@ -34,7 +34,7 @@ class TopTwo(Budgeted):
         # Among many systems the leader is mostly just lucky, and the best may have started badly.
         # So no system takes a whole round, and more weight goes on those with few observations.
         most = np.maximum(np.ceil(n * max(_GROWTH, 2 * size / state.spent)), 8)
-        most[leader] = max(most[leader], state.spent // k)  # enough to expose mere luck at once
+        most[leader] = max(most[leader], min(state.spent // k, size // 8))  # to expose luck soon
         exploration = min(max(2 * math.log10(k) - 1.5, 1.0), 2.5)
 
         average = state.variances.mean()

@@ -11,10 +11,10 @@ import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
-from rsenv.procedures.constrained.verdicts import Verdicts, reject
+from rsenv.procedures.constrained.verdicts import Verdicts
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import Race
 from rsenv.theory import Ints, Mask
@@ -36,6 +36,7 @@ class AKPlus(Procedure):
     rare: float | None = fields.rare()
 
     supports_crn = True
+    runs_ahead = True
     constrained = True
 
     def control(self, stage: Stage) -> Control:
@@ -47,12 +48,12 @@ class AKPlus(Procedure):
         while more.any():
             yield from evidence.sample(more)
             verdicts = Verdicts(evidence, error)
-            standing = ~verdicts.failed
+            standing, excess = ~verdicts.failed, np.full(stage.k, np.inf)
             if verdicts.likely.any():
-                leader = race.choose_leader(verdicts.likely)
-                standing &= (race.excess() > self.delta) | (evidence.everyone == leader)
-            stage.keep(evidence.systems[standing | (verdicts.failed & ~race.exempt)], "beaten")
-            reject(stage, evidence.systems, verdicts.broken)
+                leader, excess = race.choose_leader(verdicts.likely), race.excess()
+                standing &= (excess > self.delta) | (evidence.everyone == leader)
+            race.keep(standing | (verdicts.failed & ~race.exempt), excess)
+            verdicts.reject()
             race.exempt = verdicts.failed
             if verdicts.failed.all():
                 return promise("feasible", **evidence.terms(verdicts.outputs, paired=False))

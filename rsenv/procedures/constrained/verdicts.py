@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from rsenv.engine.stage import Stage
@@ -9,11 +12,24 @@ from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask
 
 
-def reject(stage: Stage, systems: Ints, broken: Mask) -> None:
-    """Eliminate those with a broken constraint, given a row a constraint, and name the first."""
-    for constraint, row in zip(stage.goal.constraints, broken, strict=True):
-        if row.any():
-            stage.eliminate(systems[row], f"infeasible: fails {constraint}")
+def reject(
+    stage: Stage,
+    systems: Ints,
+    broken: Mask,
+    because: Callable[[int, int], tuple[str, float, float]],
+) -> None:
+    """Eliminate those with a broken constraint, given a row a constraint, and name the first.
+
+    `because` takes the row, and the system's place in `systems`.
+    """
+
+    def explain(row: int, system: int) -> tuple[str, float, float]:
+        return because(row, int(systems.searchsorted(system)))
+
+    for row, constraint in enumerate(stage.goal.constraints):
+        if broken[row].any():
+            why = f"infeasible: fails {constraint}"
+            stage.eliminate(systems[broken[row]], why, partial(explain, row))
 
 
 class Verdicts:
@@ -36,6 +52,17 @@ class Verdicts:
             self.broken[row] &= evidence.exceeds(error, output, 1, low, high)
         self.feasible: Mask = np.logical_and.reduce(self.met)
         self.failed: Mask = np.logical_or.reduce(self.broken)
+
+    def reject(self) -> None:
+        """Eliminate the systems that have failed."""
+        evidence, stage = self._evidence, self._evidence.stage
+
+        def because(row: int, system: int) -> tuple[str, float, float]:
+            below = evidence.below(self._error, row + 1, [system])[0]
+            least = self._overshoot[row, system] - below
+            return "the least that it may pass the limit by", least, -stage.goal.tolerances[row]
+
+        reject(stage, evidence.systems, self.broken, because)
 
     def sizes(self) -> Floats:
         """The observations at which each system has its verdict, if the sample means are true."""

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Generator
+from functools import partial
+from typing import Any
+
 import attrs
 import numpy as np
+import simpy
 
 from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import EQUAL_VARIANCES
 from rsenv.procedures.spending import affordable
-from rsenv.theory import Floats, Mask, triangle
+from rsenv.theory import Floats, triangle
 from rsenv.theory.constants import bipass_boundary, bipass_constant
 
 _PRINTED_CONSTANT = 5.0
@@ -46,49 +51,75 @@ class BiPASS(Procedure):
         promise = Guarantee("rate", 1 - self.alpha, self.delta, assumptions=assumptions)
         if stage.decided:
             return Guarantee() if self.printed else promise
-        systems, n = stage.alive, self.n0
-        left = affordable(self.budget, n, stage.k, stage.batch_means) - n * stage.k
-        yield stage.sample(systems, n)
-        variances, origin = stage.variances[systems], stage.means[systems[0]]
+        k, n0 = stage.k, self.n0
+        budget = affordable(self.budget, n0, k, stage.batch_means)
+        yield stage.sample(stage.alive, n0)
+        variances = stage.variances
         if pooled:
-            variances[:] = variances.mean()
-        constant = bipass_constant(self.alpha, n, (n - 1) * (stage.k if pooled else 1), _HORIZON)
-        sums = (n * (stage.means[systems] - origin))[:, None]  # a column for n, n + 1, ...
-        rows = np.arange(stage.k)  # the survivors' places in the last block
-        upto = np.full(stage.k, n)
+            variances[:] = variances[stage.alive].mean()
+        constant = bipass_constant(self.alpha, n0, (n0 - 1) * (k if pooled else 1), _HORIZON)
+        sums = _Sums(stage, n0, budget - n0 * k)
         while True:
-            width = min(sums.shape[1], max(1, _WINDOW // len(rows)), left // len(rows) + 1)
-            steps = np.arange(n, n + width, dtype=float)
-            behind = self._behind(sums[:, :width], steps, variances, constant)
-            column = int(behind.any(axis=0).argmax()) if behind.any() else width - 1
-            stage.charge(len(rows) * (column + 1))
-            n, left, out = n + column, left - column * len(rows), behind[:, column]
-            if column:
-                upto[rows] = n
-                stage.use(upto)
-            stage.eliminate(systems[out], "screened out")
-            systems, rows, variances = systems[~out], rows[~out], variances[~out]
-            sums = sums[~out, column:]
-            if out.any() and len(systems) > 1:
+            allowed = partial(self._allowed, variances[stage.alive], constant)
+            dropped = sums.drop_first_behind(allowed, self.delta)
+            if dropped and len(stage.alive) > 1:
                 continue  # the standard has risen, so look again
-            if len(systems) == 1 or left < len(systems):
+            if len(stage.alive) == 1 or sums.left < len(stage.alive):
                 return Guarantee() if self.printed else promise
-            if sums.shape[1] == 1:
-                block = yield stage._peek(systems, n, left // len(systems), budgeted=True)
-                sums = np.hstack([sums, triangle.accumulate(sums[:, 0], block[0] - origin)])
-                rows, upto = np.arange(len(systems)), np.full(len(systems), n)
+            yield from sums.advance()
 
-    def _behind(self, sums: Floats, steps: Floats, variances: Floats, constant: float) -> Mask:
-        """Whether each system's sum is too far below the standard's, at each step."""
-        # Summed in order, so that the width of the window changes no bit.
-        shortfall = sums.cumsum(axis=0)[-1] / len(sums) - sums - steps * self.delta
+    def _allowed(self, variances: Floats, constant: float, steps: Floats) -> Floats:
+        """How far each system's sum may fall below the standard's, at each step."""
         if self.printed:
             scale = max(variances[0], 1e-300)
-            allowed = (
-                scale * bipass_boundary(_PRINTED_CONSTANT, steps / scale) if variances[0] else 0.0
-            )
-        else:
-            m = len(variances)  # the standard is noisy too, which matters to a quiet system
-            spread = np.maximum(variances, variances * (1 - 2 / m) + variances.sum() / m**2)
-            allowed = np.sqrt(spread)[:, None] * bipass_boundary(constant, steps)
-        return (shortfall > allowed) & (sums < sums.max(axis=0))
+            if not variances[0]:
+                return np.zeros(len(steps))
+            return scale * bipass_boundary(_PRINTED_CONSTANT, steps / scale)
+        m = len(variances)  # the standard is noisy too, which matters to a quiet system
+        spread = np.maximum(variances, variances * (1 - 2 / m) + variances.sum() / m**2)
+        return np.sqrt(spread)[:, None] * bipass_boundary(constant, steps)
+
+
+class _Sums:
+    """The survivors' sums, a block of steps at a time, with decisions as if one at a time."""
+
+    def __init__(self, stage: Stage, n: int, left: int) -> None:
+        self._stage, self._n, self.left = stage, n, left
+        means = stage.means[stage.alive]
+        self._origin = means[0]
+        self._sums = (n * (means - self._origin))[:, None]  # a column for n, n + 1, ...
+        self._rows = np.arange(stage.k)  # the survivors' places in the last block
+        self._used = np.full(stage.k, n)
+
+    def drop_first_behind(self, allowed: Callable[[Floats], Floats], delta: float) -> bool:
+        """Go on to the first step at which some fall too far behind, and drop those."""
+        stage, systems, size = self._stage, self._stage.alive, len(self._rows)
+        width = min(self._sums.shape[1], max(1, _WINDOW // size), self.left // size + 1)
+        sums, steps = self._sums[:, :width], np.arange(self._n, self._n + width, dtype=float)
+        # Summed in order, so that the width of the window changes no bit.
+        shortfall = sums.cumsum(axis=0)[-1] / size - sums - steps * delta
+        limits = np.broadcast_to(allowed(steps), sums.shape)
+        behind = (shortfall > limits) & (sums < sums.max(axis=0))
+        column = int(behind.any(axis=0).argmax()) if behind.any() else width - 1
+        stage.charge(size * (column + 1))
+        self._n, self.left, out = self._n + column, self.left - column * size, behind[:, column]
+        if column:
+            self._used[self._rows] = self._n
+            stage.use(self._used)
+
+        def because(system: int) -> tuple[str, float, float]:
+            at = int(systems.searchsorted(system)), column
+            return "its sum's shortfall from the standard", shortfall[at], limits[at]
+
+        stage.eliminate(systems[out], "screened out", because)
+        self._rows, self._sums = self._rows[~out], self._sums[~out, column:]
+        return bool(out.any())
+
+    def advance(self) -> Generator[simpy.Event, Any, None]:
+        """See further steps, if the block is used up."""
+        if self._sums.shape[1] == 1:
+            size = len(self._rows)
+            block = yield self._stage.peek(self._stage.alive, self._n, self.left // size)
+            further = triangle.accumulate(self._sums[:, 0], block[0] - self._origin)
+            self._sums = np.hstack([self._sums, further])
+            self._rows, self._used = np.arange(size), np.full(size, self._n)

@@ -11,8 +11,9 @@ import simpy
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
-from rsenv.procedures.screening.sttb import Screen
-from rsenv.theory import Ints, Mask, screening
+from rsenv.procedures.screening.sttb import Screen, leads_apart
+from rsenv.procedures.screening.unequal import Screened
+from rsenv.theory import Ints, screening
 from rsenv.theory.constants import split_error
 
 _SYSTEMS_A_MESSAGE = 100  # so many systems' statistics cost the master one message more
@@ -32,7 +33,7 @@ class DivideAndConquer(Screen):
 
     supports_crn = False
 
-    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         env, means, machine = stage.env, stage.means[stage.alive], stage.env.machine
         widths = {
             rule: self._widths(stage, split_error(self.alpha, parts, independent=True))
@@ -47,17 +48,15 @@ class DivideAndConquer(Screen):
                 share = share[keep(means[share], widths[rule][share], self.delta)]
             return share, comparisons
 
-        def worker(share: Ints) -> Generator[simpy.Event, Any, Ints]:
-            kept, comparisons = screen(self.on_workers, share)
-            if machine:
-                yield from env._job(
-                    comparisons * machine.comparison, 1 + len(kept) / _SYSTEMS_A_MESSAGE
-                )
-            return kept
-
-        shares = min(machine.processors if machine else 1, stage.k)
-        workers = [env._spawn(worker(np.arange(i, stage.k, shares))) for i in range(shares)]
-        yield env.all_of(workers)
-        kept, comparisons = screen(self.on_master, np.concatenate([w.value for w in workers]))
-        env._owe(comparisons)
-        return np.isin(np.arange(stage.k), kept)
+        count = min(machine.processors if machine else 1, stage.k)
+        shares = [screen(self.on_workers, np.arange(i, stage.k, count)) for i in range(count)]
+        each = machine.comparison if machine else 0.0
+        yield env.all_of(
+            [
+                env.compute(comparisons * each, replies=1 + len(kept) / _SYSTEMS_A_MESSAGE)
+                for kept, comparisons in shares
+            ]
+        )
+        kept, comparisons = screen(self.on_master, np.concatenate([kept for kept, _ in shares]))
+        stage.charge(comparisons)
+        return Screened(np.isin(np.arange(stage.k), kept), leads_apart(means, widths["STTB"]))

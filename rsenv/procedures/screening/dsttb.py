@@ -11,7 +11,8 @@ import simpy
 from rsenv import validate
 from rsenv.engine.stage import Stage
 from rsenv.procedures.screening.sttb import Screen
-from rsenv.theory import Mask, screening
+from rsenv.procedures.screening.unequal import Screened
+from rsenv.theory import screening
 from rsenv.theory.constants import split_error
 
 
@@ -25,9 +26,12 @@ class DSTTB(Screen):
     def _kind(self) -> str:
         return self.guarantee
 
-    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         tail = split_error(self.alpha, stage.k, independent=not stage.crn)
         widths = self._widths(stage, tail / 2 if self.guarantee == "set" else tail)
         stage.charge(stage.k)
-        yield from stage.env._on_master()
-        return screening.dsttb(stage.means[stage.alive], widths, self.delta)
+        yield from ()
+        means = stage.means[stage.alive]
+        floor = (means - widths).max()
+        kept = screening.dsttb(means, widths, self.delta)
+        return Screened(kept, lambda system: floor - means[system] - widths[system])

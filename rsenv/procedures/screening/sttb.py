@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
@@ -13,14 +13,14 @@ import simpy
 
 from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed, assumed_of_pairs
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.run import Halt
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.screening import unequal
-from rsenv.theory import Floats, Mask, screening
+from rsenv.procedures.screening.unequal import Screened
+from rsenv.theory import Floats, screening
 from rsenv.theory.constants import split_error, t_quantile
 
 EQUAL_VARIANCES = "all systems have the same variance"
@@ -61,15 +61,22 @@ class Screen(Procedure, ABC):
         if (recorded and recorded.adaptive) if self.anytime is None else self.anytime:
             evidence = Evidence(stage, self.alpha)
             keep_all = self._kind == "set"
-            kept = unequal.screen_at_any_size(evidence, self.alpha, self.delta, keep_all=keep_all)
+            outcome = unequal.screen_at_any_size(
+                evidence, self.alpha, self.delta, keep_all=keep_all
+            )
             terms = evidence.terms([0], paired=True)
-            terms["proved"] = not recorded or recorded.unbroken
         else:
-            kept = yield from self._apply(stage)
+            outcome = yield from self._apply(stage)
             assumptions = self._assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
             assumptions += (FIXED_SIZES,) * bool(recorded)
             terms = {"proved": not (recorded and recorded.adaptive), "assumptions": assumptions}
-        stage.eliminate(stage.alive[~kept], "screened out")
+        systems = stage.alive
+
+        def because(system: int) -> tuple[str, float, float]:
+            lead = outcome.least_lead(int(systems.searchsorted(system)))
+            return "the least lead of its strongest rival", lead, self.delta
+
+        stage.eliminate(systems[~outcome.kept], "screened out", because)
         return promise(**terms)
 
     @property
@@ -80,25 +87,22 @@ class Screen(Procedure, ABC):
         return assumed(crn)
 
     @abstractmethod
-    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         """Which of the systems in contention are kept."""
 
     def _sizes(self, stage: Stage) -> Any:
-        available, name = stage._feed.available, type(self).__name__
+        recorded, name = stage.recorded, type(self).__name__
         if self.n is not None:
             return self.n
-        if available is None:
+        if recorded is None:
             raise InputError(f"{name} needs n, the replications of each system: {name}(n=20).")
-        sizes = available[stage.alive]
-        if sizes.min() < 2:
-            poorest = stage._run.names[stage.alive[sizes.argmin()]]
-            if stage._ledger.used:
-                raise Halt(f"the recorded replications of {poorest!r} ran out")
+        sizes = recorded.counts[stage.alive]
+        if sizes.min() < 2 and not recorded.continued:
             raise InputError(
-                f"{poorest!r} has {sizes.min()} replication, and a variance takes at least 2. "
-                "Record more, or remove that system."
+                f"{stage.names[stage.alive[sizes.argmin()]]!r} has {sizes.min()} replication, and "
+                "a variance takes at least 2. Record more, or remove that system."
             )
-        return sizes
+        return np.maximum(sizes, 2)
 
     def _widths(self, stage: Stage, tail: float) -> Floats:
         """t * S / sqrt(n) for each system in contention."""
@@ -117,11 +121,12 @@ class STTB(Screen):
     def _assumed(self, crn: bool) -> tuple[str, ...]:
         return assumed_of_pairs(crn) if crn else assumed(crn)
 
-    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Mask]:
+    def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         tail = split_error(self.alpha, stage.k - 1, independent=not stage.crn)
         stage.charge(stage.k * np.log2(stage.k))
         if not stage.crn:
-            return screening.sttb(stage.means[stage.alive], self._widths(stage, tail), self.delta)
+            means, widths = stage.means[stage.alive], self._widths(stage, tail)
+            return Screened(screening.sttb(means, widths, self.delta), leads_apart(means, widths))
         n = int(stage.counts[stage.alive[0]])
         if (stage.counts[stage.alive] != n).any():
             return unequal.screen_in_pairs(Evidence(stage, self.alpha), tail, self.delta)
@@ -131,4 +136,15 @@ class STTB(Screen):
                 "DSTTB, or crn=False."
             )
         data = (yield stage.outputs(stage.alive, n))[0]
-        return screening.paired_sttb(data, t_quantile(tail, np.array([n - 1]))[0], self.delta)
+        quantile = t_quantile(tail, np.array([n - 1]))[0]
+
+        def least_lead(system: int) -> float:
+            gaps = data - data[system]
+            return float((gaps.mean(axis=1) - quantile * gaps.std(axis=1, ddof=1) / n**0.5).max())
+
+        return Screened(screening.paired_sttb(data, quantile, self.delta), least_lead)
+
+
+def leads_apart(means: Floats, widths: Floats) -> Callable[[int], float]:
+    """The left side of equation (1), for independent systems."""
+    return lambda system: float((means - means[system] - np.hypot(widths, widths[system])).max())

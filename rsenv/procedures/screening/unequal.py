@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +16,26 @@ from rsenv.theory.running import within
 _MOST_OPPONENTS = 200  # trying fewer opponents keeps more systems, and so stays valid
 
 
-def screen_in_pairs(evidence: Evidence, error: float, delta: float) -> Mask:
+class Screened(NamedTuple):
+    """A rule's verdicts on the systems in contention."""
+
+    kept: Mask
+    least_lead: Callable[[int], float]  # over one that was dropped, of its strongest rival
+
+
+def screen_in_pairs(evidence: Evidence, error: float, delta: float) -> Screened:
     """STTB on each pair's shared replications, for sizes that were fixed in advance."""
 
     def least_lead(opponent: int) -> Floats:
         gaps = evidence.differences(opponent)
         return gaps.means - t_quantile(error, gaps.n - 1) * gaps.sds / np.sqrt(gaps.n)
 
-    return _survivors(evidence, np.ones(len(evidence.counts), dtype=bool), least_lead, delta)
+    return _survivors(evidence, np.full(len(evidence.counts), -np.inf), least_lead, delta)
 
 
-def screen_at_any_size(evidence: Evidence, alpha: float, delta: float, *, keep_all: bool) -> Mask:
+def screen_at_any_size(
+    evidence: Evidence, alpha: float, delta: float, *, keep_all: bool
+) -> Screened:
     """A screen on bounds that hold at every sample size.
 
     A given good system is lost only if its own upper bound fails, or another's lower bound, or
@@ -37,20 +48,19 @@ def screen_at_any_size(evidence: Evidence, alpha: float, delta: float, *, keep_a
     else:
         pair, lower, upper = alpha / (2 * others), alpha / (4 * others), alpha / 4
     means = evidence.moments().means
-    floor = (means - evidence.below(lower)).max()
-    kept = within(floor - means - evidence.above(upper), delta, means.max())
-    if not pair:
-        return kept
-    return _survivors(evidence, kept, lambda opponent: evidence.least_lead(pair, opponent), delta)
+    leads = (means - evidence.below(lower)).max() - means - evidence.above(upper)
+    least_lead = partial(evidence.least_lead, pair) if pair else None
+    return _survivors(evidence, leads, least_lead, delta)
 
 
 def _survivors(
-    evidence: Evidence, kept: Mask, least_lead: Callable[[int], Floats], delta: float
-) -> Mask:
-    """Those of `kept` that no survivor leads by more than `delta`. The best-looking go first."""
+    evidence: Evidence, leads: Floats, least_lead: Callable[[int], Floats] | None, delta: float
+) -> Screened:
+    """Drops those that `leads`, or a survivor's pair, puts more than `delta` behind."""
     means = evidence.moments().means
-    order = np.argsort(-means, kind="stable")
+    kept, order = within(leads, delta, means.max()), np.argsort(-means, kind="stable")
     for opponent in order[kept[order]][:_MOST_OPPONENTS].tolist():
-        if kept[opponent]:
-            kept &= within(least_lead(opponent), delta, means[opponent])
-    return kept
+        if least_lead and kept[opponent]:
+            leads = np.maximum(leads, least_lead(opponent))
+            kept = within(leads, delta, means.max())
+    return Screened(kept, leads.item)

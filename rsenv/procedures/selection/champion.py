@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import Race
@@ -53,6 +53,7 @@ class Champion(Procedure):
     rare: float | None = fields.rare()
 
     supports_crn = True
+    runs_ahead = True
 
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, "good", 1 - self.alpha)
@@ -67,7 +68,7 @@ class Champion(Procedure):
             leader = race.choose_leader()
             excess = _Excess(race, errors)
             unbeaten = excess.least > self.delta
-            stage.keep(evidence.systems[unbeaten | (evidence.everyone == leader)], "beaten")
+            race.keep(unbeaten, excess.least)
             terms = evidence.terms([0], paired=True, picks=leader)
             reached = max(float(excess.least.max()), self.delta)
             stage.lead(

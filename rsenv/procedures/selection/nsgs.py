@@ -5,8 +5,8 @@ from __future__ import annotations
 import attrs
 
 from rsenv.engine.guarantee import Guarantee, assumed
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.procedures.selection import rinott

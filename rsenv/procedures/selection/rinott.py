@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee, assumed
-from rsenv.engine.procedure import Control, Procedure
-from rsenv.engine.stage import Stage
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.theory.constants import rinott_sizes
 

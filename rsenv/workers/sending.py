@@ -12,8 +12,8 @@ import types
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from rsenv.engine import fingerprint
 from rsenv.errors import InputError
+from rsenv.workers import fingerprint
 
 _LARGEST = 5_000_000  # bytes of one value
 

@@ -12,9 +12,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsenv.engine.replication import Outputs
-from rsenv.engine.source import Lane
+from rsenv.engine.source import Phase
 from rsenv.errors import Error, InputError, RunError
+from rsenv.workers.replication import Outputs
 
 FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
@@ -223,21 +223,21 @@ class Store:
                 "UPDATE systems SET retired = 1 WHERE id = ?", [(row,) for row in systems]
             )
 
-    def load(self, system: int, lane: Lane) -> dict[int, Outputs]:
+    def load(self, system: int, phase: Phase) -> dict[int, Outputs]:
         """What is stored for this run's seed, by replication number from 0."""
         with self._lock, self._errors(RunError):
             rows = self._db.execute(
                 "SELECT replication, outputs FROM replications "
                 "WHERE system = ? AND seed = ? AND stage = ? AND crn = ?",
-                (system, self._seed, lane.stream + 1, lane.crn),
+                (system, self._seed, phase.index + 1, phase.crn),
             )
             return {number - 1: json.loads(outputs) for number, outputs in rows}
 
-    def save(self, system: int, lane: Lane, replication: int, outputs: Outputs) -> None:
+    def save(self, system: int, phase: Phase, replication: int, outputs: Outputs) -> None:
         """Queue a replication. A thread writes it, so it lands even while a long one runs."""
         if self._fault:
             raise self._fault
-        row = (system, self._seed, lane.stream + 1, lane.crn, replication + 1, outputs)
+        row = (system, self._seed, phase.index + 1, phase.crn, replication + 1, outputs)
         self._pending.append(row)
         if self._writer is None:
             self._writer = threading.Thread(target=self._write, daemon=True)

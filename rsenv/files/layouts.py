@@ -13,9 +13,9 @@ import numpy as np
 from rsenv import validate
 from rsenv.engine.source import LARGEST
 from rsenv.errors import InputError
-from rsenv.systems.files import columns, numbers
-from rsenv.systems.files.numbers import Text, factorise
-from rsenv.systems.files.sheets import STORE_REPLICATION, STORE_SYSTEM, Origin, Sheet
+from rsenv.files import columns, numbers
+from rsenv.files.numbers import Text, factorise
+from rsenv.files.sheets import STORE_REPLICATION, STORE_SYSTEM, Origin, Sheet
 from rsenv.theory import Floats, Ints
 
 _MOST_SUMMARISED = 50_000_000

@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from rsenv.engine.run import Run
-from rsenv.engine.store import Store, Version
 from rsenv.errors import InputError
+from rsenv.store.database import Store, Version
 
 
 def archive(run: Run, store: Store) -> None:
     """Save what a run used of synthetic or recorded systems. Such outputs are never read back."""
-    source, feeds = run.source, run.ledger.feeds
+    source, phases = run.source, run.record.phases
     for system, name in enumerate(run.names):
         one, zero = np.array([system]), np.zeros(1, dtype=np.int64)
-        data = [source.draw(f.lane, one, zero, f.stats.counts[one] * f.batch) for f in feeds]
-        mark = hashlib.blake2b(data[0][:, :2].tobytes(), digest_size=16).hexdigest()
+        drawn = [source.draw(f.phase, one, zero, f.stats.counts[one] * f.batch) for f in phases]
+        mark = hashlib.blake2b(drawn[0][:, :2].tobytes(), digest_size=16).hexdigest()
         row = store.match([Version(name, "{}", mark, "")])[0].id
-        for feed, values in zip(feeds, data, strict=True):
+        for data, values in zip(phases, drawn, strict=True):
             for number, outputs in enumerate(values.T.tolist()):
-                store.save(row, feed.lane, number, dict(zip(source.outputs, outputs, strict=True)))
+                store.save(row, data.phase, number, dict(zip(source.outputs, outputs, strict=True)))
 
 
 def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> int:

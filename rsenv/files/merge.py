@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.systems.files.layouts import Reading, Series
-from rsenv.systems.files.numbers import factorise
+from rsenv.files.layouts import Reading, Series
+from rsenv.files.numbers import factorise
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 

@@ -3,50 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from rsenv.engine.feed import Feed
-from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.observations import Observations
+from rsenv.engine.paths import Path
 from rsenv.theory import Floats, Ints
 
 _MOST_TRACKED = 10_000  # systems whose counts are kept along the run
-MOST_PATHS = 8
-
-
-class Path(NamedTuple):
-    """A statistic along the observations, and the region in which sampling went on."""
-
-    systems: tuple[int, ...]  # one, or a system and the one that it is compared with
-    label: str
-    steps: Ints
-    sums: Floats
-    lower: Floats | None
-    upper: Floats
 
 
 @attrs.define
-class Entry:
+class StageRecord:
     """A stage that did its own sampling."""
 
     name: str
     entered: int
     kept: int
     start: int  # the replications used before it
-    guarantee: Guarantee | None = None
     paths: Callable[[], Sequence[Path]] | None = None
 
 
-class Ledger:
+class Record:
     def __init__(self, k: int) -> None:
         self.k = k
         self.used = 0
+        self.finished = False
         self.best: int | None = None
-        self.feeds: list[Feed] = []
-        self.entries: list[Entry] = []
-        self.left_in = np.full(k, -1, dtype=np.int16)  # an index into entries
+        self.phases: list[Observations] = []
+        self.stages: list[StageRecord] = []
+        self.left_in = np.full(k, -1, dtype=np.int16)  # an index into stages
         self.reasons = {"kept": 0}
         self.reason = np.zeros(k, dtype=np.int32)
         self.snapshots: list[tuple[int, Ints]] = []
@@ -54,7 +41,7 @@ class Ledger:
         self._settle(np.arange(k))
 
     def drop(self, systems: Ints, why: str) -> None:
-        self.left_in[systems] = max(len(self.entries) - 1, 0)
+        self.left_in[systems] = max(len(self.stages) - 1, 0)
         self.reason[systems] = self.reasons.setdefault(why, len(self.reasons))
         self._settle(self.alive[self.left_in[self.alive] < 0])
 
@@ -65,8 +52,8 @@ class Ledger:
     def _settle(self, alive: Ints) -> None:
         alive.flags.writeable = False
         self.alive: Ints = alive
-        if self.entries:
-            self.entries[-1].kept = len(alive)
+        if self.stages:
+            self.stages[-1].kept = len(alive)
 
     def spend(self, replications: int) -> None:
         self.used += replications
@@ -76,20 +63,20 @@ class Ledger:
 
     def counts(self) -> Ints:
         """Replications of each system, over all stages."""
-        counts = self.feeds[0].stats.counts * self.feeds[0].batch
-        for feed in self.feeds[1:]:
-            counts += feed.stats.counts * feed.batch
+        counts = self.phases[0].replications()
+        for data in self.phases[1:]:
+            counts += data.replications()
         return counts
 
     def moments(self, output: int) -> tuple[Floats, Floats]:
         """Means over all stages, and their standard errors; NaN where there are too few data."""
-        first = self.feeds[0].stats
+        first = self.phases[0].stats
         n, means = first.counts.astype(float), first.means(output)
         squares = first.variances(output) * np.maximum(n - 1, 0)
-        for feed in self.feeds[1:]:
-            more, gap = feed.stats.counts, feed.stats.means(output) - means
+        for data in self.phases[1:]:
+            more, gap = data.stats.counts, data.stats.means(output) - means
             share = more / np.maximum(n + more, 1)
-            squares += feed.stats.variances(output) * np.maximum(more - 1, 0)
+            squares += data.stats.variances(output) * np.maximum(more - 1, 0)
             squares += gap * (gap * n * share)
             means += gap * share
             n += more

@@ -9,8 +9,8 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.systems.files.numbers import factorise, is_number
-from rsenv.systems.files.sheets import Sheet
+from rsenv.files.numbers import factorise, is_number
+from rsenv.files.sheets import Sheet
 from rsenv.theory import Ints, Mask
 
 

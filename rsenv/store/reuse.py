@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import simpy
 
 from rsenv import validate
-from rsenv.engine import fingerprint
-from rsenv.engine.replication import Outputs
-from rsenv.engine.source import Lane
-from rsenv.engine.store import Store, Version
+from rsenv.engine.environment import Process
+from rsenv.engine.source import Demand, Phase, Replication
 from rsenv.errors import Error
-from rsenv.systems.audit import Rerun, agrees
-from rsenv.systems.replications import Replications, Unit, fault, unit_of
+from rsenv.store.database import Store, Version
+from rsenv.workers import fingerprint
+from rsenv.workers.replication import Outputs
+from rsenv.workers.runner import ModelRunner, agrees, fault
+
+Rerun = Callable[[Sequence[Replication]], simpy.Event]
 
 _PROBES, _PROBES_IN_DOUBT = 2, 20
 
 
-class Journal:
-    def __init__(self, store: Store, work: Replications, warnings: list[str]) -> None:
+class Reuse:
+    def __init__(self, store: Store, work: ModelRunner, warnings: list[str]) -> None:
         self._store, self._work, self._warnings = store, work, warnings
-        self._loaded: dict[tuple[int, int], dict[int, Outputs]] = {}
         self._probed = False
         surveys = self._survey()
         self._versions = [
@@ -52,62 +55,48 @@ class Journal:
             f"and the stale ones stay in {self._store.path.name}."
         )
 
-    def recall(
-        self, lane: Lane, units: Sequence[Unit], outputs: Sequence[str], rerun: Rerun | None
-    ) -> dict[Unit, Outputs]:
-        """The stored outputs among `units`."""
-        found = {}
-        for unit in units:
-            number, system = unit[:2]
-            held = self._loaded.get((lane.stream, system))
-            if held is None:
-                match = self._matches[system]
-                held = (
-                    {} if match.status in ("new", "changed") else self._store.load(match.id, lane)
-                )
-                self._loaded[lane.stream, system] = held
-            stored = held.pop(number, None)
-            # One that is unfit for use runs again, in case the cause was mended out of our sight.
-            if stored is not None and not fault(
-                stored, [name for name in outputs if name] or [*stored]
-            ):
-                found[unit] = stored
-        if found and not self._probed:
-            self._probed = True
-            return found if self._still_true(lane, found, outputs, rerun) else {}
-        return found
+    def load(self, phase: Phase, system: int, outputs: Sequence[str]) -> dict[int, Outputs]:
+        """A system's stored outputs, by replication number."""
+        match = self._matches[system]
+        held = {} if match.status in ("new", "changed") else self._store.load(match.id, phase)
+        # One that is unfit for use runs again, in case the cause was mended out of our sight.
+        names = [name for name in outputs if name]
+        return {n: stored for n, stored in held.items() if not fault(stored, names or [*stored])}
 
-    def _still_true(
-        self, lane: Lane, found: dict[Unit, Outputs], outputs: Sequence[str], rerun: Rerun | None
-    ) -> bool:
+    def verify(self, demand: Demand, outputs: Sequence[str], rerun: Rerun | None) -> Process:
         """Run a few stored replications again, to see changes that the code does not show."""
-        doubtful = self._with_status("doubtful")
-        firsts = list({unit[1]: unit for unit in reversed(found)}.values())
-        most = min(_PROBES_IN_DOUBT if doubtful else _PROBES, len(firsts))
-        probes = [firsts[i * (len(firsts) - 1) // max(most - 1, 1)] for i in range(most)]
-        for unit, now in zip(probes, rerun(probes), strict=True) if rerun else ():
-            names = [name for name in outputs if name] or [*found[unit]]
-            if agrees(now, names, [float(found[unit][name]) for name in names]):
+        if self._probed:
+            return
+        doubtful, systems, found = self._with_status("doubtful"), demand.systems.tolist(), {}
+        most = min(_PROBES_IN_DOUBT if doubtful else _PROBES, len(systems))
+        for system in (systems[i * (len(systems) - 1) // max(most - 1, 1)] for i in range(most)):
+            if held := self.load(demand.phase, system, outputs):
+                found[Replication.of(demand.phase, system, min(held))] = held[min(held)]
+        self._probed = True
+        repeats = (yield rerun([*found])) if rerun else []
+        for (unit, stored), now in zip(found.items(), repeats, strict=False):
+            names = [name for name in outputs if name] or [*stored]
+            if agrees(now, names, [float(stored[name]) for name in names]):
                 continue
             assert rerun
             if isinstance(now, dict) and not fault(now, names):
-                row = [float(now[name]) for name in names]
-                if not agrees(rerun([unit_of(lane, unit[1], unit[0])])[0], names, row):
-                    break  # it never repeats itself, which the audit reports
+                (third,) = yield rerun([unit])
+                if not agrees(third, names, [float(now[name]) for name in names]):
+                    break  # it never repeats itself, which the checks report
             self._store.retire(match.id for match in self._matches)
-            self._matches, self._loaded = self._store.match(self._versions), {}
+            self._matches = self._store.match(self._versions)
             self._say_stale("the model now gives other outputs on the same random numbers")
-            return False
+            return
         if doubtful:
             self._warnings.append(
                 "A list, dict or object that the model uses has changed since its replications "
                 f"were stored. They were reused{', as a sample came out the same' * bool(rerun)}. "
                 "If the change can affect the outputs, use a new store."
             )
-        return True
 
-    def save(self, lane: Lane, unit: Unit, outputs: Outputs) -> None:
-        self._store.save(self._matches[unit[1]].id, lane, unit[0], outputs)
+    def save(self, unit: Replication, outputs: Outputs) -> None:
+        phase = Phase(unit.phase, unit.seeded_as is None)
+        self._store.save(self._matches[unit.system].id, phase, unit.number, outputs)
 
     def close(self) -> None:
         """What the model did to its own data during the run is no change to the model."""

@@ -29,7 +29,8 @@ _CONTAINERS, _LARGEST_COPY = {dict, list, tuple, set, np.ndarray}, 1_000_000
 _PACKAGE = Path(__file__).parent.parent
 _AROUND = tuple(
     map(
-        str, (_PACKAGE / "engine", _PACKAGE / "systems", simpy.core.__file__, simpy.events.__file__)
+        str,
+        (_PACKAGE / "workers", _PACKAGE / "systems", simpy.core.__file__, simpy.events.__file__),
     )
 )
 _GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
@@ -85,13 +86,13 @@ def replicate(
     model: Callable[..., Any],
     params: Mapping[str, Any],
     wants: tuple[str, ...],
-    lane: bytes,
-    stream: int,
+    phase_key: bytes,
+    phase: int,
     replication: int,
 ) -> Outputs:
     """Run the model once. Call this inside `borrowed_globals`."""
-    key = streams.replication_key(lane, replication)
-    seed = streams.model_seed(lane, stream, replication)
+    key = streams.replication_key(phase_key, replication)
+    seed = streams.model_seed(phase_key, phase, replication)
     given = {name: _own_copy(value) for name, value in params.items()}
     if "env" in wants:
         given["env"] = simpy.Environment()
@@ -181,7 +182,8 @@ def describe_failure(error: BaseException) -> Failure:
     frames = list(traceback.walk_tb(error.__traceback__))
     if frames and frames[-1][0].f_code.co_filename == simpy.core.__file__:
         # SimPy raised a copy of the model's exception, or failed to make one.
-        failed = getattr(frames[-1][0].f_locals.get("event"), "_value", None)
+        event = frames[-1][0].f_locals.get("event")
+        failed = event.value if isinstance(event, simpy.Event) and event.triggered else None
         if isinstance(failed, BaseException) and failed is not error:
             return describe_failure(failed)
     if isinstance(error, RunError):

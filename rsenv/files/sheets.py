@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rsenv.engine.store import MAGIC, Address, Store
 from rsenv.errors import InputError
-from rsenv.systems.files import text
-from rsenv.systems.files.numbers import TEXT, Text, is_number
+from rsenv.files import text
+from rsenv.files.numbers import TEXT, Text, is_number
+from rsenv.store.database import MAGIC, Address, Store
 from rsenv.theory import Ints
 
 MOST_BYTES = 500_000_000

@@ -1,56 +1,79 @@
-"""One lane's observations: in the procedure's signs, in batch means, with running statistics."""
+"""One phase's observations: in the procedure's signs, in batch means, with running statistics."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rsenv.engine.goal import YES_OR_NO, Goal, Range
-from rsenv.engine.source import Lane, Source
+from rsenv.engine.source import Phase, Source
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import Running, positions
 
 _CHUNK = 1 << 16  # replications drawn at once
 
 
-class Feed:
-    def __init__(self, source: Source, lane: Lane, goal: Goal, k: int, batch: int) -> None:
-        signs = goal.signs
-        self.ranges: list[Range | None] = [known or YES_OR_NO for known in goal.declared]
-        self.source, self.lane, self.batch = source, lane, batch
+class _Added(NamedTuple):
+    systems: Ints
+    counts: Ints
+    values: Floats
+
+
+class Observations:
+    def __init__(self, source: Source, phase: Phase, goal: Goal, k: int, batch: int) -> None:
+        signs, unknown = goal.signs, None if source.continuous else YES_OR_NO
+        self.ranges: list[Range | None] = [known or unknown for known in goal.declared]
+        self.source, self.phase, self.batch = source, phase, batch
         self.stats = Running(len(signs), k)
+        self.asked = np.zeros(k, dtype=np.int64)  # observations, used or still to come
         self.used = 0  # replications
-        available = source.available(lane)
+        available = source.available(phase)
         self.available = None if available is None else available // batch
         self._signs = signs[:, None] if signs.min() < 0 else None
-        self._charged: Ints | None = None
+        self._latest: _Added | None = None
 
-    def read(self, systems: Ints, start: Ints, counts: Ints, needed: int | None = None) -> Floats:
-        """Observations, which do not count as used."""
+    def replications(self) -> Ints:
+        """Those used of each system."""
+        return self.stats.counts * self.batch
+
+    def outstanding(self) -> int:
+        """The observations that are asked for and not yet used."""
+        return int((self.asked - self.stats.counts).sum())
+
+    def read(self, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        """Fetched observations, which do not count as used."""
         batch = self.batch
         if batch == 1:
-            values = self.source.draw(self.lane, systems, start, counts, needed)
+            values = self.source.draw(self.phase, systems, start, counts)
         else:
-            needed = needed and needed * batch
-            values = self.source.draw(self.lane, systems, start * batch, counts * batch, needed)
+            values = self.source.draw(self.phase, systems, start * batch, counts * batch)
             values = values.reshape(len(values), -1, batch).mean(axis=2)
         return values if self._signs is None else values * self._signs
 
-    def block(self, systems: Ints, start: int, width: int, needed: int | None = None) -> Floats:
+    def read_again(self, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        """The last `counts` used of each system. Most often they are the latest, and at hand."""
+        latest = self._latest
+        same = latest and latest.systems.tobytes() == systems.tobytes()
+        if latest and same and latest.counts.tobytes() == counts.tobytes():
+            return latest.values.copy()
+        return self.read(systems, start, counts)
+
+    def block(self, systems: Ints, start: int, width: int) -> Floats:
         """The same observations of each system, shaped (outputs, systems, width)."""
         size = len(systems)
-        values = self.read(systems, np.full(size, start), np.full(size, width), needed)
+        values = self.read(systems, np.full(size, start), np.full(size, width))
         return values.reshape(len(values), size, width)
 
     def series(self, system: int, width: int) -> Floats:
         """One system's first observations, a row an output."""
         return self.block(np.array([system]), 0, width)[:, 0]
 
-    def chunks(self, systems: Ints, counts: Ints, total: int) -> Iterator[tuple[Ints, Ints]]:
+    def chunks(self, systems: Ints, counts: Ints) -> Iterator[tuple[Ints, Ints]]:
         """A request in parts that are small enough to hold."""
         most = max(1, _CHUNK // self.batch)
-        if total <= most:
+        if counts.sum() <= most:
             yield systems, counts
             return
         while len(systems):
@@ -66,6 +89,7 @@ class Feed:
         if any(self.ranges):
             self._check_ranges(systems, counts, values)
         self.stats.add(systems, counts, values)
+        self._latest = _Added(systems, counts, values)
         replications = values.shape[1] * self.batch
         self.used += replications
         return replications
@@ -74,31 +98,16 @@ class Feed:
         """Stop at a replication outside its bounds, and notice one that is neither 0 nor 1."""
         start, counts = self.stats.counts[systems] * self.batch, counts * self.batch
         if self.batch > 1 or self._signs is not None:
-            values = self.source.draw(self.lane, systems, start, counts)
+            values = self.source.draw(self.phase, systems, start, counts)
         for output, (known, row) in enumerate(zip(self.ranges, values, strict=True)):
             if known == YES_OR_NO:
                 self.ranges[output] = known if ((row == 0) | (row == 1)).all() else None
             elif known and (outside := (row < known.low) | (row > known.high)).any():
                 at = int(outside.argmax())
                 raise self.source.blame(
-                    self.lane,
+                    self.phase,
                     int(systems.repeat(counts)[at]),
                     int(positions(start, counts)[at]),
                     f"Its output {self.source.outputs[output]!r} is {float(row[at])!r}, outside "
                     f"its bounds of {known.low:g} to {known.high:g}. Widen them, or mend it.",
                 )
-
-    def charge(self, systems: Ints, upto: Ints | int) -> int:
-        """The replications up to observation `upto` that the modelled machine has yet to run."""
-        if self._charged is None:
-            self._charged = np.zeros_like(self.stats.counts)
-        new = np.maximum(upto - self._charged[systems], 0)
-        self._charged[systems] += new
-        return int(new.sum()) * self.batch
-
-    def raise_failure(self, system: int, observation: int) -> None:
-        first = observation * self.batch
-        values = self.source.draw(
-            self.lane, np.array([system]), np.array([first]), np.array([self.batch]), 0
-        )
-        self.source.fail(self.lane, system, first + int(np.isnan(values).any(axis=0).argmax()))

@@ -6,42 +6,37 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import simpy
 
 from rsenv import validate
-from rsenv.engine.replication import Failure
-from rsenv.engine.source import Lane
-from rsenv.systems.replications import Outcome, Unit, fault, unit_of
+from rsenv.engine.environment import Process
+from rsenv.engine.source import Phase, Replication
 from rsenv.theory import Floats
+from rsenv.workers.runner import agrees
 
-Rerun = Callable[[Sequence[Unit]], list[Outcome]]
+Rerun = Callable[[Sequence[Replication]], simpy.Event]  # its value is their outcomes
 
 _DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best
 MOST_REPLICATIONS = 2 + _PAIRS * _DISTINCT
 
 
-class Evidence(NamedTuple):
-    lane: Lane
+class Sample(NamedTuple):
+    phase: Phase
     names: Sequence[str]
     outputs: Sequence[str]
     data: dict[int, Floats]  # by system: a row a replication, a column an output
 
 
-def agrees(outcome: Outcome, outputs: Sequence[str], row: Sequence[float] | Floats) -> bool:
-    """Whether a replication gave `row` again, up to the order of a sum."""
-    if isinstance(outcome, Failure) or fault(outcome, outputs):
-        return False
-    return np.allclose(np.array([outcome[name] for name in outputs]), row, rtol=1e-13, atol=0)
-
-
-def probe(evidence: Evidence, means: Floats, rerun: Rerun) -> list[str]:
+def probe(sample: Sample, means: Floats, rerun: Rerun) -> Process:
     """Spend a few replications, and give the warnings that they lead to."""
-    lane, names, outputs, data = evidence
-    systems = [system for system in sorted(data) if not np.isnan(data[system][0]).any()]
+    phase, names, outputs, data = sample
+    systems = sorted(data)
     if not systems:
         return []
     ends = list(dict.fromkeys([systems[0], systems[-1]]))
-    for system, repeat in zip(ends, rerun([unit_of(lane, s, 0) for s in ends]), strict=True):
+    repeats = yield rerun([Replication.of(phase, system, 0) for system in ends])
+    for system, repeat in zip(ends, repeats, strict=True):
         if not agrees(repeat, outputs, data[system][0]):
             return [
                 f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
@@ -49,22 +44,25 @@ def probe(evidence: Evidence, means: Floats, rerun: Rerun) -> list[str]:
                 "state in a global or a parameter. State makes replications dependent, which "
                 "voids the guarantee. Draw from rng, streams or seed, and build state in the model."
             ]
-    if lane.crn:
+    if phase.crn:
         return []  # `twins` sees every pair for free
     leaders = sorted(systems, key=lambda system: -means[system])[:2]
     for pair in dict.fromkeys(tuple(sorted(pair)) for pair in (systems[:2], ends, leaders)):
         first, other = pair[0], pair[-1]
         numbers = sorted(np.unique(data[first], axis=0, return_index=True)[1].tolist())
         if first != other and len(numbers) >= _DISTINCT:
-            again = ((n, rerun([(n, other, lane.stream, first)])[0]) for n in numbers[:_DISTINCT])
-            if all(agrees(outcome, outputs, data[first][n]) for n, outcome in again):
+            for n in numbers[:_DISTINCT]:
+                (outcome,) = yield rerun([Replication(n, other, phase.index, seeded_as=first)])
+                if not agrees(outcome, outputs, data[first][n]):
+                    break
+            else:
                 return [_twin_warning(names, [first, other])]
     return []
 
 
-def twins(evidence: Evidence) -> list[str]:
+def twins(sample: Sample) -> list[str]:
     """Under common random numbers, the first systems that agree in every replication."""
-    data = {s: rows for s, rows in sorted(evidence.data.items()) if len(rows) >= _DISTINCT}
+    data = {s: rows for s, rows in sorted(sample.data.items()) if len(rows) >= _DISTINCT}
     groups: dict[bytes, list[int]] = {}
     for system, rows in data.items():
         groups.setdefault(rows[:_DISTINCT].tobytes(), []).append(system)
@@ -77,7 +75,7 @@ def twins(evidence: Evidence) -> list[str]:
             and len(np.unique(rows, axis=0)) >= _DISTINCT
         ]
         if same:
-            return [_twin_warning(evidence.names, [first, *same])]
+            return [_twin_warning(sample.names, [first, *same])]
     return []
 
 

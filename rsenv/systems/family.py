@@ -1,0 +1,55 @@
+"""What every kind of systems offers a scenario."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from rsenv.engine.environment import Environment
+from rsenv.engine.source import Source
+from rsenv.store.database import Store
+from rsenv.theory import Floats
+
+
+@attrs.frozen(kw_only=True)
+class Setup:
+    """How one run gets its replications."""
+
+    env: Environment
+    seed: int
+    outputs: Sequence[str]
+    bounded: Sequence[str] = ()  # the outputs that have bounds, in use or not
+    workers: int = 1
+    executor: Any = None
+    timeout: float | None = None
+    store: Store | None = None
+    checks: bool = False
+
+
+class Systems(ABC):
+    """A family of systems, as `grid`, `normal` and `recorded` return it."""
+
+    names: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} systems>"
+
+    @abstractmethod
+    def _open(self, setup: Setup) -> Source:
+        """The source of outputs for one run."""
+
+    def _params(self, system: int) -> dict[str, Any]:
+        return {}
+
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027
+        """Refuse outputs that are known not to be there."""
+
+    def _truth(self, output: str) -> Floats | None:
+        """The true means, if they are known."""
+        return None

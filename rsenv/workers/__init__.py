@@ -1,0 +1,1 @@
+"""Runs replications: in this process, on local workers or on a cluster."""
