@@ -33,9 +33,11 @@ from rsenv.scenario import Scenario
 from rsenv.store.export import export_store
 from rsenv.study import Study
 from rsenv.systems.command import command
-from rsenv.systems.model import System, grid
+from rsenv.systems.grid import grid
+from rsenv.systems.model import System
 from rsenv.systems.normal import normal
 from rsenv.systems.recorded import recorded
+from rsenv.systems.table import table
 from rsenv.theory.allocation import evaluate_allocation, optimal_allocation
 from rsenv.theory.constants import rinott_constant
 from rsenv.version import VERSION as __version__
@@ -81,4 +83,5 @@ __all__ = [
     "optimal_allocation",
     "recorded",
     "rinott_constant",
+    "table",
 ]

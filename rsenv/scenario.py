@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -23,8 +24,8 @@ from rsenv.study import Study
 from rsenv.systems.family import Systems
 from rsenv.systems.model import Models, System
 from rsenv.workers.dispatch import worker_count
-from rsenv.workers.replication import Outputs, borrowed_globals
-from rsenv.workers.runner import ModelRunner
+from rsenv.workers.outputs import Outputs
+from rsenv.workers.replication import borrowed_globals
 
 _seed = validate.optional(validate.whole(0))
 _maybe = validate.optional(validate.flag)
@@ -71,16 +72,22 @@ class Scenario:
         checks: bool = True,
         machine: Machine | None = None,
         trace: bool = False,
+        retries: int = 0,
+        trust_store: bool = False,
     ) -> Result:
         """Run the procedure. The same seed gives the same answer, however the work is spread."""
         if not isinstance(machine, Machine | None):
             raise InputError(f"machine must be like Machine(processors=100), not {machine!r}.")
+        if trust_store is True and store is None:
+            raise InputError("trust_store=True needs a store to trust. Give store= (--store) too.")
         setup = partial(
             self._plan.setup,
             workers=worker_count(workers),
             executor=executor,
             timeout=validate.optional(validate.positive)("timeout", timeout),
             checks=validate.flag("checks", checks),
+            retries=validate.whole(0)("retries", retries),
+            trust_store=validate.flag("trust_store", trust_store),
         )
         real = isinstance(self._plan.systems, Models) and (workers != 1 or executor is not None)
         env = Environment(machine, trace=validate.flag("trace", trace), real=real)
@@ -125,6 +132,8 @@ class Scenario:
         if not isinstance(plan.systems, Models):
             raise InputError("Only a system with a model can be run alone.")
         names = plan.systems.names
+        if system not in names and re.fullmatch(r"#[1-9]\d*", str(system)):  # by its place
+            system = names[int(system[1:]) - 1] if int(system[1:]) <= len(names) else system
         if system not in names:
             raise InputError(f"No system is named {system!r}. There are {validate.listing(names)}.")
         stage, parts = (
@@ -134,8 +143,7 @@ class Scenario:
         asked = plan.crn if crn is None else validate.flag("crn", crn)
         part = parts[min(stage, len(parts)) - 1]
         phase = Phase(stage - 1, part.supports_crn if asked is None else asked)
-        work = ModelRunner(names, plan.systems._calls, validate.whole(0)("seed", seed))
+        runner = plan.systems._runner(validate.whole(0)("seed", seed))
+        unit = Replication.of(phase, names.index(system), count("replication", replication) - 1)
         with borrowed_globals(quiet=False):
-            return work.run(
-                Replication.of(phase, names.index(system), count("replication", replication) - 1)
-            )
+            return runner.run(unit, runner.seed)

@@ -77,6 +77,10 @@ def run(
         Path | None, Option(help="Keep every replication here, and resume from it.")
     ] = None,
     timeout: Annotated[float | None, Option(help="Seconds that one replication may take.")] = None,
+    retries: Annotated[int, Option(help="Try a failed replication again, so many times.")] = 0,
+    trust_store: Annotated[
+        bool, Option("--trust-store", help="Reuse the store across an edit, if a sample agrees.")
+    ] = False,
     max_replications: Annotated[int | None, Option(help="Stop, unfinished, at this many.")] = None,
     checks: Annotated[bool, Option(help="Spend a few replications on checking the model.")] = True,
     trace: Annotated[
@@ -105,6 +109,8 @@ def run(
                 checks=checks,
                 machine=machine,
                 trace=trace,
+                retries=retries,
+                trust_store=trust_store,
             )
         events = table.trace_text(result._found) if trace else ""
         if as_json:

@@ -10,12 +10,14 @@ from typing import Any
 
 from rsenv.errors import Error, InputError
 from rsenv.scenario import Scenario
+from rsenv.workers import shell
 
 
 def load(file: Path) -> tuple[Scenario, dict[str, Any]]:
     """The script's `scenario`, and all its names. Modules beside it can be imported."""
     if not file.is_file():
         raise InputError(f"There is no file {file}. To write a starter script: rsenv init {file}")
+    shell.loaded_script = str(file)
     sys.path.insert(0, str(file.resolve().parent))
     try:
         names = runpy.run_path(str(file), run_name="__scenario__")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import queue
+import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Future
@@ -126,6 +127,14 @@ class Environment(simpy.Environment):
         self._running += 1
         future.add_done_callback(lambda _: self._finished.put((event, future)))
         return event
+
+    def _after_real(self, seconds: float) -> simpy.Event:
+        """An event for a pause in real time, whichever clock the run is on."""
+        future: Future[None] = Future()
+        timer = threading.Timer(seconds, future.set_result, [None])
+        timer.daemon = True
+        timer.start()
+        return self._when_done(future)
 
     def _real_time(self) -> float:
         """The present by the wall clock. Real work takes no modelled time."""

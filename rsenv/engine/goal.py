@@ -83,9 +83,10 @@ class Range(NamedTuple):
     low: float
     high: float
     declared: bool = True  # else it is inferred, because every value so far is 0 or 1
+    exact: bool = False  # whether it is a parameter, which each system fixes
 
     def times(self, sign: float) -> Range:
-        return self if sign > 0 else Range(0.0 - self.high, 0.0 - self.low, self.declared)
+        return self if sign > 0 else self._replace(low=0.0 - self.high, high=0.0 - self.low)
 
     def __str__(self) -> str:
         """Completes "the output"."""
@@ -93,6 +94,7 @@ class Range(NamedTuple):
 
 
 YES_OR_NO = Range(0.0, 1.0, declared=False)
+EXACT = Range(0.0, 0.0, exact=True)
 
 
 def ranges(bounds: Any) -> dict[str, Range]:
@@ -165,6 +167,11 @@ def resolve(wanted: Sequence[str], offered: Sequence[str], *, any_case: bool = F
         matches = [o for o in offered if name in (o, SOLE)]
         if any_case and not matches:
             matches = [o for o in offered if o.casefold() == name.strip().casefold()]
+        if not matches and (inner := [o for o in offered if o.endswith(f".{name}")]):
+            raise InputError(
+                f"There is no output named {name!r}, but it is inside "
+                f"{inner[0].removesuffix(f'.{name}')!r}. Call it {validate.listing(inner, 5)}."
+            )
         if len(matches) != 1:
             raise InputError(
                 f"There is no output named {name!r}. The outputs are "

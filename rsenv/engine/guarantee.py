@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import attrs
 
 from rsenv import validate
-from rsenv.engine.goal import Range
+from rsenv.engine.goal import EXACT, Range
 
 SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
 NORMAL = "replications are independent and normally distributed"
@@ -58,8 +58,9 @@ def assumed_of_pairs(crn: bool) -> tuple[str, ...]:
 
 def assumed_of(outputs: Mapping[str, Range | None], *, joint: bool) -> tuple[str, ...]:
     """The assumptions of bounds that use an output's range where it has one."""
+    outputs = {name: known for name, known in outputs.items() if known != EXACT}
     if not any(outputs.values()):
-        return assumed_of_pairs(joint)
+        return assumed_of_pairs(joint) if outputs else ()
     shapes = (f"{name} {known or 'is normally distributed'}" for name, known in outputs.items())
     return (REPEATED, *shapes, *[JOINT] * joint)
 
@@ -70,7 +71,9 @@ def qualified(promise: Guarantee, names: list[str], ranges: list[Range | None]) 
         return promise
     used = slice(promise.kind == "feasible", None if promise.constrained else 1)
     pairs = zip(names[used], ranges[used], strict=True)
-    uncovered = tuple(dict.fromkeys(f"{name} {known}" for name, known in pairs if known))
+    uncovered = tuple(
+        dict.fromkeys(f"{name} {known}" for name, known in pairs if known and not known.exact)
+    )
     return attrs.evolve(promise, proved=False, uncovered=uncovered) if uncovered else promise
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.engine.goal import YES_OR_NO, Goal, Range
+from rsenv.engine.goal import EXACT, YES_OR_NO, Goal, Range
 from rsenv.engine.source import Phase, Source
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import Running, positions
@@ -86,6 +86,8 @@ class Observations:
 
     def add(self, systems: Ints, counts: Ints, values: Floats) -> int:
         """Count `values` as used, and say how many replications that is."""
+        for output, name in enumerate(self.source.outputs) if self.source.parameters else ():
+            self.ranges[output] = EXACT if name in self.source.parameters else self.ranges[output]
         if any(self.ranges):
             self._check_ranges(systems, counts, values)
         self.stats.add(systems, counts, values)
@@ -102,7 +104,11 @@ class Observations:
         for output, (known, row) in enumerate(zip(self.ranges, values, strict=True)):
             if known == YES_OR_NO:
                 self.ranges[output] = known if ((row == 0) | (row == 1)).all() else None
-            elif known and (outside := (row < known.low) | (row > known.high)).any():
+            elif (
+                known
+                and not known.exact
+                and (outside := (row < known.low) | (row > known.high)).any()
+            ):
                 at = int(outside.argmax())
                 raise self.source.blame(
                     self.phase,

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
-
 import attrs
 
 from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
-from rsenv.validate import listing
 
 
 class Procedure:
@@ -24,17 +21,6 @@ class Procedure:
     """
 
     __slots__ = ()
-
-    def __new__(cls, *given: Any, **named: Any) -> Self:
-        settings = attrs.fields(cls) if attrs.has(cls) else ()
-        if settings and all(field.kw_only for field in settings):
-            names = [field.alias for field in settings]
-            if given or set(named) - set(names):
-                wrong = f"not {listing(given or [name for name in named if name not in names])}"
-                raise InputError(
-                    f"{cls.__name__} takes the keywords {'=, '.join(names)}=, {wrong}."
-                )
-        return super().__new__(cls)
 
     @property
     def role(self) -> str:

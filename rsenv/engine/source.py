@@ -76,6 +76,7 @@ class Source(ABC):
 
     def __init__(self, names: Sequence[str], outputs: Sequence[str]) -> None:
         self.names, self.outputs = names, list(outputs)
+        self.parameters: set[str] = set()  # the outputs that are parameters, and so exact
         self.simulated = 0
         self.reused = 0
         self.warnings: list[str] = []

@@ -86,6 +86,11 @@ def _family(systems: Any) -> Systems:
         return systems
     if isinstance(systems, System):
         return gather([systems])
+    if hasattr(systems, "columns"):
+        raise InputError(
+            "The first argument is a table. If each row holds a system's parameters, use "
+            "table(model, rows). If each holds a replication's outputs, use recorded(rows)."
+        )
     if not isinstance(systems, Iterable) or isinstance(systems, str | Mapping):
         raise InputError(
             "The first argument must be systems: grid(model, ...), a list of System, normal(...) "

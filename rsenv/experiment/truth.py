@@ -41,6 +41,12 @@ def true_means(plan: Plan, truth: Any) -> Floats:
             raise InputError(f"truth must give a mean for each system, not {values!r}.")
         return validate.vector("truth", [_entry(value, output) for value in values], k)
 
+    # A parameter is its own truth.
+    own = {
+        o: systems._truth(o) for o in outputs if o in systems._params(0) and len(set(outputs)) > 1
+    }
+    own = {output: means for output, means in own.items() if means is not None}
+    every, outputs = outputs, [output for output in outputs if output not in own]
     by_output = hasattr(truth, "keys") and all(output in truth for output in outputs)
     first = next(iter(dict(truth).values() if hasattr(truth, "keys") else np.ravel(truth)), None)
     if len(set(outputs)) > 1 and not by_output and not isinstance(first, Mapping):
@@ -48,7 +54,7 @@ def true_means(plan: Plan, truth: Any) -> Floats:
             f"truth needs the means of {validate.listing(outputs)}: a dict by output, for each "
             "system."
         )
-    return np.array([row(truth, output) for output in outputs])
+    return np.array([own[output] if output in own else row(truth, output) for output in every])
 
 
 def _entry(value: Any, output: str) -> Any:

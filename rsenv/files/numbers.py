@@ -41,13 +41,13 @@ def factorise(cells: Text) -> tuple[list[str], Ints]:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that the first telling cell uses: 1,200 tells nothing, and 1,25 does."""
     for cell in filter(is_number, cells):
-        fits = [mark for mark in ".," if _value(cell, mark) is not None]
+        fits = [mark for mark in ".," if value(cell, mark) is not None]
         if len(fits) == 1:
             return fits[0]
     return None
 
 
-def _value(cell: str, mark: str) -> float | None:
+def value(cell: str, mark: str) -> float | None:
     cell = cell.replace("\u2212", "-")
     if _GROUPED[mark].fullmatch(cell):
         cell = "".join(c for c in cell if c.isdigit() or c in f"+-{mark}")
@@ -78,7 +78,7 @@ def parse(
             raise ValueError
         values = (np.strings.replace(cells, ",", ".") if mark == "," else cells).astype(float)
     except ValueError:
-        values = np.array([_value(cell, mark) for cell in cells.tolist()], dtype=float)
+        values = np.array([value(cell, mark) for cell in cells.tolist()], dtype=float)
     bad = ~(np.abs(values) <= LARGEST)
     if bad.any():
         cell = cells[bad.argmax()]

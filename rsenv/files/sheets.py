@@ -19,7 +19,8 @@ import numpy as np
 from rsenv.errors import InputError
 from rsenv.files import text
 from rsenv.files.numbers import TEXT, Text, is_number
-from rsenv.store.database import MAGIC, Address, Store
+from rsenv.store.connection import is_database
+from rsenv.store.database import Address, Store
 from rsenv.theory import Ints
 
 MOST_BYTES = 500_000_000
@@ -68,20 +69,33 @@ def from_paths(paths: Sequence[Any], encoding: str | None) -> list[Sheet]:
     return [sheet for file, name in names.items() for sheet in _from_file(file, name, encoding)]
 
 
-def _from_file(path: Path, name: str, encoding: str | None) -> list[Sheet]:
+def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            size, raw = os.fstat(file.fileno()).st_size, file.read(len(MAGIC))
-            if raw == MAGIC:
-                return [_from_store(path)]
-            if size > MOST_BYTES:
+            if (size := os.fstat(file.fileno()).st_size) > MOST_BYTES:
                 raise InputError(
                     f"{path} has {size / 1e6:,.0f} MB, and the limit is {MOST_BYTES // 10**6} MB a "
                     "file. Export only the outputs in use, or split it."
                 )
-            raw += file.read(MOST_BYTES)
+            return file.read(MOST_BYTES)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+
+
+def grids(path: Path) -> Iterator[tuple[Text, Ints, bool]]:
+    """Each sheet's cells and row numbers, and whether its numbers were numbers."""
+    raw, label = _read(path), str(path)
+    if raw.startswith(_WORKBOOKS):
+        for rows in _tabs(path, raw).values():
+            yield *_grid(label, ([_spell(value) for value in row] for row in rows)), True
+    else:
+        yield *_grid(label, text.rows_of(raw, text.encoding_of(raw, label, None), label)), False
+
+
+def _from_file(path: Path, name: str, encoding: str | None) -> list[Sheet]:
+    if is_database(path):
+        return [_from_store(path)]
+    raw = _read(path)
     if raw.startswith(_WORKBOOKS):
         sheets = _from_workbook(path, name, raw)
     else:
@@ -127,19 +141,22 @@ def _addressed(sheet: Sheet, addresses: list[Address]) -> Sheet:
     return sheet
 
 
-def _from_workbook(path: Path, name: str, raw: bytes) -> list[Sheet]:
+def _tabs(path: Path, raw: bytes) -> dict[str, list[list[Any]]]:
     import python_calamine as calamine
 
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        tabs = {
+        return {
             t: book.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in book.sheet_names
         }
     except calamine.CalamineError as error:
         raise InputError(f"{path} is not a readable workbook ({error}). Export it again.") from None
+
+
+def _from_workbook(path: Path, name: str, raw: bytes) -> list[Sheet]:
     sheets = [
         sheet
-        for tab, rows in tabs.items()
+        for tab, rows in _tabs(path, raw).items()
         for sheet in _table(f"{path} [{tab}]", tab, ([_spell(v) for v in row] for row in rows))
     ]
     for sheet in sheets:

@@ -97,7 +97,7 @@ class Evidence:
         """Whether `sign` times each mean is shown to be above `level`, if it may be `likely`."""
         own, known = self.moments(output), self._ranges[output]
         own = own if sign > 0 else own.negated()
-        if not known:
+        if not known or known.exact:
             return own.means - self._radii(error, own, None, own.sds == 0, output) > level
         floor, ceiling = sorted((sign * known.low, sign * known.high))
         shown = bounded.exceeds(error, own, floor, ceiling, level, likely)
@@ -106,6 +106,8 @@ class Evidence:
     def _radii(
         self, error: float, sample: Moments, floor: float | None, flat: Mask, output: int
     ) -> Floats:
+        if (known := self._ranges[output]) and known.exact:
+            return np.zeros(len(sample.n))
         if floor is not None:
             radii = bounded.radii(error, sample, floor)
         else:
@@ -127,7 +129,7 @@ class Evidence:
     def sizes_for(self, error: float, room: Floats, sds: Floats, output: int = 0) -> Floats:
         """About how many observations bring a radius down to `room`."""
         sizes = anytime.sizes_for(error, room / np.maximum(sds, 1e-50 * np.abs(room) + 1e-300))
-        if known := self._ranges[output]:
+        if (known := self._ranges[output]) and not known.exact:
             drift = bounded.drift(error, known.high - known.low)
             sizes = sizes + drift / np.maximum(room, 1e-100 * drift)
         return sizes

@@ -1,8 +1,12 @@
 """The settings that procedures share."""
 
-from typing import Any
+import functools
+from typing import Any, TypeVar, dataclass_transform
+
+import attrs
 
 from rsenv import validate
+from rsenv.errors import InputError
 from rsenv.theory import guards
 
 SHRINK_SELECTION = (
@@ -12,6 +16,38 @@ SHRINK_SELECTION = (
 SHRINK_FEASIBILITY = (
     "A wider tolerance on the constraints, or a larger n0 or alpha, would shrink it."
 )
+
+
+_MEANINGS = {
+    "delta": "the smallest difference in the objective that matters to you, in its own unit. With "
+    "delta=20, a pick that is up to 20 worse than the best counts as right",
+    "budget": "the number of replications to spend in all",
+}
+_Class = TypeVar("_Class", bound=type)
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+def settings(kind: _Class) -> _Class:
+    """Makes a procedure's class from its fields, with errors that explain a wrong call."""
+    made: Any = attrs.frozen(kw_only=True)(kind)
+    plain, fields = made.__init__, attrs.fields(made)
+    names = [field.alias for field in fields]
+
+    @functools.wraps(plain)
+    def checked(self: Any, *given: Any, **named: Any) -> None:
+        title = type(self).__name__
+        if wrong := given or [name for name in named if name not in names]:
+            raise InputError(
+                f"{title} takes the keywords {'=, '.join(names)}=, not {validate.listing(wrong)}."
+            )
+        for field in fields:
+            if field.default is attrs.NOTHING and field.alias not in named:
+                meaning = _MEANINGS.get(field.alias, "see its help")
+                raise InputError(f"{title} needs {field.alias}=: {meaning}.")
+        plain(self, **named)
+
+    made.__init__ = checked
+    return made
 
 
 def alpha() -> Any:

@@ -49,7 +49,7 @@ def _covered(run: Run, output: int) -> bool:
 
 def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
     outputs, kept = run.source.outputs, run.record.alive
-    if errors.all():
+    if errors.all() or run.source.parameters >= set(outputs):
         return []
     if (errors == 0).all() and not means.any():
         return [
@@ -67,6 +67,7 @@ def _constants(run: Run, means: Floats, errors: Floats) -> list[str]:
         constant = kept[errors[output, kept] == 0]
         # An output that each system fixes at its own level, like a price, is plainly meant so.
         by_design = not (errors[output] > 0).any() and np.ptp(means[output]) > 0
+        by_design |= name in run.source.parameters
         if len(constant) and not by_design and not _covered(run, output):
             who = validate.listing((run.names[system] for system in constant), 3)
             subject = f"The winner's {name}" if run.record.best is not None else f"{name} of {who}"
@@ -86,7 +87,7 @@ def _ties(run: Run, means: Floats, errors: Floats) -> list[str]:
     rejected = [code for why, code in record.reasons.items() if why.startswith("infeasible")]
     tied = [s for s in np.flatnonzero(means == means[top])[:50] if record.reason[s] not in rejected]
     by_chance = record.phases[-1].ranges[0] and errors[top] > 0  # as counts of yeses often are
-    if len(tied) < 2 or by_chance:
+    if len(tied) < 2 or by_chance or run.source.outputs[0] in run.source.parameters:
         return []
     return [
         f"Systems {validate.listing((run.names[s] for s in tied), 4)} are tied: their sample means "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import random
 import re
 import sqlite3
 import threading
@@ -14,11 +15,11 @@ from typing import Any, NamedTuple
 
 from rsenv.engine.source import Phase
 from rsenv.errors import Error, InputError, RunError
-from rsenv.workers.replication import Outputs
+from rsenv.store import connection
+from rsenv.workers.outputs import Outputs
 
 FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
-MAGIC = b"SQLite format 3\0"
 _FLUSH = 0.25  # seconds between writes
 _ADDRESS = re.compile(r"seed=(\d+) stage=(\d+) crn=(True|False) replication=(\d+)( sizes=fixed)?")
 _FIXED_SIZES = ("STTB(", "DSTTB(", "DivideAndConquer(")
@@ -37,6 +38,15 @@ _SCHEMA = (
     f"PRAGMA application_id = {APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+# A store without these tables is whole. They are added when it is next written.
+_ADDITIONS = (
+    """CREATE TABLE IF NOT EXISTS logic (
+        system INTEGER PRIMARY KEY, code TEXT NOT NULL, data TEXT NOT NULL)""",
+    """CREATE TABLE IF NOT EXISTS inputs (
+        system INTEGER NOT NULL, path TEXT NOT NULL, digest TEXT NOT NULL,
+        PRIMARY KEY (system, path, digest)) WITHOUT ROWID""",
+)
+_FILLED = "EXISTS (SELECT 1 FROM replications WHERE system = systems.id)"
 
 
 class Version(NamedTuple):
@@ -44,13 +54,21 @@ class Version(NamedTuple):
 
     name: str
     params: str
+    code: str  # of the model as compiled, then of the parameters
+    data: str
+    logic: str = ""  # the same two, blind to edits that cannot matter
+    logic_data: str = ""
+
+
+class StoredVersion(NamedTuple):
+    id: int
     code: str
     data: str
-
-
-class Match(NamedTuple):
-    id: int
-    status: str  # new, same, changed (a new id), or doubtful (the same code on other data)
+    logic: str
+    logic_data: str
+    last_run: int
+    retired: bool
+    inputs: list[tuple[str, str]]  # each file that it read, and its digest then
 
 
 class Address(NamedTuple):
@@ -101,34 +119,19 @@ class Store:
         self._lock, self._stop = threading.RLock(), threading.Event()
         self._writer: threading.Thread | None = None
         self._fault: Error | None = None
-        self._seed, self._run = "", 0
-        self._vet_file(write)
-        with self._errors(InputError):
-            self._db = sqlite3.connect(
-                f"{self.path.absolute().as_uri()}?mode={'rwc' if write else 'rw'}",
-                uri=True,
-                timeout=60,
-                isolation_level=None,
-                check_same_thread=False,
-            )
+        self._seed, self._run, self._newest = "", 0, 0
+        self._pending_inputs: list[tuple[int, str, str]] = []
+        self._adopted = False
+        self._offered: set[int] = set()  # the versions that this run has judged
+        self._db = connection.connect(self.path, write=write)
         try:
-            with self._transaction(InputError, "IMMEDIATE" if write else "DEFERRED"):
+            with self.transaction(InputError, "IMMEDIATE" if write else "DEFERRED"):
                 self._vet_contents(write)
+                for statement in _ADDITIONS if write else ():
+                    self._db.execute(statement)
         except BaseException:
             self._db.close()
             raise
-
-    def _vet_file(self, write: bool) -> None:
-        path = self.path
-        if path.is_dir() or not path.parent.is_dir() or not (write or path.exists()):
-            raise InputError(f"The store {path} is not a file in a folder that exists.")
-        if not path.exists():
-            return
-        with self._errors(InputError), path.open("rb") as file:
-            if file.read(len(MAGIC)) not in (MAGIC, b""):
-                raise self._foreign()
-        if write and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
-            raise InputError(f"The store {path} is read-only. Make it writable, or use a copy.")
 
     def _vet_contents(self, write: bool) -> None:
         application, version, tables = (
@@ -143,7 +146,7 @@ class Store:
             for statement in _SCHEMA:
                 self._db.execute(statement)
         elif application != APPLICATION:
-            raise self._foreign()
+            raise connection.foreign(self.path)
         elif version != FORMAT:
             raise InputError(
                 f"The store {self.path} has format {version}, which is newer than the {FORMAT} "
@@ -152,86 +155,143 @@ class Store:
         elif (verdict := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(verdict)
 
-    def _foreign(self) -> InputError:
-        return InputError(f"{self.path} is not an rsenv store, and is unchanged. Use another path.")
-
     @contextlib.contextmanager
-    def _errors(self, kind: type[Error]) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError, json.JSONDecodeError) as error:
-            code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
-            if code.startswith(("FULL", "IOERR")):
-                kind = RunError
-                cause = "cannot be written: the disk is full or failing. Free some space"
-            elif code.startswith(("BUSY", "LOCKED")):
-                cause = "is locked by another program. Close that"
-            elif isinstance(error, OSError) or code.startswith(("READONLY", "CANTOPEN")):
-                cause = "is read-only or cannot be opened. Check its permissions and its folder's"
-            else:
-                cause = "is damaged. Restore it from a backup or use another path"
-            raise kind(
-                f"The store {self.path} {cause}, and run again ({error}). What it held is kept."
-            ) from error
-
-    @contextlib.contextmanager
-    def _transaction(self, kind: type[Error] = RunError, mode: str = "IMMEDIATE") -> Iterator[None]:
-        with self._lock, self._errors(kind), self._db:
+    def transaction(self, kind: type[Error] = RunError, mode: str = "IMMEDIATE") -> Iterator[None]:
+        with self._lock, connection.errors(self.path, kind), self._db:
             self._db.execute(f"BEGIN {mode}")
             yield
 
     def begin(self, seed: int | None, fallback: int, procedure: str) -> int:
         """Note a run, and give its seed: `seed`, or else the last run's, or else `fallback`."""
-        with self._transaction(InputError):
+        with self.transaction(InputError):
             last = self._db.execute("SELECT seed FROM runs ORDER BY id DESC LIMIT 1").fetchone()
             self._seed = str(seed) if seed is not None else last[0] if last else str(fallback)
             cursor = self._db.execute(
                 "INSERT INTO runs (seed, procedure) VALUES (?, ?)", (self._seed, procedure)
             )
             self._run = cursor.lastrowid or 0
+            self._newest = self._db.execute("SELECT max(id) FROM systems").fetchone()[0] or 0
         return int(self._seed)
 
-    def match(self, versions: Iterable[Version]) -> list[Match]:
-        with self._transaction():
-            return [self._match(version) for version in versions]
+    def _query(self, query: str, *values: Any) -> list[Any]:
+        with self._lock, connection.errors(self.path, RunError):
+            return self._db.execute(query, values).fetchall()
 
-    def _match(self, version: Version) -> Match:
-        rows = self._db.execute(
-            "SELECT id, code, data FROM systems WHERE name = ? AND NOT retired", (version.name,)
-        ).fetchall()
-        for row, code, data in rows:
-            if code == version.code:
-                self._db.execute("UPDATE systems SET last_run = ? WHERE id = ?", (self._run, row))
-                return Match(row, "same" if version.data in data.split() else "doubtful")
-        cursor = self._db.execute(
-            "INSERT INTO systems (name, params, code, data, last_run) VALUES (?, ?, ?, ?, ?)",
-            (*version, self._run),
+    def versions(self, names: Iterable[str]) -> list[StoredVersion]:
+        """Those of a system that held replications before this run, the latest first."""
+        query = (
+            "SELECT id, systems.code, systems.data, coalesce(logic.code, ''), "
+            "coalesce(logic.data, ''), last_run, retired FROM systems LEFT JOIN logic "
+            f"ON logic.system = id WHERE name = ? AND id <= ? AND {_FILLED}"
         )
-        return Match(cursor.lastrowid or 0, "changed" if rows else "new")
+        inputs = "SELECT path, digest FROM inputs WHERE system = ?"
+        found = [
+            StoredVersion._make([*row, self._query(inputs, row[0])])
+            for name in (names if self._newest else ())
+            for row in self._query(query, name, self._newest)
+        ]
+        self._offered.update(version.id for version in found)
+        return sorted(found, key=lambda version: (version.retired, -version.last_run, -version.id))
+
+    def sample(self, system: int, size: int) -> list[tuple[Address, Outputs]]:
+        """A few replications, of this run's seed if there are any. Each run gets others."""
+        for where, values in (("AND seed = ?", (system, self._seed)), ("", (system,))):
+            rows = f"FROM replications WHERE system = ? {where}"
+            if count := self._query(f"SELECT count(*) {rows}", *values)[0][0]:
+                break
+        places = random.Random(self._run).sample(range(count), min(size, count))
+        query = f"SELECT seed, stage, crn, replication, outputs {rows} LIMIT 1 OFFSET ?"
+        with connection.errors(self.path, RunError):
+            return [
+                (Address(int(seed), stage, bool(crn), number, False), json.loads(outputs))
+                for place in places
+                for seed, stage, crn, number, outputs in self._query(query, *values, place)
+            ]
+
+    def adopt(self, version: Version, row: int | None) -> int:
+        """Make `row`, or a new one, this run's version of a system. Call it in a transaction."""
+        self._adopted = True
+        if row is None:  # a run that shares the store may have made one meanwhile
+            query = (
+                f"SELECT id, {_FILLED} FROM systems LEFT JOIN logic ON logic.system = id "
+                "WHERE name = ? AND systems.code = ? AND coalesce(logic.code, '') = ?"
+            )
+            twins = self._query(query, version.name, version.code, version.logic)
+            row, filled = next((twin for twin in twins if twin[0] not in self._offered), (None, 1))
+            if not filled:
+                self._db.execute("DELETE FROM inputs WHERE system = ?", (row,))
+        if row is None:
+            row = self._db.execute(
+                "INSERT INTO systems (name, params, code, data, last_run) VALUES (?, ?, ?, ?, 0)",
+                (version.name, version.params, version.code, version.data),
+            ).lastrowid
+        self._db.execute(
+            "UPDATE systems SET name = ?, code = ?, last_run = ?, retired = 0 WHERE id = ?",
+            (version.name, version.code, self._run, row),
+        )
+        values = row, version.logic, version.logic_data
+        self._db.execute("INSERT OR IGNORE INTO logic VALUES (?, ?, ?)", values)
+        return row or 0
+
+    def merge(self, source: int, target: int, without: set[str], *, move: bool) -> None:
+        """Give `target` the replications that only `source` has. Call it in a transaction."""
+        query = "SELECT seed, stage, crn, replication, outputs FROM replications WHERE system = ?"
+        rows: list[Any] = [(target, *row) for row in self._query(query, source)]
+        for place, (*address, outputs) in enumerate(rows if without else ()):
+            kept = {k: v for k, v in json.loads(outputs).items() if k not in without}
+            rows[place] = (*address, json.dumps(kept))
+        self._db.executemany("INSERT OR IGNORE INTO replications VALUES (?, ?, ?, ?, ?, ?)", rows)
+        if move:  # only those that now stand in both, to the letter
+            same = "seed = ?3 AND stage = ?4 AND crn = ?5 AND replication = ?6"
+            self._db.executemany(
+                f"DELETE FROM replications WHERE system = ?1 AND {same} AND outputs = "
+                f"(SELECT outputs FROM replications WHERE system = ?2 AND {same})",
+                [(source, *row[:-1]) for row in rows],
+            )
 
     def remember(self, states: Iterable[tuple[str, int]]) -> None:
         """Note the data digest that a run left each system with, beside the one it began with."""
-        with self._transaction():
+        with self.transaction():
             self._db.executemany(
-                "UPDATE systems SET data = substr(data, 1, 32) || ' ' || ? WHERE id = ?", states
+                "UPDATE logic SET data = substr(data, 1, 32) || ' ' || ? WHERE system = ?", states
             )
 
-    def retire(self, systems: Iterable[int]) -> None:
-        """Keep these systems' replications, and never reuse them."""
-        with self._transaction():
+    def add_input(self, systems: Iterable[int], path: str, digest: str) -> None:
+        """Queue a file that systems read. It lands no later than their next replications."""
+        with self._lock:
+            self._pending_inputs += [(system, _text(path), digest) for system in systems]
+
+    def forget_inputs(self, paths: Iterable[str]) -> None:
+        """These turn out to be files that this run's models write."""
+        self.flush()
+        with self.transaction():
             self._db.executemany(
-                "UPDATE systems SET retired = 1 WHERE id = ?", [(row,) for row in systems]
+                "DELETE FROM inputs WHERE path = ? AND system IN "
+                "(SELECT id FROM systems WHERE last_run = ?)",
+                [(_text(path), self._run) for path in paths],
             )
+
+    def spoil_input(self, path: str, digest: str) -> bool:
+        """Give this run's readers of a file a second digest, so that no file matches them both."""
+        self.flush()
+        with self.transaction():
+            cursor = self._db.execute(
+                "INSERT OR IGNORE INTO inputs SELECT system, path, ? FROM inputs WHERE path = ? "
+                "AND system IN (SELECT id FROM systems WHERE last_run = ?)",
+                (digest, _text(path), self._run),
+            )
+        return cursor.rowcount > 0
 
     def load(self, system: int, phase: Phase) -> dict[int, Outputs]:
         """What is stored for this run's seed, by replication number from 0."""
-        with self._lock, self._errors(RunError):
-            rows = self._db.execute(
-                "SELECT replication, outputs FROM replications "
-                "WHERE system = ? AND seed = ? AND stage = ? AND crn = ?",
-                (system, self._seed, phase.index + 1, phase.crn),
-            )
-            return {number - 1: json.loads(outputs) for number, outputs in rows}
+        rows = self._query(
+            "SELECT replication - 1, outputs FROM replications "
+            "WHERE system = ? AND seed = ? AND stage = ? AND crn = ?",
+            *(system, self._seed, phase.index + 1, phase.crn),
+        )
+        with connection.errors(self.path, RunError):
+            outputs = json.loads(f"[{','.join(text for _, text in rows)}]")
+        return dict(zip((number for number, _ in rows), outputs, strict=True))
 
     def save(self, system: int, phase: Phase, replication: int, outputs: Outputs) -> None:
         """Queue a replication. A thread writes it, so it lands even while a long one runs."""
@@ -255,15 +315,19 @@ class Store:
     def flush(self) -> None:
         with self._lock:
             rows = [(*row[:-1], json.dumps(row[-1])) for row in self._pending[:]]
-            if rows:
-                with self._transaction():
+            if rows or self._pending_inputs:
+                with self.transaction():
+                    inputs = "INSERT OR IGNORE INTO inputs VALUES (?, ?, ?)"
+                    self._db.executemany(inputs, self._pending_inputs)
                     self._insert(rows)
+                self._pending_inputs.clear()
                 del self._pending[: len(rows)]
 
     def _insert(self, rows: list[tuple[Any, ...]]) -> None:
         # Each statement waits its turn for the interpreter lock, so there are few and long ones.
-        for first in range(0, len(rows), 5000):
-            part = rows[first : first + 5000]
+        most = min(5000, self._db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // 6)
+        for first in range(0, len(rows), most):
+            part = rows[first : first + most]
             marks = ",".join(["(?,?,?,?,?,?)"] * len(part))
             self._db.execute(
                 f"INSERT OR REPLACE INTO replications VALUES {marks}",
@@ -272,9 +336,10 @@ class Store:
 
     def rows(self) -> Iterator[Row]:
         """Every replication. Those of each name's last version in use are `current`."""
-        with self._lock, self._errors(InputError):
+        with self._lock, connection.errors(self.path, InputError):
             systems = self._db.execute(
-                "SELECT id, name, params FROM systems ORDER BY NOT retired, last_run, id"
+                f"SELECT id, name, params FROM systems WHERE {_FILLED} "
+                "ORDER BY NOT retired, last_run, id"
             ).fetchall()
             latest = {name: row for row, name, _ in systems}
             runs = self._db.execute("SELECT seed, procedure FROM runs")
@@ -294,3 +359,11 @@ class Store:
             self._writer.join()
         with contextlib.closing(self._db):
             self.flush()
+            if self._run and not self._adopted:  # it failed before it had anything to keep
+                with self.transaction():
+                    self._db.execute("DELETE FROM runs WHERE id = ?", (self._run,))
+
+
+def _text(path: str) -> str:
+    """SQLite takes only valid Unicode, which a file's name need not be."""
+    return path.encode(errors="replace").decode()

@@ -18,11 +18,15 @@ from rsenv.store.database import Store, Version
 def archive(run: Run, store: Store) -> None:
     """Save what a run used of synthetic or recorded systems. Such outputs are never read back."""
     source, phases = run.source, run.record.phases
-    for system, name in enumerate(run.names):
-        one, zero = np.array([system]), np.zeros(1, dtype=np.int64)
-        drawn = [source.draw(f.phase, one, zero, f.stats.counts[one] * f.batch) for f in phases]
-        mark = hashlib.blake2b(drawn[0][:, :2].tobytes(), digest_size=16).hexdigest()
-        row = store.match([Version(name, "{}", mark, "")])[0].id
+    zero, saved = np.zeros(1, dtype=np.int64), []
+    with store.transaction():
+        for system, name in enumerate(run.names):
+            one = np.array([system])
+            drawn = [source.draw(d.phase, one, zero, d.stats.counts[one] * d.batch) for d in phases]
+            mark = hashlib.blake2b(drawn[0][:, :2].tobytes(), digest_size=16).hexdigest()
+            same = next((old.id for old in store.versions([name]) if old.code == mark), None)
+            saved.append((store.adopt(Version(name, "{}", mark, ""), same), drawn))
+    for row, drawn in saved:
         for data, values in zip(phases, drawn, strict=True):
             for number, outputs in enumerate(values.T.tolist()):
                 store.save(row, data.phase, number, dict(zip(source.outputs, outputs, strict=True)))

@@ -12,17 +12,19 @@ from rsenv import validate
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Phase, Replication
 from rsenv.theory import Floats
-from rsenv.workers.runner import agrees
+from rsenv.workers.runner import Observed, Repeat, agrees
 
-Rerun = Callable[[Sequence[Replication]], simpy.Event]  # its value is their outcomes
+Rerun = Callable[[Sequence[Repeat]], simpy.Event]  # its value is their outcomes
 
 _DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best
+_MOST_FILES = 10_000
 MOST_REPLICATIONS = 2 + _PAIRS * _DISTINCT
 
 
 class Sample(NamedTuple):
     phase: Phase
+    seed: int
     names: Sequence[str]
     outputs: Sequence[str]
     data: dict[int, Floats]  # by system: a row a replication, a column an output
@@ -30,29 +32,38 @@ class Sample(NamedTuple):
 
 def probe(sample: Sample, means: Floats, rerun: Rerun) -> Process:
     """Spend a few replications, and give the warnings that they lead to."""
-    phase, names, outputs, data = sample
+    phase, seed, names, outputs, data = sample
     systems = sorted(data)
     if not systems:
         return []
     ends = list(dict.fromkeys([systems[0], systems[-1]]))
-    repeats = yield rerun([Replication.of(phase, system, 0) for system in ends])
-    for system, repeat in zip(ends, repeats, strict=True):
-        if not agrees(repeat, outputs, data[system][0]):
+    numbers = {(systems[0], 0): None, (systems[-1], min(1, len(data[systems[-1]]) - 1)): None}
+    repeats = yield rerun([Repeat(Replication.of(phase, s, n), seed) for s, n in numbers])
+    for (system, number), repeat in zip(numbers, repeats, strict=True):
+        if not agrees(repeat, outputs, data[system][number]):
             return [
-                f"The model is not repeatable: replication 1 of {names[system]!r} gave a different "
-                "result when it was run again. It ignores the seed that it is given, or keeps "
-                "state in a global or a parameter. State makes replications dependent, which "
-                "voids the guarantee. Draw from rng, streams or seed, and build state in the model."
+                f"The model is not repeatable: replication {number + 1} of {names[system]!r} gave "
+                "a different result when it was run again. It ignores the seed that it is given, "
+                "keeps state in a global or a parameter, or shares a file with other replications. "
+                "That voids the guarantee. Draw from rng, streams or seed, build state in the "
+                "model, and write files in its own `folder`."
             ]
+    seedings = [repeat.seedings if isinstance(repeat, Observed) else set() for repeat in repeats]
+    if len({number for _, number in numbers}) == 2 and (fixed := seedings[0] & seedings[1]):
+        return [
+            f"The model calls {min(fixed)} with the same seed in different replications. What "
+            "it draws from that generator never varies, so the answer is for that one draw alone. "
+            "Unless that is meant, give the model a parameter `seed`, and seed from that."
+        ]
     if phase.crn:
         return []  # `twins` sees every pair for free
     leaders = sorted(systems, key=lambda system: -means[system])[:2]
     for pair in dict.fromkeys(tuple(sorted(pair)) for pair in (systems[:2], ends, leaders)):
         first, other = pair[0], pair[-1]
-        numbers = sorted(np.unique(data[first], axis=0, return_index=True)[1].tolist())
-        if first != other and len(numbers) >= _DISTINCT:
-            for n in numbers[:_DISTINCT]:
-                (outcome,) = yield rerun([Replication(n, other, phase.index, seeded_as=first)])
+        distinct = sorted(np.unique(data[first], axis=0, return_index=True)[1].tolist())
+        if first != other and len(distinct) >= _DISTINCT:
+            for n in distinct[:_DISTINCT]:
+                (outcome,) = yield rerun([Repeat(Replication(n, other, phase.index, first), seed)])
                 if not agrees(outcome, outputs, data[first][n]):
                     break
             else:
@@ -85,3 +96,26 @@ def _twin_warning(names: Sequence[str], systems: list[int]) -> str:
         "same random numbers. Either they are exactly tied, or their parameters never reach the "
         "model: look for a misspelt key, or a global that is set but not read."
     )
+
+
+class SharedFiles:
+    """Finds a file that replications in several processes write, and that they also read."""
+
+    def __init__(self) -> None:
+        self._writers: dict[str, set[int]] = {}
+        self._read: set[str] = set()
+
+    def note(self, seen: Observed) -> None:
+        if len(self._writers) < _MOST_FILES:
+            for path in seen.writes:
+                self._writers.setdefault(path, set()).add(seen.process)
+            self._read |= seen.reads & seen.writes
+
+    def warnings(self) -> list[str]:
+        shared = sorted(path for path in self._read if len(self._writers[path]) > 1)
+        text = (
+            f"Replications on different workers write and read the same file, "
+            f"{validate.listing(shared, 3)}, so one may have read another's. That voids the "
+            "guarantee. Give the model a parameter `folder`, and put its files there."
+        )
+        return [text] if shared else []

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import inspect
 import json
 import os
 import re
-import shlex
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from rsenv.errors import InputError, RunError
+from rsenv.workers import shell, watching
 
 _SLOT = re.compile(r"\{\{([A-Za-z_]\w*)\}\}|\{([A-Za-z_]\w*)\}")
 _LARGEST_HASHED = 1 << 26  # bytes; a larger file is known by its size and time
@@ -37,14 +38,17 @@ class Command:
             return str(values[match[2]]) if match[2] else "{" + match[1] + "}"
 
         argv = [_SLOT.sub(fill, part) for part in self.argv]
+        named = self._files(argv)
         try:
             done = subprocess.run(
                 argv, cwd=self.folder, stdin=subprocess.DEVNULL, capture_output=True, check=False
             )
         except (OSError, ValueError) as error:
             raise RunError(f"The program {argv[0]!r} could not be started: {error}.") from None
+        for path, stamp in self._files(argv).items():
+            watching.note(path, written=named.get(path) != stamp)
         out, errors = (raw.decode(errors="replace").strip() for raw in (done.stdout, done.stderr))
-        detail = f"$ {shlex.join(argv)}\n{out[-1000:]}\n{errors[-2000:]}".rstrip()
+        detail = f"$ {shell.join(argv)}\n{out[-1000:]}\n{errors[-2000:]}".rstrip()
         if done.returncode:
             raise RunError(f"The program ended with exit code {done.returncode}.\n{detail}")
         value = _last_value(out)
@@ -54,8 +58,24 @@ class Command:
             )
         return value
 
+    def _files(self, argv: Sequence[str]) -> dict[str, tuple[int, int]]:
+        """The size and time of each file that the arguments name, also as in --input=FILE."""
+        stamps = {}
+        for part in (shutil.which(argv[0]) or argv[0], *argv[1:]):
+            for name in {part, part.partition("=")[2], part[2:] if part[:1] == "-" else part}:
+                path = name if os.getcwd() == self.folder else os.path.join(self.folder, name)
+                if os.path.isfile(path):
+                    with contextlib.suppress(OSError):
+                        status = os.stat(path)
+                        stamps[path] = status.st_size, status.st_mtime_ns
+        return stamps
+
+    def _logic(self) -> list[str]:
+        """Its files are found as it runs, when it shows which of them it writes."""
+        return self.argv
+
     def _fingerprint(self) -> list[Any]:
-        """The arguments, and the contents of the program and of any file that they name."""
+        """For stores with no record of inputs: the arguments, and the files that they name."""
         marks: list[Any] = [*self.argv]
         for part in (shutil.which(self.argv[0]) or self.argv[0], *self.argv[1:]):
             path = os.path.join(self.folder, part)
@@ -77,8 +97,9 @@ def _parameter(name: str) -> inspect.Parameter:
 
 def _last_value(text: str) -> Any:
     """The number on the last line, or the JSON object that ends the text; else None."""
+    line = text.rpartition("\n")[2].strip().removeprefix("[1] ").strip()  # as R prints it
     try:
-        return float(text.rpartition("\n")[2])
+        return float({"true": "1", "false": "0"}.get(line.casefold(), line))
     except ValueError:
         starts = [match.start() for match in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)]
     for start in starts[:-200:-1] if text.endswith("}") else ():
@@ -92,7 +113,8 @@ def _last_value(text: str) -> Any:
 def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
     """A model that runs a program, with no shell, and reads the number or JSON that it prints last.
 
-    In each argument, `{seed}` and `{parameter}` are filled in. `{{name}}` gives a plain `{name}`.
+    In each argument, `{seed}`, `{parameter}` and a scratch `{folder}` are filled in. `{{name}}`
+    gives a plain `{name}`.
     """
     if isinstance(argv, str | bytes | os.PathLike) or not argv:
         raise InputError(

@@ -27,6 +27,8 @@ class Setup:
     timeout: float | None = None
     store: Store | None = None
     checks: bool = False
+    retries: int = 0
+    trust_store: bool = False
 
 
 class Systems(ABC):

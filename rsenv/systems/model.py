@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import dis
 import inspect
-import math
-import re
-import types
+import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
-from functools import lru_cache
-from itertools import islice, pairwise, product
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -19,10 +15,12 @@ import numpy as np
 from rsenv import validate
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
+from rsenv.systems import naming
+from rsenv.systems.calling import check_call
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.simulator import Simulator
 from rsenv.theory import Floats
-from rsenv.workers.replication import INJECTED, injected
+from rsenv.workers.runner import Call, ModelRunner
 
 MOST_MODELS = 1_000_000
 Model = Callable[..., Any]
@@ -35,72 +33,101 @@ class System:
     model: Model
     params: dict[str, Any]
     name: str
+    _named: bool = attrs.field(repr=False)
+    _key: str = attrs.field(repr=False)  # of its streams: the name, before any shortening
 
     def __init__(
         self, model: Model, params: Mapping[str, Any] | None = None, name: str | None = None
     ) -> None:
+        params = params.to_dict() if hasattr(params, "iloc") and params.ndim == 1 else params  # type: ignore[union-attr]
         if not isinstance(params, Mapping | None) or not all(
             isinstance(k, str) for k in params or ()
         ):
             raise InputError(f"params must be a dict from names to values, not {params!r}.")
         params = dict(params or {})
-        _check_call(model, params)
-        if name is None:
-            name = ", ".join(_label(*item) for item in params.items()) or _spell(model)
-        self.__attrs_init__(model, params, str(name))
+        check_call(model, params)
+        if name is not None:
+            self.__attrs_init__(model, params, str(name), True, str(name))
+            return
+        key = ", ".join(f"{k}={naming.spell(v)}" for k, v in params.items()) or naming.spell(model)
+        short = ", ".join(f"{k}={naming.labels([v])[0]}" for k, v in params.items()) or key
+        self.__attrs_init__(model, params, short, False, key)
 
 
 class Models(Systems):
     """Systems that run a model. Iterating gives each as a `System`."""
 
-    def __init__(self, names: list[str], calls: Sequence[tuple[Model, dict[str, Any]]]) -> None:
-        if len(set(names)) < len(names):
-            twice = (name for name, count in Counter(names).items() if count > 1)
-            raise InputError(
-                f"Several systems have the same name: {validate.listing(twice, 5)}. Remove the "
-                "duplicates, or give each System its own name=."
-            )
+    def __init__(self, names: list[str], calls: Sequence[Call], keys: list[str]) -> None:
+        refuse_twins(names)
         self.names, self._calls = names, calls
+        self._keys = keys if keys != names and len(set(keys)) == len(keys) else names
 
     def __iter__(self) -> Iterator[System]:
-        return (System(*call, name) for call, name in zip(self._calls, self.names, strict=True))
+        for call, name, key in zip(self._calls, self.names, self._keys, strict=True):
+            system = System(*call, name)
+            object.__setattr__(system, "_key", key)
+            yield system
+
+    def where(self, predicate: Callable[..., Any]) -> Models:
+        """The systems for which `predicate` is true. It takes any of their parameters by name."""
+        allows = Condition(predicate)
+        kept = [system for system, call in enumerate(self._calls) if allows(call.params)]
+        if not kept:
+            raise InputError(f"where() allows none of the {len(self):,} systems. Loosen it.")
+        names, keys = ([all_[system] for system in kept] for all_ in (self.names, self._keys))
+        return Models(names, [self._calls[system] for system in kept], keys)
+
+    def _runner(self, seed: int) -> ModelRunner:
+        return ModelRunner(self.names, self._keys, self._calls, seed)
 
     def _params(self, system: int) -> dict[str, Any]:
-        return dict(self._calls[system][1])
+        return dict(self._calls[system].params)
 
     def _open(self, setup: Setup) -> Source:
-        return Simulator(self.names, self._calls, setup)
+        return Simulator(self._runner(setup.seed), setup)
 
     def _truth(self, output: str) -> Floats | None:
         means = []
         for model, params in self._calls:
-            if not callable(getattr(model, "exact", None)):
+            exact = model.exact(**params) if callable(getattr(model, "exact", None)) else {}  # type: ignore[attr-defined]
+            if output in exact or (not output and len(exact) == 1):
+                means.append(exact[output] if output else next(iter(exact.values())))
+            elif isinstance(params.get(output), numbers.Real):
+                means.append(params[output])
+            else:
                 return None
-            exact = model.exact(**params)  # type: ignore[attr-defined]
-            if output not in exact and (output or len(exact) > 1):
-                return None
-            means.append(exact[output] if output else next(iter(exact.values())))
-        return np.array(means)
+        return np.array(means, dtype=float)
 
 
-def grid(model: Model, /, **values: Any) -> Models:
-    """A system for each combination of values. A single value is the same for all."""
-    fixed = {key: value for key, value in values.items() if _is_single(value)}
-    axes = {key: _axis(key, value) for key, value in values.items() if key not in fixed}
-    if not axes:
-        return gather([System(model, fixed)])
-    size = math.prod(len(axis) for axis in axes.values())
-    if size > MOST_MODELS:
+class Condition:
+    """A user's predicate, called with the parameters that it names."""
+
+    def __init__(self, predicate: Any) -> None:
+        if not callable(predicate):
+            raise InputError(f"where takes a function, like lambda a, b: a < b, not {predicate!r}.")
+        taken = inspect.signature(predicate).parameters.values()
+        self._predicate, self._all = predicate, any(p.kind is p.VAR_KEYWORD for p in taken)
+        named = [p for p in taken if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+        self._names = [p.name for p in named]
+        self._needed = {p.name for p in named if p.default is p.empty}
+
+    def __call__(self, params: Mapping[str, Any]) -> bool:
+        if not self._needed <= params.keys():
+            raise InputError(
+                f"where() asks for {validate.listing(self._needed - params.keys())}, but the "
+                f"parameters are {validate.listing(params)}. Name its arguments after those."
+            )
+        given = params if self._all else {n: params[n] for n in self._names if n in params}
+        return bool(self._predicate(**given))
+
+
+def refuse_twins(names: Sequence[str]) -> None:
+    if len(set(names)) < len(names):
+        twice = (name for name, count in Counter(names).items() if count > 1)
         raise InputError(
-            f"The grid has {size:,} points, and the limit is {MOST_MODELS:,} systems with a model. "
-            "Use fewer or coarser values."
+            f"Several systems have the same name: {validate.listing(twice, 5)}. Remove the "
+            "duplicates, or give each System its own name=."
         )
-    _check_call(model, values)
-    labels = [[_label(key, value) for value in axis] for key, axis in axes.items()]
-    calls = [
-        (model, dict(zip(axes, point, strict=True)) | fixed) for point in product(*axes.values())
-    ]
-    return Models([", ".join(parts) for parts in product(*labels)], calls)
 
 
 def gather(systems: Iterable[Any]) -> Models:
@@ -108,92 +135,29 @@ def gather(systems: Iterable[Any]) -> Models:
     members: list[System] = []
     for item in islice(systems, MOST_MODELS + 1):
         if not isinstance(item, System | Models):
+            hint = " For a list of parameters, use table(model, rows)." * isinstance(item, Mapping)
             raise InputError(
-                f"A list of systems holds System(model, params) or grid(...), not {item!r}."
+                f"A list of systems holds System(model, params) or grid(...), not {item!r}.{hint}"
             )
         members.extend(item if isinstance(item, Models) else [item])
     if not members:
         raise InputError("There are no systems. Give at least one System, or a grid.")
     if len(members) > MOST_MODELS:
         raise InputError(f"The limit is {MOST_MODELS:,} systems with a model. Use fewer.")
-    return Models([m.name for m in members], [(m.model, m.params) for m in members])
+    calls = [Call(member.model, member.params) for member in members]
+    return Models(_told_apart(members), calls, [member._key for member in members])
 
 
-def _is_single(value: Any) -> bool:
-    return isinstance(value, str | bytes | Mapping) or not np.iterable(value)
-
-
-def _axis(key: str, values: Iterable[Any]) -> Sequence[Any]:
-    if isinstance(values, set | frozenset):
-        values = sorted(values, key=_spell)
-    if isinstance(values, Sized) and len(values) > MOST_MODELS:
-        return range(len(values))  # only its length is used, to refuse it
-    axis = [v.item() if isinstance(v, np.generic) else v for v in islice(values, MOST_MODELS + 1)]
-    if not axis:
-        raise InputError(f"{key} has no values, so the grid has no systems. Give it at least one.")
-    return axis
-
-
-def _label(key: str, value: Any) -> str:
-    return f"{key}={_spell(value)}"
-
-
-def _spell(value: Any) -> str:
-    """Text that is the same in every process, since a name keys its system's random numbers."""
-    if isinstance(value, float):
-        return str(float(f"{value:.15g}"))  # 0.3, not 0.30000000000000004
-    if callable(value) and hasattr(value, "__name__"):
-        return value.__name__
-    return value if isinstance(value, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
-
-
-@lru_cache(maxsize=64)
-def _returns_a_value(code: types.CodeType) -> bool:
-    for before, step in pairwise(dis.get_instructions(code)):
-        constant = before if step.opname == "RETURN_VALUE" and not step.is_jump_target else step
-        nothing = constant.opname.endswith("_CONST") and constant.argval is None
-        if step.opname in ("RETURN_VALUE", "RETURN_CONST") and not nothing:
-            return True
-    return False
-
-
-def _check_call(model: Any, params: Mapping[str, Any]) -> None:
-    if not callable(model):
-        raise InputError(
-            f"A model must be callable, not {model!r}. Pass the function itself, without brackets."
-        )
-    name = _spell(model)
-    if clash := [key for key in params if key in INJECTED]:
-        raise InputError(
-            f"{clash[0]!r} cannot be a parameter: rsenv gives the model its {clash[0]} in every "
-            "replication. Remove it, or rename the parameter. The run's seed is run(seed=...)."
-        )
-    code = getattr(model, "__code__", None)
-    unbound = code and not inspect.ismethod(model) and code.co_varnames[:1] == ("self",)
-    if unbound or (isinstance(model, type) and not hasattr(model, "items")):
-        raise InputError(
-            f"{name} is a class, or a method of one. Pass a function that makes an instance, runs "
-            "it and returns the outputs."
-        )
-    if inspect.isgeneratorfunction(model) and "env" not in injected(model):
-        raise InputError(f"{name} yields, but has no parameter named env. Add one, or rename it.")
-    if code and inspect.isgeneratorfunction(model) and not _returns_a_value(code):
-        raise InputError(
-            f"{name} never returns its outputs. End it with `return`. If it is meant to run for "
-            "ever, pass a function that starts it with env.process(...), calls env.run(until=...) "
-            "and returns the outputs."
-        )
-    try:
-        signature = inspect.signature(model)
-    except ValueError:  # some built-in callables have no signature
-        return
-    given = dict.fromkeys([*params, *injected(model)])
-    try:
-        signature.bind_partial(**given)  # names a misspelt parameter before the one it leaves out
-        signature.bind(**given)
-    except TypeError as error:
-        own = validate.listing(key for key in signature.parameters if key not in INJECTED)
-        raise InputError(
-            f"{name} cannot be called with these parameters: {error}. It takes {own or 'none'} "
-            f"from you, and rsenv supplies only {', '.join(INJECTED)}."
-        ) from None
+def _told_apart(members: list[System]) -> list[str]:
+    """Their names. Default names that clash are made again, with the others in view."""
+    counts = Counter(member.name for member in members)
+    clashing = [m for m in members if counts[m.name] > 1 and not m._named and m.params]
+    labels = {}
+    for key in {key for member in clashing for key in member.params}:
+        values = {id(m.params[key]): m.params[key] for m in clashing if key in m.params}
+        labels[key] = dict(zip(values, naming.labels([*values.values()]), strict=True))
+    renamed = {
+        id(m): ", ".join(f"{key}={labels[key][id(value)]}" for key, value in m.params.items())
+        for m in clashing
+    }
+    return [renamed.get(id(member), member.name) for member in members]

@@ -13,7 +13,8 @@ from rsenv.engine.environment import Environment, Process
 from rsenv.engine.scheduler import Backlog, Order, Scheduler
 from rsenv.engine.source import Phase, Replication
 from rsenv.errors import Error
-from rsenv.workers.replication import Failure, Outputs
+from rsenv.workers.outputs import Outputs
+from rsenv.workers.replication import Failure
 
 
 class Host(Protocol):

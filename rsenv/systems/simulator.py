@@ -6,8 +6,10 @@ import math
 from array import array
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
+import simpy
 
 from rsenv.engine.environment import Process
 from rsenv.engine.goal import resolve
@@ -20,10 +22,12 @@ from rsenv.systems.family import Setup
 from rsenv.systems.process import SystemProcess
 from rsenv.theory import Floats, Ints
 from rsenv.workers import dispatch
-from rsenv.workers.replication import Failure, Outputs, is_external
-from rsenv.workers.runner import Call, ModelRunner, Outcome, fault
+from rsenv.workers.outputs import Outputs, read_outputs
+from rsenv.workers.replication import Failure, is_external
+from rsenv.workers.runner import ModelRunner, Observed, Outcome, Repeat, fault
 
 _SLOW = 0.005  # seconds a replication, above which a round of decisions costs nothing beside it
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0  # seconds before a failed replication is tried again
 _THREADS = (
     "The executor's threads share one process, so they ran one replication at a time. Use "
     "workers=, a process pool, or Dask workers with one thread each."
@@ -33,10 +37,12 @@ _THREADS = (
 class Simulator(Source):
     costly = True
 
-    def __init__(self, names: Sequence[str], calls: Sequence[Call], setup: Setup) -> None:
-        super().__init__(names, setup.outputs)
-        self.env, self._setup = setup.env, setup
-        self._runner = runner = ModelRunner(names, calls, setup.seed)
+    def __init__(self, runner: ModelRunner, setup: Setup) -> None:
+        super().__init__(runner.names, setup.outputs)
+        self.env, self._setup, self._runner = setup.env, setup, runner
+        runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
+        self._shared_files = checks.SharedFiles()
+        self._succeeded = False
         self._resolved = False  # whether the outputs' names have been matched to the model's
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and system
         self._processors = dispatch.processors_for(
@@ -49,14 +55,18 @@ class Simulator(Source):
             isolate=any(map(is_external, runner.models)),
         )
         self.scheduler = Scheduler(self.env, self._processors, self._deliver)
-        self._reuse = Reuse(setup.store, runner, self.warnings) if setup.store else None
+        self._reuse = setup.store and Reuse(
+            setup.store, runner, self.warnings, trust=setup.trust_store, checks=setup.checks
+        )
+        self._choosing = simpy.Resource(self.env)
 
     def fetch(self, demand: Demand) -> Process:
         if not len(demand.systems):
             return
-        if self._reuse:
-            rerun = self.scheduler.run if self._setup.checks else None
-            yield from self._reuse.verify(demand, self.outputs, rerun)
+        if self._reuse and not self._reuse.knows(asked := demand.systems.tolist()):
+            with self._choosing.request() as turn:
+                yield turn
+                yield from self._reuse.choose(asked, self.outputs, self._rerun)
         order = Order(self.env.event(), demand.needed)
         order.unfilled = len(demand.systems)
         candidates = partial(self._candidates, demand) if demand.ahead else None
@@ -86,23 +96,73 @@ class Simulator(Source):
         self._accept(system, number, outputs)
 
     def _deliver(self, unit: Replication, outcome: Outcome) -> None:
+        if isinstance(outcome, Failure) and self._setup.retries:
+            self.env._spawn(self._recover(unit, outcome))
+        else:
+            self._keep(unit, outcome)
+
+    def _recover(self, unit: Replication, failure: Failure) -> Process:
+        self._keep(unit, (yield from self._retry(unit, failure)))
+
+    def _retry(self, unit: Replication | Repeat, outcome: Outcome) -> Process:
+        """Try a failed replication again, after a pause that doubles. Give its last outcome."""
+        for attempt in range(self._setup.retries):
+            if not isinstance(outcome, Failure):
+                break
+            yield self.env._after_real(min(_FIRST_PAUSE * 2 ** min(attempt, 20), _LONGEST_PAUSE))
+            (outcome,) = yield self.scheduler.run([unit])
+        if isinstance(outcome, Failure) and self._setup.retries:
+            return outcome._replace(reason=f"{outcome.reason} It was tried {attempt + 2} times.")
+        return outcome
+
+    def _rerun(self, units: Sequence[Repeat]) -> simpy.Event:
+        """Replications for a check, which count for nothing. The value is their outcomes."""
+
+        def rerun() -> Process:
+            outcomes = yield self.scheduler.run(units)
+            for place, unit in enumerate(units):
+                outcomes[place] = yield from self._retry(unit, outcomes[place])
+            return outcomes
+
+        return self.env._spawn(rerun())
+
+    def _keep(self, unit: Replication, outcome: Outcome) -> None:
         system = self._systems[unit.phase, unit.system]
-        if self._reuse and not isinstance(outcome, Failure):
+        if isinstance(outcome, Failure):
+            self.simulated += 1
+            system.fail(unit.number, outcome)
+            return
+        if self._reuse:
             self._reuse.save(unit, outcome)
+        if isinstance(outcome, Observed):
+            self._shared_files.note(outcome)
+            outcome = outcome.outputs
         self._accept(system, unit.number, outcome)
 
-    def _accept(self, system: SystemProcess, number: int, outcome: Outcome) -> None:
+    def _accept(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
         self.simulated += 1
-        if isinstance(outcome, Failure):
-            system.fail(number, outcome)
-            return
         if not self._resolved:
-            self.outputs, self._resolved = resolve(self.outputs, list(outcome)), True
-            resolve(self._setup.bounded, list(outcome))
-        if failure := fault(outcome, self.outputs):
+            self._resolve(outputs, self._runner.calls[system.system].params)
+        if self.parameters:
+            params = self._runner.calls[system.system].params
+            outputs = read_outputs({n: params[n] for n in self.parameters if n in params}) | outputs
+        if failure := fault(outputs, self.outputs):
             system.fail(number, failure)
         else:
-            system.receive(number, [outcome[name] for name in self.outputs])  # type: ignore[misc]
+            system.receive(number, [outputs[name] for name in self.outputs])  # type: ignore[misc]
+
+    def _resolve(self, outputs: Outputs, params: dict[str, Any]) -> None:
+        """Match the names in use to the model's. A parameter may stand in for an output."""
+        self.parameters = {name for name in self.outputs if name in params and name not in outputs}
+        numeric = [name for name, value in outputs.items() if not isinstance(value, str)]
+
+        def match(name: str) -> str:
+            known = name in outputs or name in self.parameters
+            return name if known else resolve([name], numeric or [*outputs])[0]
+
+        self.outputs, self._resolved = [match(name) for name in self.outputs], True
+        for name in self._setup.bounded:
+            match(name)
 
     def error(self, unit: Replication, failure: Failure) -> Error:
         return self._runner.error(unit, failure)
@@ -134,9 +194,11 @@ class Simulator(Source):
     def check(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
         if self._setup.checks and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
-            self.warnings += yield from checks.probe(sample, means, self.scheduler.run)
+            self.warnings += yield from checks.probe(sample, means, self._rerun)
 
     def review(self, phase: Phase, counts: Ints) -> None:
+        self._succeeded = True
+        self.warnings += self._shared_files.warnings()
         if self._setup.checks and phase.crn:
             self.warnings += checks.twins(self._sample(phase, counts))
         if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
@@ -144,14 +206,18 @@ class Simulator(Source):
 
     def _sample(self, phase: Phase, counts: Ints) -> checks.Sample:
         width = len(self.outputs)
+        own = [row for row, name in enumerate(self.outputs) if name not in self.parameters]
         rows = {
             system: np.array(self._systems[phase.index, system].values[: n * width]).reshape(n, -1)
             for system, n in enumerate(counts.tolist())
             if n
         }
-        return checks.Sample(phase, self.names, self.outputs, rows)
+        if self.parameters:
+            rows = {system: values[:, own] for system, values in rows.items() if own}
+        outputs = [self.outputs[row] for row in own]
+        return checks.Sample(phase, self._runner.seed, self.names, outputs, rows)
 
     def close(self) -> None:
         self._processors.close()
         if self._reuse:
-            self._reuse.close()
+            self._reuse.close(succeeded=self._succeeded)

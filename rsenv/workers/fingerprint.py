@@ -1,7 +1,8 @@
 """What a model depends on, as far as its code shows.
 
 The walk follows names from the model through the user's own functions, classes and modules. It
-stops at installed packages, which it knows by name alone.
+stops at installed packages, which it knows by name alone. Stores hold these digests, so a change
+to how they are made would make stored replications look stale.
 """
 
 from __future__ import annotations
@@ -40,20 +41,20 @@ class Survey(NamedTuple):
     members: dict[Place, Any]
 
 
-def survey(model: object) -> Survey:
-    walk = _Walk(frozenset(), frozenset())
+def survey(model: object, kind: type[Walk] | None = None) -> Survey:
+    walk = (kind or Walk)(frozenset(), frozenset())
     for _ in range(8):  # each pass may reach further into modules, by the names that it met
         known = len(walk.mentioned)
-        walk = _Walk(frozenset(walk.assigned), frozenset(walk.mentioned))
+        walk = type(walk)(frozenset(walk.assigned), frozenset(walk.mentioned))
         walk.visit(model, walk.code)
         if len(walk.mentioned) == known:
             break
     return Survey(walk.code.hexdigest(), walk.data.hexdigest(), walk.members)
 
 
-def digest(params: Mapping[str, Any]) -> str:
+def digest(params: Mapping[str, Any], kind: type[Walk] | None = None) -> str:
     """One digest of everything in `params`."""
-    walk = _Walk(frozenset(), None)
+    walk = (kind or Walk)(frozenset(), None)
     walk.data = walk.code
     walk.visit(dict(sorted(params.items())), walk.code)
     return walk.code.hexdigest()
@@ -66,29 +67,31 @@ def _library_folders() -> tuple[str, ...]:
     return tuple(folder + os.sep for folder in (paths["stdlib"], paths["platstdlib"], ours))
 
 
-def _is_library(module: str | None) -> bool:
+def is_library(module: str | None) -> bool:
     if module in sys.builtin_module_names:
         return True
     file = getattr(sys.modules.get(module or ""), "__file__", None)
-    if module == "__main__" or not file:
-        return False
+    return module != "__main__" and isinstance(file, str) and is_library_file(file)
+
+
+def is_library_file(file: str) -> bool:
     return file.startswith(_library_folders()) or "site-packages" in file or "dist-packages" in file
 
 
-def _is_constant(value: Any) -> bool:
+def is_constant(value: Any) -> bool:
     if isinstance(value, tuple | frozenset):
-        return all(map(_is_constant, value))
+        return all(map(is_constant, value))
     return isinstance(value, (*_SCALARS, enum.Enum))
 
 
-def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+def instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _instructions(constant)
+            yield from instructions(constant)
 
 
-class _Walk:
+class Walk:
     def __init__(self, volatile: frozenset[str], wanted: frozenset[str] | None) -> None:
         self.code, self.data = hashlib.blake2b(digest_size=16), hashlib.blake2b(digest_size=16)
         self.assigned: set[str] = set()  # names that the code sets, so their values are state
@@ -133,7 +136,7 @@ class _Walk:
             )
             self._all([raw, value.shape], into)
         elif isinstance(value, set | frozenset):
-            self._all(sorted(ascii(item) for item in value if _is_constant(item)), into)
+            self._all(sorted(ascii(item) for item in value if is_constant(item)), into)
         elif isinstance(value, dict | list | tuple):
             self._all(list(value.items() if isinstance(value, dict) else value), into)
         else:
@@ -152,7 +155,7 @@ class _Walk:
             self._all([value.name, value.value], into)
         elif hasattr(kind, "to_numpy") and hasattr(kind, "axes"):
             self._all([value.to_numpy(), *map(list, value.axes)], into)
-        elif not _is_library(kind.__module__):
+        elif not is_library(kind.__module__):
             state = dict(getattr(value, "__dict__", {}))
             slots = (s for base in kind.__mro__ for s in getattr(base, "__slots__", ()))
             state |= {s: getattr(value, s, None) for s in slots if not s.startswith("__")}
@@ -172,11 +175,11 @@ class _Walk:
 
     def _named(self, name: str, value: Any) -> None:
         """A global, a closure's cell or an attribute."""
-        constant = _is_constant(value) and name not in self._volatile
+        constant = is_constant(value) and name not in self._volatile
         self._all([name, value], self.code if constant else self.data)
 
     def _function(self, function: types.FunctionType) -> None:
-        code, library = function.__code__, _is_library(function.__module__)
+        code, library = function.__code__, is_library(function.__module__)
         self.visit(function.__qualname__, self.code)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # an empty cell
@@ -185,10 +188,17 @@ class _Walk:
             self._all([code, function.__defaults__, function.__kwdefaults__], self.code)
         if library:
             return
-        steps, space = list(_instructions(code)), function.__globals__
+        steps = list(instructions(code))
+        self._follow(function, steps, {step.argval for step in steps if step.opcode in dis.hasname})
+
+    def _follow(
+        self, function: types.FunctionType, steps: list[dis.Instruction], names: set[str]
+    ) -> None:
+        """Visit the globals that the function reads."""
+        space = function.__globals__
         if function.__name__ != "__init__":
             self.assigned |= {step.argval for step in steps if step.opname in _STORES}
-        self.mentioned |= {step.argval for step in steps if step.opcode in dis.hasname}
+        self.mentioned |= names
         for name in sorted({step.argval for step in steps if step.opname == "LOAD_GLOBAL"}):
             if name in space and not name.startswith("__"):
                 self._member(space.get("__name__"), "", name, space[name])
@@ -196,7 +206,7 @@ class _Walk:
     def _namespace(self, space: types.ModuleType | type) -> None:
         module = space.__module__ if isinstance(space, type) else space.__name__
         owner = space.__qualname__ if isinstance(space, type) else ""
-        if _is_library(module):
+        if is_library(module):
             self.visit(owner or module, self.data)
             return
         if isinstance(space, type):

@@ -5,13 +5,13 @@ from __future__ import annotations
 import contextlib
 import inspect
 import io
-import numbers
 import random
 import sys
+import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,10 +20,12 @@ import simpy
 
 from rsenv.engine import streams
 from rsenv.errors import RunError
+from rsenv.workers.outputs import Outputs, read_outputs
 
 INJECTED = ("env", "rng", "streams", "seed")
+OPTIONAL = ("folder",)  # given only to a model that has no value of its own for it
 
-Outputs = dict[str, float | str]  # text describes a value that is no number
+SCRATCH = "rsenv-scratch-"  # starts the name of a replication's own folder
 
 _CONTAINERS, _LARGEST_COPY = {dict, list, tuple, set, np.ndarray}, 1_000_000
 _PACKAGE = Path(__file__).parent.parent
@@ -44,12 +46,13 @@ class Failure(NamedTuple):
 
 
 def injected(model: Callable[..., Any]) -> tuple[str, ...]:
-    """Which of `INJECTED` the model's signature names."""
+    """What the model's signature asks rsenv for."""
     try:
         parameters = inspect.signature(model).parameters
     except ValueError:  # some built-in callables have no signature
         return ()
-    return tuple(name for name in INJECTED if name in parameters)
+    empty = {name for name, given in parameters.items() if given.default is given.empty}
+    return (*(n for n in INJECTED if n in parameters), *(n for n in OPTIONAL if n in empty))
 
 
 def is_external(model: object) -> bool:
@@ -89,8 +92,9 @@ def replicate(
     phase_key: bytes,
     phase: int,
     replication: int,
+    around: Callable[[Callable[[], Any]], Any] | None = None,
 ) -> Outputs:
-    """Run the model once. Call this inside `borrowed_globals`."""
+    """Run the model once, inside `around` if there is one. Call this in `borrowed_globals`."""
     key = streams.replication_key(phase_key, replication)
     seed = streams.model_seed(phase_key, phase, replication)
     given = {name: _own_copy(value) for name, value in params.items()}
@@ -106,6 +110,21 @@ def replicate(
         # Neither is `seed` itself, which the model may give to generators of its own.
         random.seed(int.from_bytes(key, "little"))
         np.random.seed(seed * 0x9E3779B1 & 0xFFFFFFFF)
+    if "folder" in wants and "folder" not in given:
+        call = partial(_call_in_a_folder, model, given, wants)
+    elif around is None:
+        return _call(model, given, wants)
+    else:
+        call = partial(_call, model, given, wants)
+    return around(call) if around else call()
+
+
+def _call_in_a_folder(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Outputs:
+    with tempfile.TemporaryDirectory(prefix=SCRATCH, ignore_cleanup_errors=True) as folder:
+        return _call(model, given | {"folder": Path(folder)}, wants)
+
+
+def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Outputs:
     value = model(**given)
     if inspect.isgenerator(value):
         value = _run_process(given["env"] if "env" in wants else None, value)
@@ -149,32 +168,6 @@ def _run_process(env: simpy.Environment | None, generator: Any) -> Any:
                 f"a helper with `yield env.process(helper(...))`.\n{str(error).strip()}"
             ) from None
         raise
-
-
-def read_outputs(value: Any) -> Outputs:
-    if type(value) is float:
-        return {"value": value}
-    if hasattr(value, "columns") and hasattr(value, "iloc"):
-        if len(value) != 1:
-            raise RunError(f"The model returned a table of {len(value)} rows. Return one row.")
-        value = value.iloc[0]
-    if hasattr(value, "items"):
-        return {str(name): _number(item) for name, item in value.items()}
-    number = _number(value)
-    if isinstance(number, str):
-        raise RunError(f"The model returned {number}. Return a number, or a dict of numbers.")
-    return {"value": number}
-
-
-def _number(value: Any) -> float | str:
-    if type(value) is float:
-        return value
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, numbers.Real | np.bool_ | Decimal):
-        with contextlib.suppress(OverflowError, TypeError):
-            return float(value)
-    return repr(value)[:80]
 
 
 def describe_failure(error: BaseException) -> Failure:

@@ -4,75 +4,137 @@ from __future__ import annotations
 
 import contextlib
 import math
-import shlex
+import os
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rsenv.engine import streams
 from rsenv.engine.source import LARGEST, Replication
 from rsenv.errors import RunError
-from rsenv.workers import replication
-from rsenv.workers.replication import Failure, Outputs
+from rsenv.workers import replication, shell, watching
+from rsenv.workers.outputs import Outputs
+from rsenv.workers.replication import Failure
 
-Call = tuple[Callable[..., Any], dict[str, Any]]
-Outcome = Outputs | Failure
+
+class Call(NamedTuple):
+    model: Callable[..., Any]
+    params: dict[str, Any]
+
+
+class Repeat(NamedTuple):
+    """A replication that is run as a check, perhaps from an earlier run with another seed."""
+
+    replication: Replication
+    seed: int
+
+
+class Observed(NamedTuple):
+    """A replication's outputs, with what it was seen to do."""
+
+    outputs: Outputs
+    reads: set[str]
+    writes: set[str]
+    seedings: set[str]
+    process: int
+
+
+Outcome = Outputs | Observed | Failure
+
+
+def outputs_of(outcome: Outputs | Observed) -> Outputs:
+    return outcome.outputs if isinstance(outcome, Observed) else outcome
 
 
 class ModelRunner:
-    def __init__(self, names: Sequence[str], calls: Sequence[Call], seed: int) -> None:
-        self.names, self.calls, self.seed = names, calls, seed
+    def __init__(
+        self, names: Sequence[str], keys: Sequence[str], calls: Sequence[Call], seed: int
+    ) -> None:
+        self.names, self.keys, self.calls, self.seed = names, keys, calls, seed
         self.models = list({id(model): model for model, _ in calls}.values())
+        self.watches_files = False
         self._wants: dict[int, tuple[str, ...]] = {}
-        self._keys: dict[tuple[int, int | None], bytes] = {}
+        self._phase_keys: dict[tuple[int, int, int | None], bytes] = {}
+        self._files_seen: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ModelRunner, (self.names, self.calls, self.seed)
+        parts = self.names, self.keys, self.calls, self.seed
+        return ModelRunner, parts, {"watches_files": self.watches_files}
 
     def session(self) -> contextlib.AbstractContextManager[Any]:
         if all(map(replication.is_external, self.models)):
             return contextlib.nullcontext()
         return replication.borrowed_globals()
 
-    def __call__(self, unit: Replication) -> Outcome:
+    def __call__(self, unit: Replication | Repeat) -> Outcome:
         try:
-            return self.run(unit)
+            if isinstance(unit, Repeat):
+                return self._observe(unit.replication, unit.seed, seeds=True)
+            if self.watches_files:
+                return self._observe(unit, self.seed, seeds=False)
+            return self.run(unit, self.seed)
         except (Exception, SystemExit) as error:
             return replication.describe_failure(error)
 
-    def run(self, unit: Replication) -> Outputs:
+    def run(self, unit: Replication, seed: int, around: Any = None) -> Outputs:
         model, params = self.calls[unit.system]
         wants = self._wants.get(id(model))
         if wants is None:
             wants = self._wants[id(model)] = replication.injected(model)
-        return replication.replicate(model, params, wants, self._key(unit), unit.phase, unit.number)
+        key = self._key(unit, seed)
+        return replication.replicate(model, params, wants, key, unit.phase, unit.number, around)
 
-    def _key(self, unit: Replication) -> bytes:
-        key = self._keys.get((unit.phase, unit.seeded_as))
+    def _observe(self, unit: Replication, seed: int, *, seeds: bool) -> Outputs | Observed:
+        (model, params), files = self.calls[unit.system], watching.FileWatch(self._files_seen)
+        seedings: set[str] = set()
+
+        def spying(call: Callable[[], Outputs]) -> Outputs:
+            with watching.seeds_set(model) as calls:
+                outputs = call()
+            seedings.update(calls)
+            return outputs
+
+        with files if self.watches_files else contextlib.nullcontext():
+            for value in params.values():  # native code may open it, which Python does not see
+                if isinstance(value, str | os.PathLike) and os.path.isfile(value):
+                    watching.note(value)
+            spied = seeds and not replication.is_external(model)
+            outputs = self.run(unit, seed, spying if spied else None)
+        if not (files.reads or files.writes or seedings):
+            return outputs
+        return Observed(outputs, files.reads, files.writes, seedings, os.getpid())
+
+    def _key(self, unit: Replication, seed: int) -> bytes:
+        key = self._phase_keys.get((seed, unit.phase, unit.seeded_as))
         if key is None:
-            name = None if unit.seeded_as is None else self.names[unit.seeded_as]
-            key = streams.phase_key(self.seed, unit.phase, name)
-            self._keys[unit.phase, unit.seeded_as] = key
+            name = None if unit.seeded_as is None else self.keys[unit.seeded_as]
+            key = streams.phase_key(seed, unit.phase, name)
+            self._phase_keys[seed, unit.phase, unit.seeded_as] = key
         return key
 
-    def describe(self, units: Sequence[Replication]) -> str:
+    def describe(self, units: Sequence[Replication | Repeat]) -> str:
         numbers: dict[int, list[str]] = {}
         for unit in units:
-            numbers.setdefault(unit.system, []).append(str(unit.number + 1))
-        return "; ".join(f"{self.names[s]} #{','.join(own)}" for s, own in numbers.items())
+            own = unit.replication if isinstance(unit, Repeat) else unit
+            numbers.setdefault(own.system, []).append(str(own.number + 1))
+        text = "; ".join(f"{self.names[s]} #{','.join(own)}" for s, own in numbers.items())
+        return text + " again, as a check" * isinstance(units[0], Repeat)
 
-    def error(self, unit: Replication, failure: Failure) -> RunError:
+    def error(self, unit: Replication, failure: Failure, seed: int | None = None) -> RunError:
         """Which replication failed, why, and how to run it alone."""
-        name, number, crn = self.names[unit.system], unit.number, unit.seeded_as is None
-        given = streams.model_seed(self._key(unit), unit.phase, number)
-        call = f"{name!r}, {number + 1}, seed={self.seed}, stage={unit.phase + 1}, crn={crn}"
-        flags = f"--seed {self.seed} --stage {unit.phase + 1} --{'' if crn else 'no-'}crn"
+        name, number, stage = self.names[unit.system], unit.number + 1, unit.phase + 1
+        seed, crn = self.seed if seed is None else seed, unit.seeded_as is None
+        given = streams.model_seed(self._key(unit, seed), unit.phase, unit.number)
+        ways = [f"scenario.replicate({name!r}, {number}, {seed=}, {stage=}, {crn=})"]
+        if script := shell.script():
+            system = name if shell.can_quote(name) else f"#{unit.system + 1}"
+            flags = ["--seed", str(seed), "--stage", str(stage), "--crn" if crn else "--no-crn"]
+            ways.append(shell.join(["rsenv", "replicate", script, system, str(number), *flags]))
         parts = (
-            f"Replication {number + 1} of system {name!r} failed (the run's seed is {self.seed}, "
+            f"Replication {number} of system {name!r} failed (the run's seed is {seed}, "
             f"the model's {given}). {failure.reason}",
             failure.detail,
-            "Leaving it out would bias the answer, so the run stopped. To rerun it alone:\n"
-            f"  scenario.replicate({call})\n"
-            f"  rsenv replicate FILE {shlex.quote(name)} {number + 1} {flags}",
+            "Leaving it out would bias the answer, so the run stopped. To rerun it alone:\n  "
+            + "\n  ".join(ways),
         )
         return RunError("\n\n".join(filter(None, parts)))
 
@@ -97,7 +159,7 @@ def fault(outputs: Outputs, names: Sequence[str]) -> Failure | None:
 
 def agrees(outcome: Outcome, outputs: Sequence[str], row: Iterable[float]) -> bool:
     """Whether a replication gave `row` again, up to the order of a sum."""
-    if isinstance(outcome, Failure) or fault(outcome, outputs):
+    if isinstance(outcome, Failure) or fault(given := outputs_of(outcome), outputs):
         return False
     pairs = zip(outputs, row, strict=True)
-    return all(math.isclose(float(outcome[name]), value, rel_tol=1e-13) for name, value in pairs)
+    return all(math.isclose(float(given[name]), value, rel_tol=1e-13) for name, value in pairs)

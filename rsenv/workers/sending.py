@@ -8,6 +8,7 @@ import importlib
 import io
 import marshal
 import pickle
+import sys
 import types
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -32,11 +33,21 @@ def pack(value: object) -> bytes:
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, types.CodeType):
                 return marshal.loads, (marshal.dumps(value),)
+            if hasattr(type(value), "cache_info") and not _is_importable(value):
+                return _cached, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
     out = io.BytesIO()
     Pickler(out).dump(value)
     return out.getvalue()
+
+
+def _is_importable(function: Any) -> bool:
+    return function.__module__ != "__main__" and function.__module__ in sys.modules
+
+
+def _cached(function: Any, settings: dict[str, Any]) -> Any:
+    return functools.lru_cache(**settings)(function)
 
 
 def collect(models: Iterable[object]) -> list[Setting]:

@@ -1,6 +1,7 @@
 """Real workers and the store, and many processors on the modelled clock."""
 
 import concurrent.futures
+import heapq
 import multiprocessing
 import tempfile
 import time
@@ -130,8 +131,19 @@ def straggler(flags):
     print(f"While it ran, the other 15 workers were busy {busy / 15:.0%} of the time.")
 
 
+def modelled_pool(replications, count):
+    """The mean time of a pool that starts each replication on the first processor to come free."""
+    ends = []
+    for seed in range(max(2, 20_000 // replications)):
+        free, rng = [0.0] * count, np.random.default_rng(seed)
+        for _ in range(replications):
+            heapq.heapreplace(free, free[0] + lognormal(rng))
+        ends.append(max(free))
+    return np.mean(ends)
+
+
 def processors(flags):
-    """Modelled time over the ideal (and the share run but not used), with lognormal times"""
+    """Modelled time over a plain pool's (and the share run but not used), with lognormal times"""
     counts = (16,) if flags.quick else (4, 16, 64, 256, 1000)
     header("procedure", "systems", "replications", *(f"{count:,} processors" for count in counts))
     for k in (5,) if flags.quick else (20, 200, 2000):
@@ -147,8 +159,43 @@ def processors(flags):
                 used, run, elapsed = np.mean(
                     [(r.replications, r.simulated, r.elapsed) for r in results], 0
                 )
-                cells.append(f"{elapsed * count / used:.2f} ({1 - used / run:.0%})")
+                cells.append(
+                    f"{elapsed / modelled_pool(round(used), count):.2f} ({1 - used / run:.0%})"
+                )
             row(type(procedure).__name__, f"{k:,}", f"{used:,.0f}", *cells)
 
 
-PARTS = [workers, uneven, straggler, processors]
+def reading(rng, level, path):
+    """Ten milliseconds, and an input file."""
+    with open(path) as file:
+        return busy(int(rng.integers(1 << 30)), level * float(file.read()))
+
+
+def storing(flags):
+    """What a store costs"""
+    with tempfile.TemporaryDirectory() as folder:
+        path, paths = Path(folder) / "input.txt", (Path(folder) / f"{n}.db" for n in range(99))
+        path.write_text("1")
+        systems = rsenv.grid(reading, level=range(10), path=str(path))
+        scenario = rsenv.Scenario(systems, rsenv.STTB(n=2 if flags.quick else 60), maximize=True)
+        plain, watched = fastest(
+            partial(scenario.run, seed=1),
+            lambda: scenario.run(seed=1, store=next(paths)),
+            repeats=1 if flags.quick else 3,
+            clock=time.perf_counter,
+        )
+        print(
+            f"The store, with its watch on inputs, adds {watched / plain - 1:.1%} to a 10 ms model."
+        )
+        systems = rsenv.grid(lambda rng, level: rng.normal(level), level=range(100))
+        scenario = rsenv.Scenario(
+            systems, rsenv.STTB(n=10 if flags.quick else 10_000), maximize=True
+        )
+        run = partial(scenario.run, seed=1, store=next(paths))
+        first, again = fastest(run, run, repeats=1, clock=time.perf_counter)
+        print(
+            f"Resuming a million takes {again:.1f} s, {again / first:.0%} of making the cheapest."
+        )
+
+
+PARTS = [workers, storing, uneven, straggler, processors]

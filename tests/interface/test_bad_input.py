@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pytest
 
 import rsenv
@@ -84,6 +85,17 @@ MISTAKES = {
     "bounds maps an output": lambda: ask(KN(delta=1), bounds=(0, 1)),
     "Each bound of 'a' must be a finite": lambda: ask(KN(delta=1), bounds={"a": (0, math.inf)}),
     "rare must be between 0 and 1": lambda: rsenv.Champion(delta=1, rare=1),
+    "Champion needs delta=: the smallest difference": lambda: rsenv.Champion(),
+    "TopTwo needs budget=": lambda: rsenv.TopTwo(),
+    "inside 'summary'. Call it 'summary.a'": lambda: ask(
+        KN(delta=1), grid(lambda x: {"summary": {"a": x}}, x=[1, 2])
+    ),
+    r"use table\(model, rows\)": lambda: ask(KN(delta=1), pd.DataFrame({"beds": [1, 2]})),
+    "allows none of the 2": lambda: grid(model, beds=[1, 2]).where(lambda beds: beds > 2),
+    "asks for 'bed', but": lambda: grid(model, beds=[1, 2]).where(lambda bed: True),
+    "Row 2 of the table.*'bed'": lambda: rsenv.table(model, [{"beds": 1}, {"bed": 2}]),
+    "needs a store to trust": lambda: GOOD.run(trust_store=True),
+    "retries must be": lambda: GOOD.run(retries=-1),
     "confidence must be": lambda: rsenv.rinott_constant(5, 95, 10),
 }
 

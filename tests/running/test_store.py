@@ -4,13 +4,15 @@ import concurrent.futures
 import csv
 import json
 import sqlite3
+import sys
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 from support import cli, python, write
 
 import rsenv
+from rsenv.store import connection
 
 SCRIPT = """
     import rsenv
@@ -168,10 +170,98 @@ def test_two_runs_share_a_store_safely():
     assert first == second and execute("SELECT count(*) FROM replications") == [(4000,)]
 
 
+def restore(dump):
+    with closing(sqlite3.connect("runs.db")) as db:
+        db.executescript((Path(__file__).parent / dump).read_text())
+
+
+RELEASED = """
+    import rsenv
+
+    class Costs:
+        wage = 2.0
+
+    TABLE = [0.5]
+
+    def model(rng, x):
+        "One day."
+        with open("calls", "a") as calls:
+            calls.write(".")
+        return x * Costs.wage + TABLE[0] + (rng.bit_generator.random_raw() >> 40) / 2**24
+
+    scenario = rsenv.Scenario(rsenv.grid(model, x=[1, 2]), rsenv.STTB(n=6), maximize=True)
+"""
+
+
+@pytest.mark.parametrize("retired", [False, True])
+def test_a_released_store_resumes_without_simulating_again(retired):
+    """The first release made the dump from RELEASED, on Python 3.11."""
+    restore("store_released.sql")
+    if retired:  # as one failed resume left it
+        execute("UPDATE systems SET retired = 1")
+        columns = "name, params, code, data, last_run"
+        execute(f"INSERT INTO systems ({columns}) SELECT {columns} + 1 FROM systems")
+    assert rsenv.export_store("runs.db", "runs.csv") == 12
+    # Its digests are of compiled code, which another Python cannot match.
+    trust = ["--trust-store"] * (sys.version_info[:2] != (3, 11))
+    done = cli("run", write("s.py", RELEASED), "--store", "runs.db", *trust)
+    assert "12 from the store" in done.stdout and "reused" not in done.stderr
+    assert calls() <= (8 if trust else 4)
+    edited = cli("run", write("s.py", RELEASED.replace("One day", "A day")), "--store", "runs.db")
+    assert "12 from the store" in edited.stdout
+
+
+def test_old_sqlite_binds_few_variables(monkeypatch):
+    connect = sqlite3.connect
+
+    def old(*given, **named):
+        db = connect(*given, **named)
+        db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
+        return db
+
+    monkeypatch.setattr(sqlite3, "connect", old)
+    run(rsenv.STTB(n=1000))
+    assert rsenv.export_store("runs.db", "runs.csv") == 2000
+
+
+@pytest.mark.parametrize(
+    "path, expected",
+    [
+        (PureWindowsPath(r"\\host\share\a b.db"), "file:////host/share/a%20b.db"),
+        (PureWindowsPath(r"C:\runs?.db"), "file:///C:/runs%3F.db"),
+        (PurePosixPath("/data/50%#.db"), "file:///data/50%25%23.db"),
+    ],
+)
+def test_paths_as_sqlite_takes_them(path, expected):
+    assert connection.uri(path, "rw") == f"{expected}?mode=rw"
+
+
+def test_a_path_that_starts_like_a_network_share_works():
+    assert run(store=f"/{Path.cwd()}/runs.db").finished and Path("runs.db").exists()
+
+
+def test_a_file_system_without_locks_is_named():
+    error = sqlite3.OperationalError("disk I/O error")
+    error.sqlite_errorname = "SQLITE_IOERR_LOCK"
+    with (
+        pytest.raises(rsenv.InputError, match="without locks"),
+        connection.errors(Path("runs.db"), rsenv.InputError),
+    ):
+        raise error
+
+
+def test_reading_a_store_keeps_this_processs_locks_on_it():
+    run()
+    take = "import sqlite3; sqlite3.connect('runs.db', timeout=0).execute('BEGIN IMMEDIATE')"
+    with closing(sqlite3.connect("runs.db", isolation_level=None)) as db:
+        db.execute("BEGIN IMMEDIATE")
+        rsenv.recorded("runs.db")
+        assert "locked" in python("-c", take).stderr
+
+
 def test_a_store_of_format_1_opens_whole():
     """The dump was made by the first release. It also pins how seeds are derived."""
-    with closing(sqlite3.connect("runs.db")) as db:
-        db.executescript((Path(__file__).parent / "store_format_1.sql").read_text())
+    restore("store_format_1.sql")
     stored = rsenv.Scenario(rsenv.recorded("runs.db"), rsenv.STTB(), maximize="seed").run()
     assert stored.counts == {"x=1": 3, "x=2": 3}
 

@@ -63,3 +63,32 @@ def test_a_timeout_ends_the_program():
 def test_a_changed_program_is_run_afresh():
     run("print(1)", store="runs.db")
     assert list(run("print(2)", store="runs.db").means.values()) == [2]
+
+
+@pytest.mark.parametrize(
+    "printed, mean", [("[1] 1.5", 1.5), ('{"wait":[1.5]}', 1.5), ("[1] TRUE", 1)]
+)
+def test_what_r_prints(printed, mean):
+    assert list(run(f"print({printed!r})").means.values()) == [mean]
+
+
+def test_a_program_gets_a_scratch_folder():
+    code = "import os, sys; print(len(os.listdir(sys.argv[1]))); open(sys.argv[1] + '/x', 'w')"
+    assert list(run(code, "{folder}").means.values()) == [0]
+
+
+def test_a_file_that_a_parameter_names_is_an_input_and_a_log_is_not():
+    code = """
+        import sys
+        open(sys.argv[2], "a").write(".")
+        print(open(sys.argv[1].removeprefix("--input=")).read())
+    """
+
+    def means():
+        files = ["a.cfg", "b.cfg"]
+        return list(run(code, "--input={cfg}", "log", cfg=files, store="runs.db").means.values())
+
+    write("a.cfg", "5"), write("b.cfg", "9")
+    assert means() == means() == [5, 9] and len(Path("log").read_text()) == 4
+    write("b.cfg", "1")
+    assert means() == [5, 1] and len(Path("log").read_text()) == 6

@@ -1,5 +1,8 @@
 """What a model is given, what it may return, and how its failures are told."""
 
+import collections
+import dataclasses
+import datetime
 import math
 import random
 import re
@@ -41,6 +44,12 @@ class Callable:
         lambda: pd.Series({"a": 2}),
         lambda: pd.DataFrame({"a": [2]}),
         lambda env: env.run(until=2) or env.now,
+        lambda: dataclasses.make_dataclass("Outputs", ["a"])(2),
+        lambda: collections.namedtuple("Outputs", "a")(2),
+        lambda: {"summary": {"a": 2}, "people": pd.DataFrame({"a": [1, 2]})},
+        lambda: datetime.timedelta(seconds=2),
+        lambda: {"a": np.timedelta64(2000, "ms")},
+        lambda: {"a": [2]},
         process,
         Callable(),
     ],

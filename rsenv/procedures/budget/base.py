@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from functools import partial
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from rsenv import validate
@@ -33,7 +32,7 @@ class State(NamedTuple):
         return np.sqrt(self.variances / self.counts)
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Budgeted(Procedure, ABC):
     """Spends exactly `budget` replications. It estimates its chance of success, and promises none.
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.rates import balance, false_rates, good_systems
@@ -15,7 +15,7 @@ from rsenv.theory.solver import standardise
 _LEADER = 5  # the leader's floor, in multiples of every other system's
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class BOLD(Budgeted):
     """Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding.
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Ints
 from rsenv.theory.shares import top_up
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class OCBA(Budgeted):
     """Moves each batch toward the OCBA ratios. `delta` enters only the estimate and the pick."""
 

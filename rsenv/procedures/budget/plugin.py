@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import attrs
-
 from rsenv import validate
 from rsenv.engine.stage import Control, Stage
+from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Ints
 from rsenv.theory.solver import estimated_weights
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class PlugIn(Budgeted):
     """Draws each batch by the weights that would be optimal if the sample statistics were true.
 

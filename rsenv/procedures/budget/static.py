@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rsenv import validate
@@ -23,7 +22,7 @@ def _weights(name: str, values: Any) -> tuple[float, ...]:
     return tuple(np.asarray(values, dtype=float).tolist())
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Static(Budgeted):
     """After the first stage, shares the budget by `weights`, or equally.
 

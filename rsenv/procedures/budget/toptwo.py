@@ -5,11 +5,11 @@ from __future__ import annotations
 import heapq
 import math
 
-import attrs
 import numpy as np
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
 from rsenv.theory import Ints
 
@@ -18,7 +18,7 @@ _GROWTH = 0.3  # the most that one round adds to a system, as a share of what it
 _STEPS = 16  # a rival with more observations than this takes several at a time
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class TopTwo(Budgeted):
     """Gives each replication to the leader or to its likeliest challenger.
 

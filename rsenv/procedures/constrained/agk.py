@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
-
 from rsenv.engine.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -12,7 +10,7 @@ from rsenv.procedures.constrained.feasibility import Feasibility
 from rsenv.procedures.selection.kn import KN, check_pairs
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class AGK(Procedure):
     """Feasibility, then comparison on the same observations. Its validity is not proved."""
 

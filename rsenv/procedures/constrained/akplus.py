@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from functools import partial
 
-import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee
@@ -22,7 +21,7 @@ from rsenv.theory import Ints, Mask
 _SHRINK = f"{fields.SHRINK_SELECTION} So does a wider tolerance."
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class AKPlus(Procedure):
     """Picks a feasible system within `delta` of the best feasible, with probability 1 - alpha.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import INDEPENDENT, Guarantee, assumed
@@ -17,7 +16,7 @@ from rsenv.theory.constants import split_error, triangle_constant
 from rsenv.theory.running import residuals
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Feasibility(Procedure):
     """Keeps the feasible systems. All verdicts are right with probability 1 - alpha.
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
-import attrs
 import numpy as np
 import simpy
 
@@ -25,7 +24,7 @@ _HORIZON = 10**9  # observations of one system, so that the constant is the same
 _WINDOW = 1 << 13  # cells examined at once
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class BiPASS(Procedure):
     """Drops systems that fall behind the survivors' average, until the budget or one is left.
 

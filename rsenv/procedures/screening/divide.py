@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import Any
 
-import attrs
 import numpy as np
 import simpy
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import Screen, leads_apart
 from rsenv.procedures.screening.unequal import Screened
 from rsenv.theory import Ints, screening
@@ -19,7 +19,7 @@ from rsenv.theory.constants import split_error
 _SYSTEMS_A_MESSAGE = 100  # so many systems' statistics cost the master one message more
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class DivideAndConquer(Screen):
     """STTB's subset, found by screening a share on each processor and the rest on the master.
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Generator
 from typing import Any
 
-import attrs
 import simpy
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import Screen
 from rsenv.procedures.screening.unequal import Screened
 from rsenv.theory import screening
 from rsenv.theory.constants import split_error
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class DSTTB(Screen):
     """Keeps any given good system, or with `guarantee="set"` all, with probability 1 - alpha."""
 

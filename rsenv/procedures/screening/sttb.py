@@ -7,7 +7,6 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
-import attrs
 import numpy as np
 import simpy
 
@@ -28,7 +27,7 @@ FIXED_SIZES = "the numbers of replications did not depend on their outputs"
 _MOST_PAIRED_CELLS = 100_000_000
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Screen(Procedure, ABC):
     """Takes `n` observations of each system, or all that are recorded, and applies a rule.
 
@@ -114,7 +113,7 @@ class Screen(Procedure, ABC):
         return t_quantile(tail, freedom) * np.sqrt(variances / counts)
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class STTB(Screen):
     """Keeps any given system within `delta` of the best with probability 1 - alpha."""
 

@@ -6,7 +6,6 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee
@@ -40,7 +39,7 @@ def split_alpha(alpha: float, k: int, crn: bool) -> Errors:
     return Errors(alpha * pairs / others, alpha * lower / others, alpha * upper)
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Champion(Procedure):
     """Picks a system within `delta` of the best with probability 1 - alpha, whatever the means.
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
-
 from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -25,7 +23,7 @@ def check_pairs(name: str, k: int) -> None:
         )
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class KN(Procedure):
     """Picks the best with probability 1 - alpha, if it leads every other by `delta`.
 

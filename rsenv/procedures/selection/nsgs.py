@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
-
 from rsenv.engine.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -12,7 +10,7 @@ from rsenv.procedures.screening.sttb import STTB
 from rsenv.procedures.selection import rinott
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class _Rinott(rinott.Rinott):
     """Reusing the screening data is valid only with the constant for the original k."""
 
@@ -22,7 +20,7 @@ class _Rinott(rinott.Rinott):
         return self.k
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class NSGS(Procedure):
     """Picks a system within `delta` of the best with probability 1 - alpha, in two stages."""
 

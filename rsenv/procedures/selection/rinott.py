@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
 from rsenv.engine.guarantee import Guarantee, assumed
@@ -12,7 +11,7 @@ from rsenv.procedures import fields
 from rsenv.theory.constants import rinott_sizes
 
 
-@attrs.frozen(kw_only=True)
+@fields.settings
 class Rinott(Procedure):
     """Picks a system within `delta` of the best with probability 1 - alpha, in two stages."""
 
