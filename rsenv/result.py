@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from rsenv import validate
 from rsenv.engine.environment import Event
 from rsenv.engine.guarantee import Guarantee
-from rsenv.report import page, plain, plots, table, words
+from rsenv.errors import InputError
+from rsenv.report import comparisons, exports, page, plain, plots, terminal, words
 from rsenv.report.findings import Findings, StageSummary
+from rsenv.report.intervals import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +59,28 @@ class Result:
         """Each system's sample mean of the objective, over all stages."""
         return dict(zip(self._found.names, (self._found.means[0] + 0.0).tolist(), strict=True))
 
+    @cached_property
+    def outputs(self) -> dict[str, dict[str, float]]:
+        """The sample mean of every numeric output, as `[output][system]`. A gap is NaN."""
+        found = self._found
+        rows = ((output, found.means_of(output).tolist()) for output in found.all_outputs)
+        return {output: dict(zip(found.names, row, strict=True)) for output, row in rows}
+
+    def compare(self, a: str, b: str, output: str | None = None) -> Interval:
+        """The mean of `a` less that of `b`, as an `estimate` with its range, `low` to `high`.
+
+        After adaptive sampling, the ranges of all pairs hold together for one output. After a
+        screen on fixed sample sizes each holds alone, as a paired t or Welch interval.
+        """
+        found = self._found
+        first, second = (
+            found.names.index(validate.known("system", s, found.names)) for s in (a, b)
+        )
+        output = found.outputs[0] if output is None else output
+        output = validate.known("output", output, found.all_outputs)
+        others, alone = np.array([second]), found.question.role != "budget"
+        return found.intervals.differences(output, first, others, alone=alone).at(0)
+
     @property
     def replications(self) -> int:
         """How many replications the decisions used."""
@@ -81,11 +109,11 @@ class Result:
     @property
     def stages(self) -> list[StageSummary]:
         """Each stage's `name`, how many systems `entered` and were `kept`, and `replications`."""
-        return self._found.stages
+        return self._found.workings.stages
 
     @property
     def seed(self) -> int:
-        return self._found.seed
+        return self._found.question.seed
 
     @property
     def warnings(self) -> list[str]:
@@ -94,41 +122,69 @@ class Result:
     @property
     def elapsed(self) -> float | None:
         """The time on the run's clock, if it had a `Machine` or a trace."""
-        return self._found.elapsed
+        return self._found.workings.elapsed
 
     @property
     def trace(self) -> list[Event]:
         """With `trace=True`, each event's `time`, `kind` and `text`."""
-        return self._found.trace
+        return self._found.workings.trace
 
     def to_json(self) -> str:
         return plain.to_json(self._fields())
 
-    def _fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _IN_JSON}
-
-    def to_pandas(self) -> Any:
-        """A row for each system, with a column `mean NAME` for each constrained output."""
+    def _fields(self) -> Iterator[tuple[str, Any]]:
         found = self._found
-        columns = {
-            "mean": found.means[0] + 0.0,
-            "standard_error": found.errors[0],
-            "count": found.counts,
-            "kept": found.left_in < 0,
-            "verdict": [found.verdict(system) for system in range(len(found.names))],
-        }
-        columns |= {
-            f"mean {name}": row
-            for name, row in zip(found.outputs[1:], found.means[1:], strict=True)
-        }
-        return plain.to_frame(columns, list(found.names), "system")
+        columns = {"counts": found.counts, "means": found.means[0] + 0.0}
+        for name in _IN_JSON:
+            yield (
+                name,
+                plain.ByName(found.names, columns[name])
+                if name in columns
+                else getattr(self, name),
+            )
+        yield from exports.fields(found)
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one HTML page that needs no other file."""
-        return page.write(path, page.of_run(self._found, 500), plots.every(self._found))
+    def to_pandas(self, *, replications: bool = False) -> Any:
+        """A row for each system, or with `replications=True` for each replication."""
+        return (exports.replications_frame if replications else exports.systems_frame)(self._found)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        units: Mapping[str, str] | None = None,
+    ) -> Path:
+        """Write one HTML page that needs no other file. `units` maps outputs to their units."""
+        found = self._found
+        if not isinstance(units, Mapping | None):
+            raise InputError(f"units maps outputs to units, like {{'wait': 'min'}}, not {units!r}.")
+        units = {
+            validate.known("output", o, found.all_outputs): str(u) for o, u in (units or {}).items()
+        }
+        shown = page.of_run(found, 500, title, units)
+        return page.write(path, shown, comparisons.every(found, units), plots.every(found))
+
+    def plot_differences(self, ax: Axes | None = None) -> Figure:
+        """How far each of the first systems is behind the pick, with its range."""
+        return comparisons.differences(self._found, ax, {})
+
+    def plot_spread(self, ax: Axes | None = None) -> Figure:
+        """Single replications of the first systems, and of the baseline."""
+        return comparisons.spread(self._found, ax, {})
+
+    def plot_map(self, ax: Axes | None = None) -> Figure:
+        """The objective over the two parameters with the most values."""
+        return comparisons.landscape(self._found, ax, {})
+
+    def plot_outputs(
+        self, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
+    ) -> Figure:
+        """The means of one output against those of another, with the first systems named."""
+        return comparisons.trade_off(self._found, ax, {}, x, y)
 
     def plot_means(self, ax: Axes | None = None) -> Figure:
-        """Means with descriptive intervals, coloured by fate."""
+        """Means with their ranges, coloured by fate."""
         return plots.means(self._found, ax)
 
     def plot_eliminations(self, ax: Axes | None = None) -> Figure:
@@ -152,10 +208,10 @@ class Result:
         return plots.processors(self._found, ax)
 
     def __str__(self) -> str:
-        return table.as_text(self._found, self.warnings)
+        return terminal.as_text(self._found, self.warnings)
 
     def __repr__(self) -> str:
-        return f"<Result {table.printable(words.answer(self._found))}>"
+        return f"<Result {terminal.printable(words.answer(self._found))}>"
 
     def _repr_html_(self) -> str:
-        return page.fragment(page.of_run(self._found, 20))
+        return page.fragment(page.of_run(self._found, 20, None, {}))

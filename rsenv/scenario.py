@@ -37,7 +37,8 @@ class Scenario:
     `minimize` or `maximize` names an output, or is True when there is only one. `crn=None` uses
     common random numbers in each stage that stays valid with them. With `batch_means`, the
     procedure sees the mean of that many replications as one observation. `bounds` gives the known
-    range of outputs, which frees their guarantee from normality.
+    range of outputs, which frees their guarantee from normality. `baseline` is today's system,
+    by name or by its parameters, which the pick is compared with.
     """
 
     def __init__(
@@ -51,9 +52,10 @@ class Scenario:
         crn: bool | None = None,
         batch_means: int = 1,
         bounds: Mapping[str, tuple[float, float]] | None = None,
+        baseline: str | Mapping[str, Any] | None = None,
     ) -> None:
         self._plan = make_plan(
-            systems, procedure, minimize, maximize, subject_to, crn, batch_means, bounds
+            systems, procedure, minimize, maximize, subject_to, crn, batch_means, bounds, baseline
         )
 
     def __repr__(self) -> str:
@@ -134,8 +136,7 @@ class Scenario:
         names = plan.systems.names
         if system not in names and re.fullmatch(r"#[1-9]\d*", str(system)):  # by its place
             system = names[int(system[1:]) - 1] if int(system[1:]) <= len(names) else system
-        if system not in names:
-            raise InputError(f"No system is named {system!r}. There are {validate.listing(names)}.")
+        system = validate.known("system", system, names)
         stage, parts = (
             validate.one_of(*range(1, MOST_PHASES + 1))("stage", stage),
             plan.procedure._parts(),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from rsenv.report import curves, page, plain, table, words
+from rsenv.report import curves, page, plain, table, terminal, words
 from rsenv.theory import Floats, Ints
 
 if TYPE_CHECKING:
@@ -71,9 +71,8 @@ class Study:
 
     def to_json(self) -> str:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
-        return plain.to_json(
-            {name: getattr(self, name) for name in names} | {"curve": self.curve._asdict()}
-        )
+        fields = {name: getattr(self, name) for name in names} | {"curve": self.curve._asdict()}
+        return plain.to_json(fields.items())
 
     def to_pandas(self) -> Any:
         """A row for each run. `scenario.run(seed=...)` with its seed repeats it."""
@@ -117,10 +116,9 @@ class Study:
             ),
             effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
             tables=[
-                (
+                page.Section(
                     "Estimates",
                     table.Table(["measure", "estimate", "standard error"], rows, range(1, 3)),
-                    "",
                 )
             ],
             repeat=[
@@ -132,12 +130,12 @@ class Study:
 
     def __str__(self) -> str:
         shown = self._page()
-        closing = table.paragraph(f"{shown.question}. {shown.effort}")
+        closing = terminal.paragraph(f"{shown.question}. {shown.effort}")
         return "\n\n".join(
             [
                 shown.answer,
-                table.paragraph(shown.guarantee),
-                table.render(shown.tables[0][1]),
+                terminal.paragraph(shown.guarantee),
+                terminal.render(shown.tables[0].table),
                 closing,
             ]
         )

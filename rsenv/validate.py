@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import islice
 from typing import Any
 
@@ -140,3 +141,16 @@ def listing(items: Iterable[Any], most: int = 20) -> str:
     """Quoted items for a message, cut off after `most`."""
     shown = [repr(item) for item in islice(items, most + 1)]
     return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+
+
+def nearest(name: Any, names: Iterable[str]) -> list[str]:
+    """The few of `names` that are most like `name`."""
+    return difflib.get_close_matches(str(name), list(islice(names, 20_000)), 3, cutoff=0.0)
+
+
+def known(kind: str, name: Any, names: Collection[str]) -> str:
+    if not isinstance(name, str) or name not in names:
+        raise InputError(
+            f"There is no {kind} named {name!r}. The nearest: {listing(nearest(name, names))}."
+        )
+    return name

@@ -7,6 +7,7 @@ scenario = rsenv.Scenario(
     rsenv.grid(clinic, nurses=[2, 3, 4, 5], beds=[4, 5, 6, 7, 8]),
     rsenv.Champion(delta=20),
     minimize="total_cost",
+    baseline="nurses=4, beds=6",
 )
 
 if __name__ == "__main__":

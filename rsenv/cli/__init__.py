@@ -3,7 +3,7 @@
 import sys
 
 from rsenv.errors import Error, RunError
-from rsenv.report.table import printable
+from rsenv.report.terminal import printable
 
 
 def main() -> None:

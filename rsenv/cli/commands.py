@@ -12,7 +12,7 @@ from rsenv.cli import cluster, output, screening, script
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 from rsenv.procedures.screening.sttb import STTB
-from rsenv.report import page, plain, table
+from rsenv.report import page, plain, terminal
 from rsenv.scenario import Scenario
 from rsenv.store.export import export_store
 from rsenv.systems.recorded import recorded
@@ -31,6 +31,11 @@ Workers = Annotated[str, Option(metavar="N", help="Local worker processes, or 'a
 Progress = Annotated[bool | None, Option(help="Show progress. The default is on a terminal only.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Report = Annotated[Path | None, Option(help="Also write an HTML page here.")]
+Title = Annotated[str | None, Option(help="The report's title.")]
+Unit = Annotated[
+    list[str] | None,
+    Option(metavar="OUTPUT=UNIT", help="An output's unit in the report. May repeat."),
+]
 
 
 def _version(asked: bool) -> None:
@@ -91,9 +96,11 @@ def run(
     progress: Progress = None,
     as_json: Json = False,
     report: Report = None,
+    title: Title = None,
+    unit: Unit = None,
 ) -> None:
     """Run a scenario script, and print the answer with its guarantee."""
-    page.check_target(report)
+    dressing = output.dressing(report, title, unit)
     machine = None if processors is None else Machine(processors=processors)
     with output.diverted():
         scenario, _ = script.load(file)
@@ -112,11 +119,14 @@ def run(
                 retries=retries,
                 trust_store=trust_store,
             )
-        events = table.trace_text(result._found) if trace else ""
+        events = terminal.trace_text(result._found) if trace else ""
         if as_json:
             print(events, end="")
     output.deliver(
-        result, result.to_json() if as_json else events + table.as_text(result._found, ()), report
+        result,
+        result.to_json() if as_json else events + terminal.as_text(result._found, ()),
+        report,
+        **dressing,
     )
 
 
@@ -163,6 +173,9 @@ def screen(
         bool | None,
         Option(help="Replications with one number share random numbers. A store says so itself."),
     ] = None,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="Today's system, to compare the leader with.")
+    ] = None,
     anytime: Annotated[
         bool | None,
         Option(help="Use bounds that allow for 0/1 outputs, and for sizes chosen on the data."),
@@ -185,9 +198,11 @@ def screen(
     encoding: Annotated[str | None, Option(help="The files' encoding.")] = None,
     as_json: Json = False,
     report: Report = None,
+    title: Title = None,
+    unit: Unit = None,
 ) -> None:
     """Make a short list from replications that any tool recorded."""
-    page.check_target(report)
+    dressing = output.dressing(report, title, unit)
     if (minimize is None) == (maximize is None):
         raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")
     systems = recorded(
@@ -206,16 +221,17 @@ def screen(
         maximize=maximize,
         crn=crn,
         batch_means=batch_means,
+        baseline=baseline,
         bounds={minimize or maximize or "": bounds} if bounds else None,
     ).run(seed=0)
     found = result._found
     output.tell(repr(systems).splitlines())
     more = screening.more_replications(found, delta, alpha) if delta else None
     if as_json:
-        text = plain.to_json(result._fields() | {"more_replications": more})
+        text = plain.to_json([*result._fields(), ("more_replications", more)])
     else:
-        text = f"{table.as_text(found, ())}\n\n{screening.advice(found, more, delta, alpha)}"
-    output.deliver(result, text, report)
+        text = f"{terminal.as_text(found, ())}\n\n{screening.advice(found, more, delta, alpha)}"
+    output.deliver(result, text, report, **dressing)
 
 
 @app.command()

@@ -8,8 +8,10 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from rsenv.report import table
+from rsenv.errors import InputError
+from rsenv.report import page, terminal
 from rsenv.result import Result
 from rsenv.study import Study
 
@@ -31,10 +33,20 @@ def diverted() -> Iterator[None]:
 
 def tell(lines: Sequence[str]) -> None:
     for line in lines:
-        print(table.paragraph(line), file=sys.stderr)
+        print(terminal.paragraph(line), file=sys.stderr)
 
 
-def deliver(answer: Result | Study, text: str, report: Path | None) -> None:
+def dressing(report: Path | None, title: str | None, units: list[str] | None) -> dict[str, Any]:
+    """The keywords of `Result.report`, checked before the run."""
+    page.check_target(report)
+    if report is None and (title or units):
+        raise InputError("--title and --unit are for a report. Add --report FILE.html.")
+    if not all("=" in unit for unit in units or ()):
+        raise InputError("--unit takes an output and its unit, like --unit wait=min.")
+    return {"title": title, "units": dict(unit.rpartition("=")[::2] for unit in units or ())}
+
+
+def deliver(answer: Result | Study, text: str, report: Path | None, **dressing: Any) -> None:
     """Print the answer before the report is drawn, so that a failure there loses nothing."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
@@ -42,4 +54,4 @@ def deliver(answer: Result | Study, text: str, report: Path | None) -> None:
     if isinstance(answer, Result):
         tell([f"Warning: {warning}" for warning in answer.warnings])
     if report:
-        tell([f"Wrote {answer.report(report)}"])
+        tell([f"Wrote {answer.report(report, **dressing)}"])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rsenv.procedures.screening.sttb import FIXED_SIZES
-from rsenv.report import table, words
+from rsenv.report import table, terminal, words
 from rsenv.report.findings import Findings
 from rsenv.theory.constants import rinott_sizes
 
@@ -13,7 +13,7 @@ from rsenv.theory.constants import rinott_sizes
 def more_replications(found: Findings, delta: float, alpha: float) -> dict[str, int]:
     """What Rinott's second stage takes from each survivor, with the constant for all k systems."""
     kept = found.ranking[: len(found.kept)]
-    batch = found.batch_means
+    batch = found.question.batch_means
     counts = found.counts[kept] // batch
     variances = found.errors[0, kept] ** 2 * counts
     first = int(found.counts.min()) // batch
@@ -40,4 +40,4 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
         f"and take the best {mean}. For normal outputs the confidence is then "
         f"{words.percent(1 - 2 * alpha)}, as screening and selection each risk {100 * alpha:g}%."
     )
-    return f"{table.paragraph(lead)}\n\n{table.render(needs)}"
+    return f"{terminal.paragraph(lead)}\n\n{terminal.render(needs)}"

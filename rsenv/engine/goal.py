@@ -88,6 +88,12 @@ class Range(NamedTuple):
     def times(self, sign: float) -> Range:
         return self if sign > 0 else self._replace(low=0.0 - self.high, high=0.0 - self.low)
 
+    def breach(self, output: str, value: float) -> str:
+        return (
+            f"Its output {output!r} is {value!r}, outside its bounds of {self.low:g} to "
+            f"{self.high:g}. Widen them, or mend it."
+        )
+
     def __str__(self) -> str:
         """Completes "the output"."""
         return f"lies from {self.low:g} to {self.high:g}" if self.declared else "is always 0 or 1"

@@ -28,6 +28,7 @@ class Observations:
         self.source, self.phase, self.batch = source, phase, batch
         self.stats = Running(len(signs), k)
         self.asked = np.zeros(k, dtype=np.int64)  # observations, used or still to come
+        self.population = k  # the systems that entered this phase
         self.used = 0  # replications
         available = source.available(phase)
         self.available = None if available is None else available // batch
@@ -114,6 +115,5 @@ class Observations:
                     self.phase,
                     int(systems.repeat(counts)[at]),
                     int(positions(start, counts)[at]),
-                    f"Its output {self.source.outputs[output]!r} is {float(row[at])!r}, outside "
-                    f"its bounds of {known.low:g} to {known.high:g}. Widen them, or mend it.",
+                    known.breach(self.source.outputs[output], float(row[at])),
                 )

@@ -48,6 +48,10 @@ class Procedure:
     def _fit(self, k: int) -> None:
         """Refuse settings that are given system by system, but not for the scenario's `k`."""
 
+    def _fixes_sizes(self, *, adaptive: bool) -> bool:
+        """Whether its sample sizes ignore the outputs. Recorded data's own may be `adaptive`."""
+        return False
+
     def _parts(self) -> tuple[Procedure, ...]:
         """The procedures that each take replications of their own."""
         return (self,)

@@ -63,6 +63,8 @@ class Run:
         self.forecast: str | None = None
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
+        self.estimate: Callable[[], float] | None = None  # of the observations that a stage needs
+        self.caught_up = False  # whether the baseline took more than the procedure gave it
         self._open = 0
         self._checking: simpy.Event | None = None
 
@@ -89,6 +91,23 @@ class Run:
         self.source.withdraw()
         yield self._checking or self.env._spawn(self._check())
 
+    def catch_up(self, baseline: int) -> Process:
+        """Run the baseline on every replication that those kept had, as far as they can be had."""
+        one, requests = np.array([baseline]), Requests(run_ahead=False, budgeted=False)
+        for data in reversed(self.record.phases):
+            counts = data.stats.counts
+            wanted = counts[self.record.alive].max(initial=0)
+            if data.available is not None:
+                wanted = min(wanted, data.available[baseline])
+            if (more := int(min(wanted - counts[baseline], self.room()))) > 0:
+                self.caught_up = True
+                self.env.log(
+                    "request", f"{self.names[baseline]}, the baseline: {more:,} observations"
+                )
+                yield self.sample(requests, data, one, np.array([more]))
+            if data.available is not None and data.used:
+                break  # an earlier phase's next rows belong to this one
+
     def new_phase(self, supports_crn: bool) -> Observations:
         """Replications that no stage has drawn from."""
         phases = self.record.phases
@@ -107,6 +126,7 @@ class Run:
                 skip[:] = skip.max()
         phase = Phase(len(phases), crn, skip)
         phases.append(Observations(self.source, phase, self.goal, self.record.k, self.batch))
+        phases[-1].population = len(self.record.alive)
         if len(phases) > 1:
             phases[-1].ranges = phases[-2].ranges.copy()
         return phases[-1]

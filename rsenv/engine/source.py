@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from rsenv.engine.environment import Process
 from rsenv.errors import Error, InputError
@@ -65,6 +65,16 @@ class Recording(NamedTuple):
     continued: bool  # whether an earlier stage has taken some
 
 
+class OutputTable(Protocol):
+    """Every numeric output of the replications that a run used. It can be pickled."""
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
+        """The first `counts` replications of each system in turn. A gap is NaN."""
+
+
 class Source(ABC):
     """Outputs by phase, system and replication number. Asking twice gives the same, for free."""
 
@@ -91,6 +101,10 @@ class Source(ABC):
     @abstractmethod
     def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
         """A row an output, holding `counts` fetched replications from `start` of each system."""
+
+    @abstractmethod
+    def table(self, used: dict[int, Ints]) -> OutputTable:
+        """For the result, given each phase's replications of each system."""
 
     def ready(self, phase: Phase, systems: Ints) -> int:
         """How many replications all of `systems` have finished, without a failure."""

@@ -297,6 +297,7 @@ class Stage:
 
     def forecast(self, estimate: Callable[[], float], remedy: str) -> None:
         """Offer an estimate of the observations needed. It is read each time the work triples."""
+        self._run.estimate = estimate
         if self._record.used >= self._forecast_due:
             self._forecast_due = 3 * self._record.used
             with np.errstate(all="ignore"):
@@ -311,7 +312,7 @@ class Stage:
         name = type(self._procedure).__name__.lstrip("_")
         self._stage_record = StageRecord(name, self.k, self.k, self._record.used)
         self._record.stages.append(self._stage_record)
-        self._run.pick = None
+        self._run.pick = self._run.estimate = None
         self.env.log("stage", f"{name} starts with {self.k:,} systems")
         controller = self._procedure.control(self)
         if not inspect.isgenerator(controller):
@@ -375,7 +376,7 @@ class Stage:
             self.env.log(kind, (names if len(systems) <= 3 else f"{len(systems):,} systems") + text)
 
 
-def conduct(run: Run, procedure: Controller) -> None:
+def conduct(run: Run, procedure: Controller, baseline: int | None) -> None:
     """Run `procedure` on all the systems, to its end or until it is cut short."""
     record = run.record
 
@@ -383,6 +384,9 @@ def conduct(run: Run, procedure: Controller) -> None:
         guarantee = yield from stage._drive()
         sole = len(record.alive) == 1 and procedure.role != "feasibility"
         record.best, record.finished = int(record.alive[0]) if sole else None, True
+        run.guarantee = guarantee
+        if baseline is not None:
+            yield from run.catch_up(baseline)
         return guarantee
 
     stage = Stage(run, procedure, run.new_phase(procedure.supports_crn), None, False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -16,6 +17,7 @@ from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.model import System, gather
+from rsenv.systems.naming import spell
 from rsenv.systems.recorded import Recorded
 
 
@@ -26,10 +28,11 @@ class Plan:
     goal: Goal
     crn: bool | None
     batch_means: int
+    baseline: int | None
 
     def setup(self, env: Environment, seed: int, **settings: Any) -> Setup:
         goal = self.goal
-        return Setup(env=env, seed=seed, outputs=goal.outputs, bounded=[*goal.bounds], **settings)
+        return Setup(env=env, seed=seed, outputs=goal.outputs, bounds=goal.bounds, **settings)
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
         names = self.systems.names
@@ -47,6 +50,7 @@ def make_plan(
     crn: Any,
     batch_means: Any,
     bounds: Any,
+    baseline: Any,
 ) -> Plan:
     family = _family(systems)
     if not isinstance(procedure, Procedure):
@@ -78,7 +82,37 @@ def make_plan(
             "Summary statistics hold no single replications, so they serve only STTB() and DSTTB() "
             "on all the data, with no crn or batch means. Export each replication for the rest."
         )
-    return Plan(family, procedure, goal, crn, batch_means)
+    return Plan(family, procedure, goal, crn, batch_means, _baseline(family, goal, baseline))
+
+
+def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
+    if given is None:
+        return None
+    if goal.maximize is None:
+        raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
+    if not isinstance(given, Mapping):
+        name = given.name if isinstance(given, System) else given
+        return family.names.index(validate.known("system for the baseline", name, family.names))
+    spelled, columns = {key: spell(value) for key, value in given.items()}, family._parameters()
+
+    def fits(system: int) -> bool:
+        own = ((columns[key][system], key) for key in given)
+        plain = Real | str
+        return all(
+            spell(v) == spelled[k] or (isinstance(given[k], plain) and v == given[k])
+            for v, k in own
+        )
+
+    found = list(filter(fits, range(len(family)))) if given.keys() <= columns.keys() else []
+    if len(found) == 1:
+        return found[0]
+    text = ", ".join(f"{key}={value}" for key, value in spelled.items())
+    names = [family.names[system] for system in found] or validate.nearest(text, family.names)
+    raise InputError(
+        f"The baseline {text} fits {len(found):,} systems, and must fit one. "
+        f"{'Add the parameters that tell these apart' if found else 'The nearest'}: "
+        f"{validate.listing(names, 5)}."
+    )
 
 
 def _family(systems: Any) -> Systems:

@@ -17,6 +17,7 @@ from rsenv.engine.scheduler import Scheduler
 from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
 from rsenv.experiment.plan import Plan
+from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
 from rsenv.study import Curve, SamplePath, Study
@@ -64,7 +65,7 @@ class Runs:
 
         def watch(run: Run) -> None:
             record = run.record
-            state = _pick(run), len(record.alive)
+            state = leader(run), len(record.alive)
             if state != marks[-1][1:]:
                 marks.append((record.used, *state))
             if self.path_budgets is not None:
@@ -77,7 +78,7 @@ class Runs:
         with contextlib.closing(plan.systems._open(plan.setup(env, seed))) as source:
             run = plan.start(source, env, seed)
             run.watch = watch
-            conduct(run, plan.procedure)
+            conduct(run, plan.procedure, plan.baseline)
         if run.halted == INTERRUPTED:
             raise KeyboardInterrupt
         if run.halted == HOPELESS:
@@ -98,20 +99,6 @@ class Runs:
             np.array(marks),
             path,
         )
-
-
-def _pick(run: Run) -> int:
-    """The system that the run would name now."""
-    record, data = run.record, run.record.phases[-1]
-    if record.best is not None or not len(record.alive):
-        return -1 if record.best is None else record.best
-    if run.pick:
-        return run.pick()
-    stats = (data if data.used else record.phases[max(len(record.phases) - 2, 0)]).stats
-    means = stats.means()[record.alive]
-    for row, limit in enumerate(run.goal.limits, start=1):
-        means[stats.means(row)[record.alive] > limit] = -np.inf
-    return int(record.alive[means.argmax()])
 
 
 def run_study(

@@ -16,9 +16,12 @@ from rsenv.engine.procedure import describe
 from rsenv.engine.run import Run
 from rsenv.engine.stage import conduct
 from rsenv.experiment.plan import Plan
-from rsenv.report import progress, words
+from rsenv.experiment.status import Status
+from rsenv.report import progress
 from rsenv.report.cautions import cautions
-from rsenv.report.findings import Findings, Sketch, StageSummary
+from rsenv.report.findings import Fates, Findings, Question, Sketch, StageSummary, Workings
+from rsenv.report.intervals import Intervals
+from rsenv.report.samples import Samples, UsedPhase
 from rsenv.store.database import Store
 from rsenv.store.export import archive
 from rsenv.systems.family import Setup
@@ -49,16 +52,13 @@ def run_once(
         source = plan.systems._open(setup(env, seed, store=store))
         stack.callback(source.close)
         run = plan.start(source, env, seed, cap)
-        with progress.following(lambda: _status(run), show):
-            conduct(run, plan.procedure)
+        status = Status(run, plan)
+        with progress.following(status.line, show) as shown:
+            run.watch = status.watch if shown else None
+            conduct(run, plan.procedure, plan.baseline)
         if store and not source.costly:
             archive(run, store)
     return _findings(plan, run)
-
-
-def _status(run: Run) -> str:
-    done = words.plural(max(run.source.simulated, run.record.used), "replication")
-    return f"{done}, {len(run.record.alive):,} of {run.record.k:,} systems left"
 
 
 def _fewest(run: Run, systems: Any) -> list[int]:
@@ -89,15 +89,36 @@ def _findings(plan: Plan, run: Run) -> Findings:
         StageSummary(e.name, e.entered, e.kept, end - e.start)
         for e, end in zip(record.stages, ends, strict=False)
     ]
-    doubts = cautions(run, means, errors)
-    return Findings(
-        names=plan.systems.names,
+    doubts, samples = cautions(run, means, errors), _samples(plan, run)
+    question = Question(
         goal=plan.goal,
-        outputs=[name or "value" for name in source.outputs],
         procedure=describe(plan.procedure),
         role=plan.procedure.role,
+        baseline=plan.baseline,
+        seed=run.seed,
+        crn=[data.phase.crn for data in record.phases],
+        batch_means=plan.batch_means,
+        data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
+    )
+    workings = Workings(
+        stages=stages,
+        sketches=[Sketch(entry.paths) for entry in record.stages],
+        snapshots=record.snapshots,
+        machine=env.machine,
+        elapsed=float(env.now) if env.machine or env.tracing else None,
+        trace=env.trace,
+        spans=env._spans,
+    )
+    return Findings(
+        question=question,
+        workings=workings,
+        fates=Fates(left_in=record.left_in, reason=record.reason, reasons=list(record.reasons)),
+        names=plan.systems.names,
+        parameters=plan.systems._parameters(),
+        outputs=[name or "value" for name in source.outputs],
+        samples=samples,
+        intervals=_intervals(plan, run, samples),
         terms=_as_it_stands(run, dependent=doubts.dependent),
-        fewest=min(_fewest(run, slice(None))) if run.guarantee.rare else 0,
         halted=run.halted,
         best=record.best,
         params=None if record.best is None else plan.systems._params(record.best),
@@ -105,21 +126,32 @@ def _findings(plan: Plan, run: Run) -> Findings:
         counts=record.counts(),
         means=means * plan.goal.signs[:, None],
         errors=errors,
-        left_in=record.left_in,
-        reason=record.reason,
-        reasons=list(record.reasons),
-        stages=stages,
-        sketches=[Sketch(entry.paths) for entry in record.stages],
-        snapshots=record.snapshots,
-        seed=run.seed,
-        crn=[data.phase.crn for data in record.phases],
-        batch_means=plan.batch_means,
+        fewest=min(_fewest(run, slice(None))) if run.guarantee.rare else 0,
         simulated=max(source.simulated, run.clock.finished if run.clock else 0, record.used),
         reused=source.reused,
         warnings=doubts.warnings,
-        machine=env.machine,
-        elapsed=float(env.now) if env.machine or env.tracing else None,
-        trace=env.trace,
-        spans=env._spans,
-        data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
     )
+
+
+def _samples(plan: Plan, run: Run) -> Samples:
+    used = [
+        UsedPhase(
+            data.phase,
+            data.replications(),
+            min(data.population + (plan.baseline is not None), run.record.k),
+        )
+        for data in run.record.phases
+        if data.used
+    ]
+    table = run.source.table({part.phase.index: part.counts for part in used})
+    declared = zip(run.source.outputs, plan.goal.declared, strict=True)
+    bounds = {**plan.goal.bounds, **{name: known for name, known in declared if known}}
+    return Samples(table, used, plan.batch_means, bounds)
+
+
+def _intervals(plan: Plan, run: Run, samples: Samples) -> Intervals:
+    first, *rest = parts = plan.procedure._parts()
+    fixed = not rest and not run.caught_up and first._fixes_sizes(adaptive=run.source.adaptive)
+    alpha = min(getattr(part, "alpha", 0.05) for part in parts)
+    pooled = getattr(first, "pooled", False)
+    return Intervals(samples, run.record.k, alpha, plan.baseline, fixed=fixed, pooled=pooled)

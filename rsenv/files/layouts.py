@@ -36,6 +36,7 @@ class Series(NamedTuple):
     values: Floats
     labels: Text | None  # replication numbers
     place: Callable[[int], str]
+    gap: str | None = None  # what is wrong with the first cell that is no number, and so NaN
 
 
 @attrs.define
@@ -195,8 +196,8 @@ class _Table:
 
         if labels is None and self.label is not None:
             labels = sheet.cells[rows, self.label]
-        values = numbers.parse(sheet.cells[rows, at], place, self.hints.decimal, hint)
-        return Series(owners, values, labels, place)
+        values, gap = numbers.parse(sheet.cells[rows, at], place, self.hints.decimal, hint)
+        return Series(owners, values, labels, place, gap)
 
     def _reading(
         self, layout: str, systems: list[str], outputs: list[tuple[str, Any]], **flags: Any
@@ -293,6 +294,8 @@ class _Table:
 
         def series(at: Ints) -> Series:
             m, s, n = (self._series(owners[at], self.rows[at], c) for c in (mean, spread, count))
+            for gap in filter(None, (m.gap, s.gap, n.gap)):
+                raise InputError(gap)
             twice = np.bincount(owners[at])[owners[at]] > 1
             for part, bad, rule in (
                 (s, s.values < 0, "a spread cannot be negative"),
@@ -336,7 +339,10 @@ def from_mapping(source: Mapping[Any, Any]) -> list[Reading]:
             _values(name, table.get(output, ())) for name, table in zip(names, tables, strict=True)
         ]
         owners = np.arange(len(parts)).repeat([len(part) for part in parts])
-        return Series(owners, np.concatenate(parts), None, lambda _: "the mapping")
+        gaps = (_gap(name, part) for name, part in zip(names, parts, strict=True))
+        values, gap = np.concatenate(parts), next(filter(None, gaps), None)
+        values[~(np.abs(values) <= LARGEST)] = np.nan
+        return Series(owners, values, None, lambda _: "the mapping", gap)
 
     outputs: dict[str, Any] = {str(o): partial(series, o) for table in tables for o in table}
     return [
@@ -351,9 +357,13 @@ def _values(name: str, data: Any) -> Floats:
         raise InputError(f"The values of {name!r} must be numbers ({error}).") from None
     if values.ndim != 1:
         raise InputError(f"The values of {name!r} must be a sequence, one for each replication.")
-    if (bad := ~(np.abs(values) <= LARGEST)).any():
-        raise InputError(
-            f"Replication {bad.argmax() + 1} of {name!r} is {values[bad.argmax()]}. Leaving it out "
-            "would bias the answer: mend it, or rerun it."
-        )
     return values
+
+
+def _gap(name: str, values: Floats) -> str | None:
+    if not (bad := ~(np.abs(values) <= LARGEST)).any():
+        return None
+    return (
+        f"Replication {bad.argmax() + 1} of {name!r} is {values[bad.argmax()]}. Leaving it out "
+        "would bias the answer: mend it, or rerun it."
+    )

@@ -26,6 +26,16 @@ class Column(NamedTuple):
             self.numbers, other.numbers
         )
 
+    def aligned_with(self, other: Column) -> Floats:
+        """The values on the other's replications, NaN where there are none."""
+        if self.lines_up_with(other):
+            return self.values
+        own, wanted = (
+            np.arange(len(c.counts)).repeat(c.counts) + 1j * c.numbers for c in (self, other)
+        )
+        at = own.searchsorted(wanted).clip(max=len(own) - 1)
+        return np.where(own[at] == wanted, self.values[at], np.nan)
+
     def is_paired(self) -> bool:
         """Whether every system's replications are numbered as the longest system's first ones."""
         start = (self.counts.cumsum() - self.counts)[self.counts.argmax()]
@@ -33,15 +43,26 @@ class Column(NamedTuple):
         return np.array_equal(self.numbers, self.numbers[longest])
 
 
-def merge(readings: Sequence[Reading], output: str, names: Sequence[str]) -> Column:
+def merge(
+    readings: Sequence[Reading], output: str, names: Sequence[str], *, gaps: bool = False
+) -> Column:
     index = {name.casefold(): system for system, name in enumerate(names)}
     parts: list[Series] = []
     for reading in readings:
         key = next((k for k in reading.outputs if k.casefold() == output.casefold()), None)
+        if key is None and gaps:
+            continue
         if key is None and not reading.nameless:
             raise InputError(f"{reading.label} has no output {output!r}, which other tables have.")
         series = reading.outputs[key or "value"]()
-        if series.labels is None and not reading.summarised and reading.label != "the mapping":
+        if series.gap and not gaps:
+            raise InputError(series.gap)
+        if (
+            series.labels is None
+            and not gaps
+            and not reading.summarised
+            and reading.label != "the mapping"
+        ):
             _refuse_closing_summaries(series)
         owners = np.array([index[name.casefold()] for name in reading.systems])[series.owners]
         parts.append(series._replace(owners=owners))
@@ -52,7 +73,7 @@ def merge(readings: Sequence[Reading], output: str, names: Sequence[str]) -> Col
     again = np.zeros(len(order), dtype=bool)
     if labelled:
         again[1:] = (np.diff(owners[order]) == 0) & (np.diff(numbers[order]) == 0)
-        clash = np.flatnonzero(again[1:] & (np.diff(values[order]) != 0))
+        clash = np.flatnonzero(again[1:] & (np.abs(np.diff(values[order])) > 0))
         if len(clash):
             first, second = order[clash[0]], order[clash[0] + 1]
             raise InputError(
@@ -63,7 +84,7 @@ def merge(readings: Sequence[Reading], output: str, names: Sequence[str]) -> Col
             )
     order = order[~again]
     counts = np.bincount(owners[order], minlength=len(names))
-    if not counts.all():
+    if not counts.all() and not gaps:
         raise InputError(
             f"{names[int(counts.argmin())]!r} has no values of {output!r}. Add or remove it."
         )

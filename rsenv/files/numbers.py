@@ -61,8 +61,11 @@ def value(cell: str, mark: str) -> float | None:
 
 def parse(
     cells: Text, place: Callable[[int], str], given: str | None, hint: Callable[[], str | None]
-) -> Floats:
-    """`cells` as numbers. `hint` gives the table's decimal mark, for cells that do not tell."""
+) -> tuple[Floats, str | None]:
+    """`cells` as numbers, and what is wrong with the first that is none.
+
+    `hint` gives the table's decimal mark, for cells that do not tell.
+    """
     commas = np.flatnonzero(np.strings.find(cells, ",") >= 0)
     mark = given or decimal_mark(cells[commas[:5000]]) or decimal_mark(cells[:5000]) or hint()
     if mark is None and len(commas) and is_number(cells[commas[0]]):
@@ -84,8 +87,8 @@ def parse(
         cell = cells[bad.argmax()]
         what = f"{cell[:60]!r} is not a usable number" if cell else "the cell is empty"
         mixed = f" (the decimal mark here is {mark!r})" if is_number(cell) else ""
-        raise InputError(
+        return np.where(bad, np.nan, values), (
             f"{place(int(bad.argmax()))}: {what}{mixed}. Leaving a replication out would bias the "
             "answer: mend the cell, or rerun that replication."
         )
-    return values
+    return values, None

@@ -15,7 +15,7 @@ import simpy
 
 from rsenv.engine import guarantee
 from rsenv.engine.stage import Stage
-from rsenv.theory import Floats, Ints, Mask, anytime, bounded, guards
+from rsenv.theory import Floats, Ints, Mask, anytime, bounded, confidence, guards
 from rsenv.theory.moments import Moments
 from rsenv.theory.pairs import History
 
@@ -108,13 +108,7 @@ class Evidence:
     ) -> Floats:
         if (known := self._ranges[output]) and known.exact:
             return np.zeros(len(sample.n))
-        if floor is not None:
-            radii = bounded.radii(error, sample, floor)
-        else:
-            margins = anytime.margins(error, sample.n)
-            finite = np.minimum(margins, 1e50)
-            radii = (finite + guards.skew_margins(sample, finite)) * sample.sds
-            radii[margins == np.inf] = np.inf
+        radii = confidence.anytime_radii(error, sample, floor)
         radii[self._doubted(sample, flat, output)] = np.inf
         return radii
 

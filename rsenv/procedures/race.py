@@ -74,7 +74,8 @@ class Race:
         evidence, paths = self.evidence, []
         order = np.argsort(-evidence.counts, kind="stable")
         rivals = order[(order != self.leader) & ~self.exempt[order]]
-        for rival in rivals[:MOST_PATHS] if evidence.counts[0] else ():
+        normal = evidence.counts[0] and not evidence.stage.bounds[0]
+        for rival in rivals[: 10 * MOST_PATHS] if normal else ():
             n = int(evidence.counts[[rival, self.leader]].min())
             gaps = evidence.values(self.leader)[:n] - evidence.values(rival)[:n]
             steps = np.arange(min(n, n0), n + 1)
@@ -83,5 +84,7 @@ class Race:
             np.multiply(steps * margins, prefix_sds(gaps, steps), bound, where=margins < np.inf)
             pair = int(evidence.systems[self.leader]), int(evidence.systems[rival])
             sums = (gaps + self.delta).cumsum()[steps - 1]
-            paths.append(Path(pair, "sum of (lead + delta)", steps, sums, None, bound))
-        return paths
+            # A rival that fell to another kind of bound has no boundary here.
+            if sums[-1] >= bound[-1] or pair[1] in evidence.stage.alive:
+                paths.append(Path(pair, "sum of (lead + delta)", steps, sums, None, bound))
+        return paths[:MOST_PATHS]

@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from rsenv.report.table import printable
+from rsenv.report.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def prepare(ax: Axes | None, height: float = 4.0) -> Axes:
     if ax is None:
         from matplotlib.figure import Figure
 
-        figure = Figure(figsize=(7.5, height), layout="constrained")
+        figure = Figure(figsize=(6.6, height), layout="constrained")
         # A notebook shows other figures only once pyplot is loaded.
         figure._repr_png_ = partial(png, figure, 100)  # type: ignore[attr-defined]
         ax = figure.add_subplot()
@@ -60,8 +60,8 @@ def finish(
         from matplotlib.transforms import offset_copy
 
         below = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-34, units="points")
-        one_row = sum(len(text) + 6 for text in texts) <= 80
-        columns = len(texts) if one_row else max(1, min(4, 80 // (max(map(len, texts)) + 6)))
+        one_row = sum(len(text) + 6 for text in texts) <= 64
+        columns = len(texts) if one_row else max(1, min(4, 70 // (max(map(len, texts)) + 6)))
         ax.legend(
             handles, texts, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below,
             ncols=columns, frameon=False, fontsize=9,

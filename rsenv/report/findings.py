@@ -14,6 +14,8 @@ from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.machine import Machine
 from rsenv.engine.paths import Path
+from rsenv.report.intervals import Interval, Intervals, Ranges
+from rsenv.report.samples import Samples
 from rsenv.theory import Floats, Ints
 
 
@@ -42,57 +44,168 @@ class Sketch:
         return Sketch, (self.paths(),)
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class Findings:
-    names: Sequence[str]
+@attrs.frozen(kw_only=True)
+class Question:
+    """What was asked, and how."""
+
     goal: Goal
-    outputs: list[str]
     procedure: str
     role: str
+    baseline: int | None
+    seed: int
+    crn: list[bool]  # in each phase
+    batch_means: int
+    data: str | None  # what was read, for recorded systems
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Workings:
+    """How the run went."""
+
+    stages: list[StageSummary]
+    sketches: list[Sketch]
+    snapshots: list[tuple[int, Ints]]  # the replications used in all, and of each system
+    machine: Machine | None
+    elapsed: float | None
+    trace: list[Event]
+    spans: list[Span]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Fates:
+    """Who left when, and why."""
+
+    left_in: Any  # the stage in which each system left, or -1
+    reason: Any  # each system's place in `reasons`
+    reasons: list[str]
+
+    def why(self, system: int) -> str | None:
+        return None if self.left_in[system] < 0 else self.reasons[self.reason[system]]
+
+    def infeasible(self, systems: Any) -> Any:
+        return np.array([why.startswith("infeasible") for why in self.reasons])[
+            self.reason[systems]
+        ]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Findings:
+    question: Question
+    workings: Workings
+    fates: Fates
+    names: Sequence[str]
+    parameters: dict[str, list[Any]]  # each system's value, or its label if that is no plain value
+    outputs: list[str]  # those in use: the objective, then each constraint's
+    samples: Samples
+    intervals: Intervals
     terms: Guarantee
-    fewest: int  # the least replications on which any system was judged
     halted: str | None
     best: int | None
     params: dict[str, Any] | None
     kept: Ints
     counts: Ints
-    means: Floats  # a row an output
+    means: Floats  # a row an output in use
     errors: Floats
-    left_in: Any  # the stage in which each system left, or -1
-    reason: Any  # each system's place in `reasons`
-    reasons: list[str]
-    stages: list[StageSummary]
-    sketches: list[Sketch]
-    snapshots: list[tuple[int, Ints]]
-    seed: int
-    crn: list[bool]
-    batch_means: int
+    fewest: int  # the least replications on which any system was judged
     simulated: int
     reused: int
     warnings: list[str]
-    machine: Machine | None
-    elapsed: float | None
-    trace: list[Event]
-    spans: list[Span]
-    data: str | None  # what was read, for recorded systems
 
     @cached_property
     def replications(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.question.goal.maximize is False else 1.0
+
+    @cached_property
+    def all_outputs(self) -> list[str]:
+        return list(dict.fromkeys([*self.outputs, *self.samples.outputs]))
+
+    def means_of(self, output: str) -> Floats:
+        if output in self.outputs:
+            return self.means[self.outputs.index(output)] + 0.0
+        return self.samples.means(output, len(self.names))
+
+    @cached_property
+    def compares(self) -> bool:
+        """Whether the run ranks its systems on an objective, and has the data to."""
+        ranks = self.question.goal.maximize is not None and self.question.role != "feasibility"
+        enough = self.counts[self.kept] >= 2 * self.question.batch_means
+        return ranks and len(self.names) > 1 and bool(len(self.kept) and enough.all())
+
+    @cached_property
+    def leader(self) -> int:
+        """The pick, or else the best-looking system that was kept."""
+        if self.best is not None or not len(self.kept):
+            return self.best or 0
+        return int(
+            self.kept[np.nan_to_num(self.sign * self.means[0, self.kept], nan=-np.inf).argmax()]
+        )
+
+    @property
+    def from_the_best(self) -> bool:
+        """Whether `behind` is measured from the unknown best, and not from the leader."""
+        classical = self.intervals.fixed and self.question.role == "screen"
+        return classical and not self.question.goal.constraints and bool(self.counts.min() >= 2)
+
+    @cached_property
+    def behind(self) -> Ranges:
+        """How much worse each system's objective is. No range reaches past the guarantee."""
+        if self.from_the_best:
+            return self.intervals.behind_the_best(self.outputs[0], self.sign)
+        everyone = np.arange(len(self.names))
+        found = self.intervals.differences(self.outputs[0], self.leader, everyone).times(self.sign)
+        if self.terms.kind != "good" or self.terms.constrained:
+            return found
+        return Ranges(*(np.maximum(column, -self.terms.delta) for column in found))
+
+    def change(self, output: str) -> Interval:
+        """The leader's mean less the baseline's."""
+        baseline = self.question.baseline
+        assert baseline is not None
+        if self.from_the_best:
+            return self.intervals.against(output, baseline).times(-1).at(self.leader)
+        return self.intervals.differences(output, self.leader, np.array([baseline])).at(0)
+
+    @cached_property
+    def supported_delta(self) -> float | None:
+        """For a budget's pick: how far behind the best it may be, at the intervals' confidence."""
+        if self.question.role != "budget" or self.best is None or not self.compares:
+            return None
+        return self.intervals.supported_delta(self.outputs[0], self.sign, self.best)
+
     @cached_property
     def ranking(self) -> Ints:
-        """The pick, then the rest that were kept, then the others, each by their means."""
-        tier = np.where(self.left_in < 0, 1, 2)
+        """The pick, then the rest that were kept, then the others, the infeasible last."""
+        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.infeasible(slice(None))
         if self.best is not None:
             tier[self.best] = 0
-        return np.lexsort((self.means[0] * (-1 if self.goal.maximize else 1), tier))
+        paired = self.compares and any(self.question.crn) and not self.from_the_best
+        return np.lexsort((self.behind.estimate if paired else -self.sign * self.means[0], tier))
 
     def verdict(self, system: int) -> str:
+        """What the procedure did with it."""
         if system == self.best:
             return "leading" if self.halted else "best"
-        if self.left_in[system] >= 0:
-            return self.reasons[self.reason[system]]
+        if why := self.fates.why(system):
+            return why
         if self.halted:
             return "in contention"
-        return "feasible" if self.role == "feasibility" else "kept"
+        return "feasible" if self.question.role == "feasibility" else "kept"
+
+    def standing(self, system: int) -> str:
+        """What is known of it, in plain words."""
+        left = self.fates.left_in[system] >= 0
+        if not (self.compares and left) or self.fates.infeasible(system):
+            return self.verdict(system)
+        _, low, high = self.behind.at(system)
+        delta = self.terms.delta
+        if delta and -delta <= low and high <= delta:
+            return "too close to matter"
+        if low > 0:
+            return "clearly worse"
+        if self.terms.kind == "good":
+            return "worse, or too close"
+        return "not shown worse" if self.question.role == "budget" else self.verdict(system)

@@ -8,16 +8,26 @@ import platform
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.report import table, words
+from rsenv.report import summary, table, words
 from rsenv.report.axes import png
+from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
 from rsenv.version import VERSION
+
+Figures = Iterable[tuple[str, Any]]  # each with its caption
+
+
+class Section(NamedTuple):
+    heading: str
+    table: table.Table
+    note: str = ""
+    pinned: Sequence[str] = ()  # the rows that are never folded away, by their first cell
 
 
 @attrs.frozen(kw_only=True)
@@ -26,23 +36,38 @@ class Page:
     answer: str
     guarantee: str
     effort: str
+    title: str | None = None
+    findings: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    tables: Sequence[tuple[str, table.Table, str]] = ()  # heading, table, note
+    tables: list[Section] = attrs.field(factory=list)  # the first goes before the plots
+    workings: list[Section] = attrs.field(factory=list)
     repeat: Sequence[tuple[str, str]] = ()
 
 
-def of_run(found: Findings, most: int) -> Page:
-    tables = [("Systems", table.systems_table(found, most), table.NOTE)]
-    if len(found.stages) > 1:
-        tables.append(("Stages", table.stages_table(found), ""))
-    goal = found.goal
+def of_run(found: Findings, most: int, title: str | None, units: Units) -> Page:
+    baseline, stages = found.question.baseline, found.workings.stages
+    today = [] if baseline is None else [table.name(found, baseline)]
+    verdicts, means = (
+        table.verdicts_table(found, most, units),
+        table.means_table(found, most, units),
+    )
+    tables = [
+        Section("The systems", verdicts, summary.about_ranges(found) * found.compares, today),
+        Section("Means of every output", means, summary.about_means(found), today),
+    ]
+    goal = found.question.goal
     repeat = [
-        ("Procedure", found.procedure),
+        ("Procedure", found.question.procedure),
         ("Objective", words.question(found)),
         *((f"Tolerance on {rule.output}", f"{rule.tolerance:g}") for rule in goal.constraints),
-        ("Seed", str(found.seed)) if found.data is None else ("Data", found.data),
-        ("Common random numbers", ", then ".join("yes" if crn else "no" for crn in found.crn)),
-        ("Replications in a batch mean", str(found.batch_means)),
+        ("Seed", str(found.question.seed))
+        if found.question.data is None
+        else ("Data", found.question.data),
+        (
+            "Common random numbers",
+            ", then ".join("yes" if crn else "no" for crn in found.question.crn),
+        ),
+        ("Replications in a batch mean", str(found.question.batch_means)),
         *([("Parameters of the pick", repr(found.params))] if found.params else []),
     ]
     return Page(
@@ -51,7 +76,10 @@ def of_run(found: Findings, most: int) -> Page:
         guarantee=words.guarantee(found),
         effort=words.effort(found),
         warnings=found.warnings,
+        title=title,
+        findings=summary.sentences(found, units),
         tables=tables,
+        workings=[Section("Stages", table.stages_table(found))] * (len(stages) > 1),
         repeat=repeat,
     )
 
@@ -84,12 +112,19 @@ def check_target(path: str | os.PathLike[str] | None) -> None:
         raise InputError(f"A report is an HTML page. Give it a name in .html, not {target}.")
 
 
-def write(path: str | os.PathLike[str], page: Page, figures: Iterable[tuple[str, Any]]) -> Path:
+def write(
+    path: str | os.PathLike[str], page: Page, figures: Figures, workings: Figures = ()
+) -> Path:
     check_target(path)
-    images = [(text, base64.b64encode(png(figure)).decode()) for text, figure in figures]
+    images, folded = (
+        [{"caption": text, "data": base64.b64encode(png(figure)).decode()} for text, figure in part]
+        for part in (figures, workings)
+    )
     versions = f"rsenv {VERSION}, numpy {np.__version__}, Python {platform.python_version()}"
     html = (
-        _templates().get_template("page.html").render(page=page, images=images, versions=versions)
+        _templates()
+        .get_template("page.html")
+        .render(page=page, images=images, workings=folded, versions=versions)
     )
     target = Path(path).expanduser()
     try:

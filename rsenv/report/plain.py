@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -15,11 +17,45 @@ from rsenv.errors import InputError
 FORMAT = 1
 
 
-def to_json(fields: Mapping[str, Any]) -> str:
-    return json.dumps(_plain({"format": FORMAT, **fields}), indent=1, allow_nan=False)
+_MOST_SPREAD_OUT = 1000  # values of one mapping that get a line each
+
+
+class ByName(NamedTuple):
+    """A number for each system, which becomes a mapping only while it is written."""
+
+    names: Sequence[str]
+    values: np.ndarray
+
+
+def to_json(fields: Iterable[tuple[str, Any]]) -> str:
+    out = io.StringIO()
+    _write_mapping(out, chain([("format", FORMAT)], fields), "\n")
+    return out.getvalue()
+
+
+def _write_mapping(out: io.StringIO, items: Iterable[tuple[str, Any]], indent: str) -> None:
+    inner = f"{indent} "
+    for place, (key, value) in enumerate(items):
+        out.write(f"{',' if place else '{'}{inner}{json.dumps(key)}: ")
+        if isinstance(value, ByName) and len(value.names) > _MOST_SPREAD_OUT:
+            names = iter(value.names)
+            for first in range(0, len(value.names), 50_000):
+                numbers = _plain(value.values[first : first + 50_000])
+                part = dict(zip(islice(names, len(numbers)), numbers, strict=True))
+                out.write((", " if first else "{") + json.dumps(part)[1:-1])
+            out.write("}")
+        elif isinstance(value, dict) and any(isinstance(v, ByName) for v in value.values()):
+            _write_mapping(out, value.items(), inner)
+        else:
+            out.write(json.dumps(_plain(value), indent=1, allow_nan=False).replace("\n", inner))
+    out.write(f"{indent}}}")
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, ByName):
+        value = dict(zip(value.names, value.values.tolist(), strict=True))
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
@@ -35,7 +71,7 @@ def _plain(value: Any) -> Any:
     return getattr(value, "__name__", None) or str(value)
 
 
-def to_frame(columns: Mapping[str, Any], index: Any, name: str) -> Any:
+def to_frame(columns: Mapping[str, Any], index: Any, name: str | None) -> Any:
     try:
         import pandas
     except ImportError:

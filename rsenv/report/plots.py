@@ -1,4 +1,4 @@
-"""The plots of one run. Each takes the findings and optional axes, and gives the figure."""
+"""The plots of a procedure's workings. Each takes the findings, and gives the figure."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.report import axes
+from rsenv.report import axes, words
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.findings import Findings
-from rsenv.report.table import half_widths
 from rsenv.theory import Ints, Mask
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ _MOST_LINES = 7
 _MOST_SPANS = 100_000
 
 
-def _drawn(order: Ints) -> Ints:
+def thinned(order: Ints) -> Ints:
     """Places in `order`: all, or the first and an even sample of the rest."""
     k = len(order)
     return np.union1d(
@@ -32,14 +31,16 @@ def _drawn(order: Ints) -> Ints:
     )
 
 
-def _fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any]]]:
+def fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any]]]:
     """Each group of `systems` with the same fate, and its style, the most notable last."""
-    infeasible = np.array([why.startswith("infeasible") for why in found.reasons])[
-        found.reason[systems]
-    ]
-    best, left = systems == found.best, found.left_in[systems] >= 0
+    infeasible = found.fates.infeasible(systems)
+    best, left = systems == found.best, found.fates.left_in[systems] >= 0
     kept = (
-        "in contention" if found.halted else "feasible" if found.role == "feasibility" else "kept"
+        "in contention"
+        if found.halted
+        else "feasible"
+        if found.question.role == "feasibility"
+        else "kept"
     )
     small, pick = len(systems) > 200, label(found.names[found.best or 0], 32)
     for group, name, colour, marker, size in (
@@ -70,35 +71,48 @@ def _rows(found: Findings, order: Ints, ax: Axes | None) -> Axes:
     return ax
 
 
+def _finite(ends: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(ends), ends, np.nan)
+
+
+def _with_ranges(found: Findings) -> str:
+    return f"with {words.percent(1 - found.intervals.alpha)} ranges"
+
+
 def means(found: Findings, ax: Axes | None = None) -> Figure:
-    order = np.argsort(found.means[0] * (-1 if found.goal.maximize else 1), kind="stable")
-    ax, at = _rows(found, order, ax), _drawn(order)
-    centres, widths = found.means[0, order[at]], half_widths(found, order[at])[0]
-    for group, style in _fates(found, order[at]):
+    order = np.argsort(found.means[0] * (-1 if found.question.goal.maximize else 1), kind="stable")
+    ax, at = _rows(found, order, ax), thinned(order)
+    centres, low, high = (column[order[at]] for column in found.intervals.means(found.outputs[0]))
+    centres, low, high = found.means[0, order[at]], _finite(low), _finite(high)
+    for group, style in fates(found, order[at]):
         faint = 0.3 if group.sum() > 200 else 0.9
         ax.hlines(
             at[group] + 1,
-            (centres - widths)[group],
-            (centres + widths)[group],
+            low[group],
+            high[group],
             style["color"],
             lw=1.2,
             alpha=faint,
         )
         ax.plot(centres[group], at[group] + 1, **style)
     rank = "rank by mean" * (len(order) > _NAMED)
-    return finish(ax, "Means, with descriptive 95% intervals", label(found.outputs[0], 70), rank)
+    return finish(ax, f"Means, {_with_ranges(found)}", label(found.outputs[0], 70), rank)
 
 
 def eliminations(found: Findings, ax: Axes | None = None) -> Figure:
-    stage = np.where(found.left_in < 0, len(found.stages), found.left_in)
+    stage = np.where(found.fates.left_in < 0, len(found.workings.stages), found.fates.left_in)
     order = np.lexsort((-found.counts, -stage))
-    ax, at = _rows(found, order, ax), _drawn(order)
+    ax, at = _rows(found, order, ax), thinned(order)
     stage, counts, few = stage[order[at]], found.counts[order[at]], len(order) <= _NAMED
     colours = [axes.GREY, axes.ORANGE, axes.PURPLE, axes.GREEN]
     for index in np.unique(stage):
-        group, kept = stage == index, index == len(found.stages)
+        group, kept = stage == index, index == len(found.workings.stages)
         colour = axes.BLUE if kept else colours[index % 4]
-        name = "kept" if kept else f"left in stage {index + 1}, {label(found.stages[index].name)}"
+        name = (
+            "kept"
+            if kept
+            else f"left in stage {index + 1}, {label(found.workings.stages[index].name)}"
+        )
         ax.hlines(at[group] + 1, 0, counts[group], colour, lw=2.5 if few else 0.8, alpha=0.6)
         marker = "D" if kept else "os^v"[index % 4]
         ax.plot(
@@ -120,7 +134,8 @@ def eliminations(found: Findings, ax: Axes | None = None) -> Figure:
 
 def boundary(found: Findings, ax: Axes | None = None) -> Figure:
     staged = [
-        (s.name, sketch.paths()) for s, sketch in zip(found.stages, found.sketches, strict=True)
+        (s.name, sketch.paths())
+        for s, sketch in zip(found.workings.stages, found.workings.sketches, strict=True)
     ]
     name, paths = next(((n, p) for n, p in reversed(staged) if p), ("", ()))
     if not paths:
@@ -147,7 +162,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
     ax.axhline(0, color="black", lw=0.5)
     return finish(
         ax,
-        f"{name}: the last decisions, each sum with its boundary (thin)",
+        f"{name}: the last decisions, with their boundaries (thin)",
         "observations",
         paths[0].label,
         entries,
@@ -156,7 +171,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
 
 def allocation(found: Findings, ax: Axes | None = None) -> Figure:
     ax = prepare(ax, 4.4)
-    history = [(0, 0 * found.counts), *found.snapshots, (found.replications, found.counts)]
+    history = [(0, 0 * found.counts), *found.workings.snapshots, (found.replications, found.counts)]
     top = np.argsort(-found.counts, kind="stable")[:_MOST_LINES]
     spent = np.array([used for used, _ in history])
     lanes = np.array([counts[top] for _, counts in history]).T
@@ -181,12 +196,12 @@ def allocation(found: Findings, ax: Axes | None = None) -> Figure:
 
 
 def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figure:
-    if not 0 <= index < len(found.goal.constraints):
+    if not 0 <= index < len(found.question.goal.constraints):
         raise InputError(
-            f"There is no constraint {index}: this run has {len(found.goal.constraints)}."
+            f"There is no constraint {index}: this run has {len(found.question.goal.constraints)}."
         )
-    ax, rule, row = prepare(ax, 4.4), found.goal.constraints[index], index + 1
-    limit = found.goal.limits[index] * found.goal.signs[row]
+    ax, rule, row = prepare(ax, 4.4), found.question.goal.constraints[index], index + 1
+    limit = found.question.goal.limits[index] * found.question.goal.signs[row]
     ax.axvspan(
         limit - rule.tolerance,
         limit + rule.tolerance,
@@ -196,34 +211,28 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
         label="tolerance band",
     )
     ax.axvline(limit, color="black", lw=0.8, ls="--")
-    systems = found.ranking[_drawn(found.ranking)]
-    x, y, widths = found.means[row, systems], found.means[0, systems], half_widths(found, systems)
-    for group, style in _fates(found, systems):
+    systems = found.ranking[thinned(found.ranking)]
+    x, y = found.means[row, systems], found.means[0, systems]
+    across, up = (found.intervals.means(found.outputs[output]) for output in (row, 0))
+    for group, style in fates(found, systems):
         if group.sum() <= 200:
-            ax.errorbar(
-                x[group],
-                y[group],
-                widths[0, group],
-                widths[row, group],
-                "none",
-                ecolor=style["color"],
-                lw=0.8,
-                alpha=0.6,
-            )
+            own, faint = systems[group], {"colors": style["color"], "lw": 0.8, "alpha": 0.6}
+            ax.hlines(y[group], _finite(across.low[own]), _finite(across.high[own]), **faint)
+            ax.vlines(x[group], _finite(up.low[own]), _finite(up.high[own]), **faint)
         ax.plot(x[group], y[group], **style)
-    title = f"{label(str(rule), 44)}, with descriptive 95% intervals"
+    title = f"{label(str(rule), 40)}, {_with_ranges(found)}"
     return finish(ax, title, label(rule.output, 70), label(found.outputs[0]))
 
 
 def processors(found: Findings, ax: Axes | None = None) -> Figure:
-    if not found.spans:
+    if not found.workings.spans:
         raise InputError("There is no work to draw. Run with trace=True, and workers or a Machine.")
-    ax, count = prepare(ax), max(span.processor for span in found.spans) + 1
+    ax, count = prepare(ax), max(span.processor for span in found.workings.spans) + 1
     title, unit, who = "Work on the workers", "seconds", "worker"
-    if found.machine:
-        count = found.machine.processors
+    if found.workings.machine:
+        count = found.workings.machine.processors
         title, unit, who = "Work on the modelled processors", "modelled time", "processor"
-    lanes, starts, ends = np.array(found.spans).T
+    lanes, starts, ends = np.array(found.workings.spans).T
     if count <= 32 and len(lanes) <= _MOST_SPANS:
         for lane in np.unique(lanes):
             own = lanes == lane
@@ -267,12 +276,12 @@ def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     if not found.replications:
         return
     yield "Each system's mean with its interval", means(found)
-    for index, rule in enumerate(found.goal.constraints):
+    for index, rule in enumerate(found.question.goal.constraints):
         yield f"The objective against {rule.output}", constraint(found, index=index)
     if found.counts.min() < found.counts.max():
         yield "The replications of each system when it left", eliminations(found)
         yield "Replications of the most sampled systems along the run", allocation(found)
-    if any(sketch.paths() for sketch in found.sketches):
+    if any(sketch.paths() for sketch in found.workings.sketches):
         yield "Sums against the continuation boundary", boundary(found)
-    if found.spans:
+    if found.workings.spans:
         yield "Processors over time", processors(found)

@@ -8,26 +8,28 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from rsenv.report.terminal import printable
+
 _DELAY = 0.5  # seconds before anything is shown
 
 
 @contextlib.contextmanager
-def following(status: Callable[[], str], wanted: bool | None) -> Iterator[None]:
+def following(status: Callable[[], str], wanted: bool | None) -> Iterator[bool]:
     """Show `status` while the block runs. If `wanted` is None, do so only on a terminal."""
     terminal = bool(sys.stderr) and sys.stderr.isatty()
     if not (terminal if wanted is None else wanted):
-        yield
+        yield False
         return
     start, stop = time.monotonic(), threading.Event()
 
     def line() -> str:
         minutes, seconds = divmod(int(time.monotonic() - start), 60)
-        return f"{status()}, {minutes}:{seconds:02} elapsed"
+        return printable(f"{status()}; {minutes}:{seconds:02} elapsed")
 
     thread = threading.Thread(target=_live if terminal else _lines, args=(line, stop), daemon=True)
     thread.start()
     try:
-        yield
+        yield True
     finally:
         stop.set()
         thread.join()

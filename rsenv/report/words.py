@@ -33,8 +33,8 @@ def plural(count: int, noun: str) -> str:
 
 
 def question(found: Findings) -> str:
-    goal, subject = found.goal, " and ".join(map(str, found.goal.constraints))
-    if found.role == "feasibility" or goal.maximize is None:
+    goal, subject = found.question.goal, " and ".join(map(str, found.question.goal.constraints))
+    if found.question.role == "feasibility" or goal.maximize is None:
         return f"Check {subject}"
     aim = f"{'Maximise' if goal.maximize else 'Minimise'} {found.outputs[0]}"
     return f"{aim} subject to {subject}" if subject else aim
@@ -43,7 +43,7 @@ def question(found: Findings) -> str:
 def answer(found: Findings) -> str:
     kept, names = found.kept, found.names
     listed = "; ".join(
-        names[system] for system in [s for s in found.ranking[:5] if found.left_in[s] < 0]
+        names[system] for system in [s for s in found.ranking[:5] if found.fates.left_in[s] < 0]
     )
     listed += f"; and {len(kept) - 5:,} more" if len(kept) > 5 else ""
     share = f"{len(kept):,} of {len(names):,}"
@@ -52,10 +52,11 @@ def answer(found: Findings) -> str:
             return f"Unfinished. Leading: {names[found.best]}"
         return f"Unfinished. Still in contention ({share}): {listed}"
     if not len(kept):
-        return "No feasible system" if found.goal.constraints else "No system was kept"
+        return "No feasible system" if found.question.goal.constraints else "No system was kept"
     if found.best is not None:
         return f"Best: {names[found.best]}"
-    return f"{'Feasible' if found.role == 'feasibility' else 'Short list'} ({share}): {listed}"
+    title = "Feasible" if found.question.role == "feasibility" else "Short list"
+    return f"{title} ({share}): {listed}"
 
 
 def guarantee(found: Findings) -> str:
@@ -63,9 +64,9 @@ def guarantee(found: Findings) -> str:
     stopped = f"The run is unfinished: {found.halted}. " if found.halted else ""
     if found.halted and found.best is None:
         return f"{stopped}No guarantee holds. The systems kept are those still in contention."
-    if len(found.names) == 1 and not found.goal.constraints:
+    if len(found.names) == 1 and not found.question.goal.constraints:
         return "There is only one system, so it is the best. Nothing was compared."
-    estimate = _estimate(terms)
+    estimate = _estimate(terms) + _supported(found)
     if terms.kind == "none":
         return f"No guarantee: the result rests on sample means alone.{estimate}"
     chance = percent(terms.confidence)
@@ -89,7 +90,7 @@ def _basis(found: Findings) -> str:
         covering = "Champion"
         if terms.constrained:
             covering = "AKPlus"
-        elif found.role == "screen":
+        elif found.question.role == "screen":
             covering = "STTB(anytime=True), or of rsenv screen --anytime,"
         return (
             f"This is unproved here: the procedure's proof is for normal outputs, and does not "
@@ -97,8 +98,8 @@ def _basis(found: Findings) -> str:
         )
     status = "This is proved" if terms.proved else "This is unproved"
     assumptions = list(terms.assumptions)
-    if found.batch_means > 1:
-        means = f"means of {found.batch_means} replications"
+    if found.question.batch_means > 1:
+        means = f"means of {found.question.batch_means} replications"
         assumptions = [re.sub("^replications", means, text) for text in assumptions]
     return (
         f"{status}; it assumes that {' and that '.join(assumptions)}."
@@ -126,6 +127,21 @@ def _estimate(terms: Guarantee) -> str:
     return f" The chance that the pick is {aim} is estimated at {chance}, which is no guarantee."
 
 
+def _supported(found: Findings) -> str:
+    """The estimate is too hopeful when many systems are close, and this is not."""
+    delta, level = found.supported_delta, percent(1 - found.intervals.alpha)
+    if delta is None:
+        return ""
+    if delta == math.inf:
+        return " There are too few replications to say how far behind the best it may be."
+    among = " left to choose from" * (len(found.samples.phases) > 1)
+    within = f"{rounded(delta, up=True, digits=2):g}"
+    return (
+        f" The data support only that it is within {within} of the best{among}, "
+        f"with {level} confidence."
+    )
+
+
 def _claim(found: Findings) -> str:
     terms, output = found.terms, found.outputs[0]
     delta = tolerance(terms)
@@ -140,7 +156,7 @@ def _claim(found: Findings) -> str:
     if terms.kind == "feasible":
         if not len(found.kept):
             return f", no system {clearly}"
-        if found.role != "feasibility":
+        if found.question.role != "feasibility":
             return f", {pick} {meets}"
         return f", each system kept {meets}, and each that {clearly} is kept"
     if terms.constrained:
@@ -168,14 +184,16 @@ def _claim(found: Findings) -> str:
 def effort(found: Findings) -> str:
     text = f"{plural(found.replications, 'replication')} of {plural(len(found.names), 'system')}"
     extras = []
-    if found.machine and found.simulated > found.replications:  # a real count varies by chance
+    if (
+        found.workings.machine and found.simulated > found.replications
+    ):  # a real count varies by chance
         extras.append(f"{found.simulated:,} simulated, with look-ahead")
     if found.reused:
         extras.append(f"{found.reused:,} from the store")
     text += f" ({'; '.join(extras)})" if extras else ""
-    text += f", seed {found.seed}" if found.data is None else ""
-    text += ", common random numbers" if any(found.crn) else ""
-    if found.machine:
-        processors = plural(found.machine.processors, "processor")
-        text += f". Modelled time {found.elapsed:,.6g} on {processors}"
+    text += f", seed {found.question.seed}" if found.question.data is None else ""
+    text += ", common random numbers" if any(found.question.crn) else ""
+    if found.workings.machine:
+        processors = plural(found.workings.machine.processors, "processor")
+        text += f". Modelled time {found.workings.elapsed:,.6g} on {processors}"
     return text + "."

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from rsenv.engine.environment import Environment
+from rsenv.engine.goal import Range
 from rsenv.engine.source import Source
 from rsenv.store.database import Store
 from rsenv.theory import Floats
@@ -21,7 +22,7 @@ class Setup:
     env: Environment
     seed: int
     outputs: Sequence[str]
-    bounded: Sequence[str] = ()  # the outputs that have bounds, in use or not
+    bounds: Mapping[str, Range]  # of outputs in use or not
     workers: int = 1
     executor: Any = None
     timeout: float | None = None
@@ -47,6 +48,10 @@ class Systems(ABC):
         """The source of outputs for one run."""
 
     def _params(self, system: int) -> dict[str, Any]:
+        return {}
+
+    def _parameters(self) -> dict[str, list[Any]]:
+        """Each system's value of each parameter, or a label for one that is no plain value."""
         return {}
 
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027

@@ -83,6 +83,15 @@ class Models(Systems):
     def _params(self, system: int) -> dict[str, Any]:
         return dict(self._calls[system].params)
 
+    def _parameters(self) -> dict[str, list[Any]]:
+        columns = {}
+        for key in dict.fromkeys(key for call in self._calls for key in call.params):
+            values = [call.params.get(key) for call in self._calls]
+            objects = {id(v): v for v in values if not isinstance(v, numbers.Real | str | None)}
+            labels = dict(zip(objects, naming.labels([*objects.values()]), strict=True))
+            columns[key] = [labels.get(id(value), value) for value in values] if labels else values
+        return columns
+
     def _open(self, setup: Setup) -> Source:
         return Simulator(self._runner(setup.seed), setup)
 

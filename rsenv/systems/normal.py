@@ -55,6 +55,13 @@ class Numerals(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         return map(str, self._numbers)
 
+    def __contains__(self, name: object) -> bool:
+        whole = isinstance(name, str) and name.isascii() and name.isdigit() and name[0] != "0"
+        return whole and int(str(name)) in self._numbers
+
+    def index(self, name: Any, start: int = 0, stop: int | None = None) -> int:
+        return self._numbers.index(int(name))
+
     @overload
     def __getitem__(self, index: int) -> str: ...
     @overload
@@ -87,21 +94,24 @@ class Normal(Systems):
         return self._means[self._outputs.index(resolve([output], self._outputs)[0])]
 
     def _open(self, setup: Setup) -> Source:
-        return _Draws(self, setup)
+        return _Draws(self, setup.seed, setup.outputs)
 
 
 class _Draws(Source):
     normal = continuous = True
 
-    def __init__(self, family: Normal, setup: Setup) -> None:
-        super().__init__(family.names, resolve(setup.outputs, family._outputs))
-        self._family, self._seed = family, setup.seed
+    def __init__(self, family: Normal, seed: int, outputs: Sequence[str]) -> None:
+        super().__init__(family.names, resolve(outputs, family._outputs))
+        self._family, self._seed = family, seed
         self._rows = [family._outputs.index(name) for name in self.outputs]
         self._starts: dict[int, Any] = {}
         self._tables: dict[tuple[int, bool], Floats] = {}  # (outputs, replications, systems)
 
     def couples(self, asked: bool | None) -> bool:
         return self._family._shared > 0 or self._family._system_root is not None
+
+    def table(self, used: dict[int, Ints]) -> _Redrawn:
+        return _Redrawn(self._family, self._seed)
 
     def _origins(self, stream: int) -> Any:
         """Where each output of each system starts counting. The last column is for all systems."""
@@ -143,6 +153,16 @@ class _Draws(Source):
         noise *= family._sds.take(owners, axis=1)
         noise += family._means.take(owners, axis=1)
         return noise if self._rows == list(range(len(noise))) else noise[self._rows]
+
+
+class _Redrawn:
+    """Any replication can be drawn again, so none is kept."""
+
+    def __init__(self, family: Normal, seed: int) -> None:
+        self.names, self._draws = family._outputs, _Draws(family, seed, family._outputs)
+
+    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
+        return self._draws.draw(phase, systems, 0 * counts, counts)[self.names.index(name)]
 
 
 def _blend(root: Floats, origins: Any, owners: Ints, steps: Any) -> Floats:

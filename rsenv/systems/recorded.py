@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -76,10 +78,22 @@ class Recorded(Systems):
                 )
         self._column(names[0])
 
+    def _others(self, like: Column, used: list[str]) -> dict[str, Floats]:
+        """The other numeric outputs, on the replications of those in use. A gap is NaN."""
+        found, taken = {}, {name.casefold() for name in used}
+        for name in (n for r in self._readings if not r.nameless for n in r.numeric):
+            if name.casefold() not in taken:
+                taken.add(name.casefold())
+                with contextlib.suppress(InputError):
+                    column = merge(self._readings, name, self.names, gaps=True)
+                    found[name] = column.aligned_with(like)
+        return {name: values for name, values in found.items() if not np.isnan(values).all()}
+
     def _open(self, setup: Setup) -> Source:
         names = self._resolve(setup.outputs)
         columns = [self._column(name) for name in names]
         replay = _Replay(self.names, names, columns, self._readings)
+        replay.others = partial(self._others, columns[0], names)
         replay.warnings += [text for reading in self._readings[:8] for text in reading.warnings]
         return replay
 
@@ -95,6 +109,7 @@ class _Replay(Source):
         super().__init__(names, outputs)
         self._values = np.array([column.values for column in columns])
         self._column = columns[0]
+        self.others: Callable[[], dict[str, Floats]] = dict
         self._starts = self._column.counts.cumsum() - self._column.counts
         self.normal = any(reading.summarised for reading in readings)  # there is no shape to judge
         origins = [reading.origin for reading in readings if reading.origin]
@@ -112,6 +127,11 @@ class _Replay(Source):
             )
         return self._common if asked is None else asked
 
+    def table(self, used: dict[int, Ints]) -> _Columns:
+        return _Columns(
+            dict(zip(self.outputs, self._values, strict=True)), self.others, self._starts
+        )
+
     def available(self, phase: Phase) -> Ints:
         counts = self._column.counts
         return counts if phase.skip is None else np.maximum(counts - phase.skip, 0)
@@ -119,6 +139,25 @@ class _Replay(Source):
     def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
         start = start if phase.skip is None else start + phase.skip[systems]
         return self._values.take(positions(self._starts[systems] + start, counts), axis=1)
+
+
+class _Columns:
+    """The outputs that are not in use are read only when someone asks for them."""
+
+    def __init__(self, used: dict[str, Floats], others: Callable[[], Any], starts: Ints) -> None:
+        self._columns, self._others, self._starts = used, others, starts
+
+    @property
+    def names(self) -> list[str]:
+        self._columns, self._others = self._columns | self._others(), dict
+        return list(self._columns)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Columns, ({name: self._columns[name] for name in self.names}, dict, self._starts)
+
+    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
+        starts = self._starts if phase.skip is None else self._starts + phase.skip
+        return self._columns[name][positions(starts[systems], counts)]
 
 
 def recorded(

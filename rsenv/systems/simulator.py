@@ -19,6 +19,7 @@ from rsenv.errors import Error
 from rsenv.store.reuse import Reuse
 from rsenv.systems import checks
 from rsenv.systems.family import Setup
+from rsenv.systems.outputs import OutputLog
 from rsenv.systems.process import SystemProcess
 from rsenv.theory import Floats, Ints
 from rsenv.workers import dispatch
@@ -43,6 +44,7 @@ class Simulator(Source):
         runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
+        self._log = OutputLog()
         self._resolved = False  # whether the outputs' names have been matched to the model's
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and system
         self._processors = dispatch.processors_for(
@@ -146,10 +148,22 @@ class Simulator(Source):
         if self.parameters:
             params = self._runner.calls[system.system].params
             outputs = read_outputs({n: params[n] for n in self.parameters if n in params}) | outputs
-        if failure := fault(outputs, self.outputs):
+        if failure := fault(outputs, self.outputs) or self._outside(outputs):
             system.fail(number, failure)
         else:
+            self._log.add(system.phase.index, system.system, number, outputs)
             system.receive(number, [outputs[name] for name in self.outputs])  # type: ignore[misc]
+
+    def _outside(self, outputs: Outputs) -> Failure | None:
+        for name, known in self._setup.bounds.items():
+            value = outputs.get(name)
+            if isinstance(value, float) and (value < known.low or value > known.high):
+                return Failure(known.breach(name, value))
+        return None
+
+    def table(self, used: dict[int, Ints]) -> OutputLog:
+        self._log.used = used
+        return self._log
 
     def _resolve(self, outputs: Outputs, params: dict[str, Any]) -> None:
         """Match the names in use to the model's. A parameter may stand in for an output."""
@@ -161,7 +175,7 @@ class Simulator(Source):
             return name if known else resolve([name], numeric or [*outputs])[0]
 
         self.outputs, self._resolved = [match(name) for name in self.outputs], True
-        for name in self._setup.bounded:
+        for name in self._setup.bounds:
             match(name)
 
     def error(self, unit: Replication, failure: Failure) -> Error:

@@ -7,11 +7,12 @@ sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
 
 import everyday
 import growth
+import intervals
 import overhead
 import parallel
 import replications
 from common import main
 
 if __name__ == "__main__":
-    modules = (replications, everyday, overhead, growth, parallel)
+    modules = (replications, everyday, intervals, overhead, growth, parallel)
     main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)

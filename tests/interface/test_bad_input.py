@@ -96,6 +96,15 @@ MISTAKES = {
     "Row 2 of the table.*'bed'": lambda: rsenv.table(model, [{"beds": 1}, {"bed": 2}]),
     "needs a store to trust": lambda: GOOD.run(trust_store=True),
     "retries must be": lambda: GOOD.run(retries=-1),
+    "baseline named 'beds=3'. The nearest: 'beds=": lambda: ask(
+        KN(delta=1), grid(model, beds=[1, 2]), baseline="beds=3"
+    ),
+    "beds=3 fits 0 systems": lambda: ask(
+        KN(delta=1), grid(model, beds=[1, 2]), baseline={"beds": 3}
+    ),
+    "no system named '3'": lambda: GOOD.run().compare("1", "3"),
+    "no output named 'bb'. The nearest: 'b'": lambda: GOOD.run().compare("1", "2", "bb"),
+    "no output named 'cost'": lambda: GOOD.run().report("page.html", units={"cost": "EUR"}),
     "confidence must be": lambda: rsenv.rinott_constant(5, 95, 10),
 }
 

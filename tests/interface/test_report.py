@@ -19,6 +19,7 @@ import rsenv
 NAMES = ["<script>document.title='run'</script>", "[red]x[/red]", "$x^$", "_a\x1b[2J", "long " * 40]
 OUTPUT = "<img src=x onerror=alert(1)> $_$"
 PLOTS = ["means", "eliminations", "boundary", "allocation", "constraint", "processors"]
+PLOTS += ["differences", "spread", "map", "outputs"]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +29,9 @@ def hostile():
 
     systems = [rsenv.System(model, {"x": x}, name) for x, name in enumerate(NAMES)]
     limit = rsenv.Constraint("$y^$", at_most=3, tolerance=0.5)
-    scenario = rsenv.Scenario(systems, rsenv.AGK(delta=0.3), minimize=OUTPUT, subject_to=[limit])
+    scenario = rsenv.Scenario(
+        systems, rsenv.AGK(delta=0.3), minimize=OUTPUT, subject_to=[limit], baseline=NAMES[2]
+    )
     return scenario.run(seed=1, trace=True)
 
 
@@ -47,12 +50,12 @@ def test_each_plot_draws_on_the_given_axes(hostile, plot):
 def test_the_means_plot_shows_the_means(hostile):
     ax = hostile.plot_means().axes[0]
     drawn = np.concatenate([line.get_xdata() for line in ax.lines])
-    assert sorted(drawn) == sorted(hostile.means.values()) and "descriptive" in ax.get_title("left")
+    assert sorted(drawn) == sorted(hostile.means.values())
 
 
 @pytest.mark.parametrize("name", ["KN", "Champion", "Feasibility"])
 def test_each_path_ends_outside_its_boundary(name):
-    paths = scenario_for(name).run(seed=1)._found.sketches[0].paths()
+    paths = scenario_for(name).run(seed=1)._found.workings.sketches[0].paths()
     assert paths and all(abs(path.sums[-1]) >= path.upper[-1] for path in paths)
 
 
@@ -60,7 +63,7 @@ def test_each_path_ends_outside_its_boundary(name):
 def test_every_procedure_has_a_report(name):
     result = scenario_for(name).run(seed=1, max_replications=None if len(name) % 2 else 60)
     page = result.report("page.html").read_text()
-    assert html.unescape(page).index(result.guarantee) < page.index("<img") < page.index("<table")
+    assert html.unescape(page).index(result.guarantee) < page.index("<table") < page.index("<img")
 
 
 def test_three_thousand_systems_fit_a_page():
@@ -88,7 +91,7 @@ PROBE = """
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_in_chromium(hostile, width):
-    page = hostile.report("page.html").read_text()
+    page = hostile.report("page.html", title=NAMES[0], units={OUTPUT: NAMES[0]}).read_text()
     assert not re.search(r'(src|href)="(?!data:)', page)
     Path("probe.html").write_text(PROBE.replace("WIDTH", str(width)))
     quiet = "gpu quic background-networking component-update sync".split()  # noqa: SIM905
@@ -97,7 +100,7 @@ def test_the_page_in_chromium(hostile, width):
     flags += [f"--user-data-dir={Path.cwd() / 'profile'}", Path("probe.html").resolve().as_uri()]
     shown = subprocess.run(["chromium", *flags], capture_output=True, text=True, timeout=120).stdout
     scripts, images, loaded, wide, title = re.search(r"seen\|(.*)</body>", shown)[1].split("|")
-    assert (scripts, images, loaded) == ("0", "6", "6") and int(wide) <= width
+    assert (scripts, images, loaded) == ("0", "10", "10") and int(wide) <= width
     assert html.unescape(title) == f"Best: {NAMES[0]}"
 
 

@@ -43,6 +43,9 @@ class Static(Budgeted):
         extra = state.counts - self.n0
         return top_up(apportion(weights, int(extra.sum()) + size), extra, size)
 
+    def _fixes_sizes(self, *, adaptive: bool) -> bool:
+        return True
+
     def _fit(self, k: int) -> None:
         if self.weights is not None:
             validate.proportions("weights", self.weights, k)

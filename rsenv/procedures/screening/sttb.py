@@ -51,6 +51,9 @@ class Screen(Procedure, ABC):
     def _summaries_suffice(self) -> bool:
         return self.n is None and not self.anytime
 
+    def _fixes_sizes(self, *, adaptive: bool) -> bool:
+        return not self.anytime and (self.n is not None or not adaptive)
+
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, self._kind, 1 - self.alpha, self.delta)
         if stage.decided:

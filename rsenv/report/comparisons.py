@@ -1,0 +1,207 @@
+"""The plots that a manager reads. Each takes the findings, and gives the figure."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.errors import InputError
+from rsenv.report import axes, figures, summary, table
+from rsenv.report.axes import finish, label, prepare
+from rsenv.report.figures import Units
+from rsenv.report.findings import Findings
+from rsenv.report.plots import fates, thinned
+from rsenv.theory import Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_ROWS, _MOST_SPREADS, _MOST_NAMED = 15, 4, 8
+_MOST_DOTS, _MOST_CELLS_LABELLED = 400, 80
+
+
+def _rows(found: Findings, systems: Ints, ax: Axes | None, height: float) -> Axes:
+    ax = prepare(ax, max(2.4, 1.5 + height * len(systems)))
+    ax.set_yticks(range(len(systems)), [label(table.name(found, s), 30) for s in systems])
+    ax.set_ylim(len(systems) - 0.4, -0.6)
+    ax.grid(axis="x", alpha=0.25)
+    return ax
+
+
+def _worse_by(found: Findings, units: Units) -> str:
+    return label(f"{figures.heading(found.outputs[0], units)}: {table.distance(found)}", 64)
+
+
+def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
+    if not found.compares:
+        raise InputError("This run ranks no systems on an objective, so it has no differences.")
+    systems, delta = table.shown(found, _MOST_ROWS), found.terms.delta
+    ax, rows = _rows(found, systems, ax, 0.26), np.arange(len(systems))
+    estimate, low, high = (column[systems] for column in found.behind)
+    # One very uncertain system must not squeeze the rest, so its range may run off the plot.
+    finite = np.nan_to_num(high[np.isfinite(high)])
+    usual = np.quantile(finite, 0.75) if len(finite) else 0.0
+    right = 1.15 * max(np.nanmax(estimate), usual, delta) or 1.0
+    left = min(1.15 * np.nanmin(estimate), max(np.nanmin(low), -right), -delta) - 0.03 * right
+    if delta:
+        ax.axvspan(-delta, delta, color=axes.SKY, alpha=0.3, lw=0, label="too close to matter")
+    ax.axvline(0, color="black", lw=0.7)
+    for group, style in fates(found, systems):
+        start, end = (end[group].clip(left - right, 2 * right) for end in (low, high))
+        ax.hlines(rows[group], start, end, style["color"], lw=1.6)
+        ax.plot(estimate[group], rows[group], **style)
+    ax.set_xlim(left, right)
+    return finish(ax, "How far behind is each?", _worse_by(found, units), "")
+
+
+def spread(found: Findings, ax: Axes | None, units: Units) -> Figure:
+    systems = table.shown(found, _MOST_SPREADS)
+    systems = systems[found.counts[systems] > 0]
+    ax, output = _rows(found, systems, ax, 0.5), found.outputs[0]
+    for row, system in enumerate(systems):
+        values = found.samples.of_system(output, system)
+        dots = values[:_MOST_DOTS]
+        heights = row + np.random.default_rng(0).uniform(-0.22, 0.22, len(dots))
+        colour = axes.BLUE if system == found.best else axes.GREY
+        ax.plot(dots, heights, "o", color=colour, ms=3, alpha=0.45, mew=0)
+        ax.vlines(values.mean(), row - 0.36, row + 0.36, "black", lw=2, label="mean" * (not row))
+    x = label(f"{figures.heading(output, units)} in one replication", 64)
+    return finish(ax, "How much do single runs vary?", x, "")
+
+
+def varied(found: Findings) -> list[str]:
+    """The parameters that differ between systems, those with the most values first."""
+    sizes = {name: len(set(values)) for name, values in found.parameters.items()}
+    return sorted((name for name in sizes if sizes[name] > 1), key=lambda name: -sizes[name])
+
+
+def slice_through_leader(found: Findings, free: list[str]) -> Ints:
+    """The systems that have data, and agree with the leader on all but the `free` parameters."""
+    same = found.counts > 0
+    for name, values in found.parameters.items():
+        if name not in free:
+            same &= np.array([value == values[found.leader] for value in values])
+    return np.flatnonzero(same)
+
+
+def _levels(found: Findings, name: str, systems: Ints) -> tuple[list[Any], Ints]:
+    values = [found.parameters[name][system] for system in systems]
+    levels = list(dict.fromkeys(values))
+    levels = sorted(levels) if all(isinstance(v, numbers.Real) for v in levels) else levels
+    places = {level: place for place, level in enumerate(levels)}
+    return levels, np.array([places[value] for value in values])
+
+
+def _tick(axis: Any, levels: list[Any]) -> None:
+    step = -(-len(levels) // 12)
+    texts = [label(f"{v:g}" if isinstance(v, float) else str(v), 14) for v in levels[::step]]
+    axis.set_ticks(range(0, len(levels), step), texts)
+
+
+def landscape(found: Findings, ax: Axes | None, units: Units) -> Figure:
+    free = varied(found)[:2]
+    if not free or not found.compares:
+        raise InputError("A map needs an objective, and systems that differ in a parameter.")
+    systems, ax = slice_through_leader(found, free), prepare(ax, 4.2)
+    behind, (across, x) = found.behind.estimate[systems], _levels(found, free[0], systems)
+    _tick(ax.xaxis, across)
+    if len(free) == 1:
+        order = np.argsort(x)
+        ax.plot(x[order], behind[order], color=axes.GREY, lw=1)
+        for group, style in fates(found, systems):
+            ax.plot(x[group], behind[group], **style)
+        return finish(ax, "Where is the objective best?", label(free[0]), _worse_by(found, units))
+    up, y = _levels(found, free[1], systems)
+    _tick(ax.yaxis, up)
+    cells = np.full((len(up), len(across)), np.nan)
+    cells[y, x] = behind
+    top = np.nanquantile(behind, 0.9) if np.nanmax(behind) > 0 else 1.0
+    image = ax.imshow(cells, "Blues_r", vmin=0, vmax=top or 1.0, origin="lower", aspect="auto")
+    ax.get_figure().colorbar(image, ax=ax, label=_worse_by(found, units), extend="max")  # type: ignore[union-attr]
+    form = figures.style(behind, [top / 10])
+    for column, row, value in (
+        zip(x, y, behind, strict=True) if len(x) <= _MOST_CELLS_LABELLED else ()
+    ):
+        ink = "white" if value < 0.45 * top else "black"
+        ax.text(
+            column, row, figures.number(value, form), ha="center", va="center", color=ink, size=8
+        )
+    marks = (
+        (
+            systems == found.leader,
+            "the pick" if found.best is not None else "the leader",
+            axes.ORANGE,
+            "-",
+        ),
+        (systems == found.question.baseline, "today", axes.GREEN, "--"),
+    )
+    for group, name, colour, dash in marks:
+        for column, row in zip(x[group], y[group], strict=True):
+            corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.46 + [[column], [row]]
+            ax.plot(*corners, color=colour, ls=dash, lw=2.5, label=name)
+    if (failed := found.fates.infeasible(systems)).any():
+        ax.plot(x[failed] + 0.3, y[failed] + 0.3, "x", color=axes.RED, label="infeasible")
+    return finish(ax, "Where is the objective best?", label(free[0]), label(free[1]))
+
+
+def second_output(found: Findings) -> str | None:
+    """The first other output that differs between systems."""
+    means = ((name, found.means_of(name)) for name in found.all_outputs[1:])
+    return next((name for name, row in means if len(np.unique(row[~np.isnan(row)])) > 1), None)
+
+
+def trade_off(
+    found: Findings, ax: Axes | None, units: Units, x: str | None, y: str | None
+) -> Figure:
+    x, y = x or second_output(found), y or found.outputs[0]
+    if x is None:
+        raise InputError("There is no second output that differs between the systems.")
+    across, up = (found.means_of(validate.known("output", o, found.all_outputs)) for o in (x, y))
+    ax, systems = prepare(ax, 4.4), found.ranking[thinned(found.ranking)]
+    for group, style in fates(found, systems):
+        ax.plot(across[systems[group]], up[systems[group]], **style)
+    named = table.shown(found, max(_MOST_NAMED, min(len(found.kept), 2 * _MOST_NAMED)))
+    _name_points(ax, [(table.name(found, s), across[s], up[s]) for s in named])
+    ax.grid(alpha=0.25)
+    x, y = (label(f"mean {figures.heading(output, units)}", 50) for output in (x, y))
+    return finish(ax, "What is traded for what?", x, y)
+
+
+def _name_points(ax: Axes, points: list[tuple[str, float, float]]) -> None:
+    """Names in a column to the right, in the order of height, so that none covers another."""
+    points = sorted((p for p in points if np.isfinite(p[1:]).all()), key=lambda point: point[2])
+    left, right = ax.get_xlim()
+    ax.set_xlim(left, right + 0.62 * (right - left))
+    (bottom, top), gap = ax.get_ylim(), min(0.06, 0.9 / max(len(points), 1))
+    steps = gap * np.arange(len(points))
+    heights = np.array([(y - bottom) / (top - bottom) for _, _, y in points])
+    heights = np.minimum(np.maximum.accumulate(heights - steps), 0.97 - steps[-1:].sum()) + steps
+    for (name, x, y), height in zip(points, heights, strict=True):
+        line = {"arrowstyle": "-", "color": axes.GREY, "lw": 0.5, "alpha": 0.6, "relpos": (0, 0.5)}
+        place = {"textcoords": "axes fraction", "va": "center", "size": 8, "arrowprops": line}
+        ax.annotate(label(name, 28), (x, y), (0.66, height), **place)  # type: ignore[arg-type]
+
+
+def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
+    """Those that apply to this run, each with a caption."""
+    if found.compares:
+        some = f" The first {_MOST_ROWS} are shown." * (len(found.names) > _MOST_ROWS)
+        caption = (
+            f"Each dot is an estimate, and its line a range. {summary.about_ranges(found)}{some}"
+        )
+        yield caption, differences(found, None, units)
+    if len(found.kept) and found.counts[found.leader]:
+        caption = "Each dot is one replication. The guarantee is about means, not about one run."
+        yield caption, spread(found, None, units)
+    if found.compares and (free := varied(found)):
+        rest = f" {', '.join(free[2:])}: as in {found.names[found.leader]}." * (len(free) > 2)
+        caption = f"Estimates over {' and '.join(free[:2])}; 0 is the leader's level.{rest}"
+        yield caption, landscape(found, None, units)
+    if found.replications and (other := second_output(found)):
+        caption = f"Each system's sample means of {found.outputs[0]} and {other}."
+        yield caption, trade_off(found, None, units, other, None)

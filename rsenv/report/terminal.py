@@ -1,0 +1,93 @@
+"""Results as text that fits the terminal."""
+
+from __future__ import annotations
+
+import io
+import re
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from rsenv.report import summary, table, words
+from rsenv.report.findings import Findings
+from rsenv.report.table import Table
+
+_WIDEST, _NARROWEST = 100, 30
+_MOST_ROWS = 20
+
+
+def width() -> int:
+    return max(min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST), _NARROWEST)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal."""
+    return re.sub(
+        r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda m: ascii(m[0])[1:-1], text
+    )
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), width(), break_long_words=False, break_on_hyphens=False)
+
+
+def _parts(shown: Table) -> Iterator[list[int]]:
+    """Columns that fit side by side, each time with the first. Text may wrap to fit."""
+    cells = [[printable(cell) for cell in row] for row in (shown.header, *shown.rows)]
+    needs = [2 + max(len(row[column]) for row in cells) for column in range(len(shown.header))]
+    needs = [n if c in shown.numeric else min(n, width() // 3) for c, n in enumerate(needs)]
+    part = [0]
+    for column in range(1, len(needs)):
+        if len(part) > 1 and sum(needs[c] for c in (*part, column)) > width() + 2:
+            yield part
+            part = [0]
+        part.append(column)
+    yield part
+
+
+def render(shown: Table) -> str:
+    from rich import box, console
+    from rich import table as rich_table
+    from rich.text import Text
+
+    texts = []
+    for part in _parts(shown):
+        drawn = rich_table.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+        )
+        for column in part:
+            numeric, head = column in shown.numeric, Text(printable(shown.header[column]))
+            side: Any = "right" if numeric else "left"
+            drawn.add_column(
+                head, justify=side, overflow="fold", no_wrap=numeric and len(head) < 30
+            )
+        for row in shown.rows:
+            drawn.add_row(*(Text(printable(row[column])) for column in part))
+        out = io.StringIO()
+        console.Console(file=out, width=width(), color_system=None, force_jupyter=False).print(
+            drawn
+        )
+        texts.append("\n".join(line.rstrip() for line in out.getvalue().splitlines()))
+    return "\n\n".join(texts) + f"\n... and {shown.omitted:,} more" * bool(shown.omitted)
+
+
+def trace_text(found: Findings) -> str:
+    events = found.workings.trace
+    lines = (f"{round(e.time, 4):>12,.10g}  {e.kind:<9}  {printable(e.text)}\n" for e in events)
+    return f"{'time':>12}  event\n{''.join(lines)}\n"
+
+
+def as_text(found: Findings, warnings: Sequence[str]) -> str:
+    closing = [f"{words.question(found)}. {words.effort(found)}"]
+    closing += [summary.about_ranges(found), summary.about_means(found)]
+    parts = [
+        "\n".join(map(paragraph, (words.answer(found), *summary.sentences(found, {})))),
+        paragraph(words.guarantee(found)),
+        *(paragraph(f"Warning: {warning}") for warning in warnings),
+        render(table.verdicts_table(found, _MOST_ROWS, {})),
+        render(table.means_table(found, _MOST_ROWS, {})),
+        *([render(table.stages_table(found))] if len(found.workings.stages) > 1 else []),
+        paragraph(" ".join(filter(None, closing))),
+    ]
+    return "\n\n".join(parts)
