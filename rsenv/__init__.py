@@ -5,7 +5,7 @@ The public names are those in `__all__`, and those of `rsenv.models`.
 
 from rsenv import models
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Constraint
+from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure
@@ -20,6 +20,8 @@ from rsenv.procedures.chain import Chain
 from rsenv.procedures.constrained.agk import AGK
 from rsenv.procedures.constrained.akplus import AKPlus
 from rsenv.procedures.constrained.feasibility import Feasibility
+from rsenv.procedures.constrained.pareto import Pareto
+from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.procedures.screening.bipass import BiPASS
 from rsenv.procedures.screening.divide import DivideAndConquer
 from rsenv.procedures.screening.dsttb import DSTTB
@@ -28,6 +30,7 @@ from rsenv.procedures.selection.champion import Champion
 from rsenv.procedures.selection.kn import KN
 from rsenv.procedures.selection.nsgs import NSGS
 from rsenv.procedures.selection.rinott import Rinott
+from rsenv.procedures.selection.topm import TopM
 from rsenv.result import Result
 from rsenv.scenario import Scenario
 from rsenv.store.export import export_store
@@ -38,6 +41,7 @@ from rsenv.systems.model import System
 from rsenv.systems.normal import normal
 from rsenv.systems.recorded import recorded
 from rsenv.systems.table import table
+from rsenv.systems.timed import timed
 from rsenv.theory.allocation import evaluate_allocation, optimal_allocation
 from rsenv.theory.constants import rinott_constant
 from rsenv.version import VERSION as __version__
@@ -58,12 +62,15 @@ __all__ = [
     "DivideAndConquer",
     "Environment",
     "Error",
+    "Estimate",
     "Feasibility",
     "Guarantee",
     "InputError",
     "Machine",
+    "Pareto",
     "PlugIn",
     "Procedure",
+    "Quantile",
     "Result",
     "Rinott",
     "RunError",
@@ -72,6 +79,7 @@ __all__ = [
     "Static",
     "Study",
     "System",
+    "TopM",
     "TopTwo",
     "__version__",
     "command",
@@ -84,4 +92,5 @@ __all__ = [
     "recorded",
     "rinott_constant",
     "table",
+    "timed",
 ]

@@ -14,7 +14,7 @@ from rsenv import validate
 from rsenv.engine.environment import Event
 from rsenv.engine.guarantee import Guarantee
 from rsenv.errors import InputError
-from rsenv.report import comparisons, exports, page, plain, plots, terminal, words
+from rsenv.report import comparisons, estimates, exports, page, plain, plots, terminal, words
 from rsenv.report.findings import Findings, StageSummary
 from rsenv.report.intervals import Interval
 
@@ -65,6 +65,13 @@ class Result:
         found = self._found
         rows = ((output, found.means_of(output).tolist()) for output in found.all_outputs)
         return {output: dict(zip(found.names, row, strict=True)) for output, row in rows}
+
+    def interval(self, system: str, output: str | None = None) -> Interval:
+        """One system's mean, as an `estimate` with its range, `low` to `high`."""
+        found = self._found
+        place = found.names.index(validate.known("system", system, found.names))
+        output = found.outputs[0] if output is None else output
+        return found.intervals.means(validate.known("output", output, found.all_outputs)).at(place)
 
     def compare(self, a: str, b: str, output: str | None = None) -> Interval:
         """The mean of `a` less that of `b`, as an `estimate` with its range, `low` to `high`.
@@ -182,6 +189,10 @@ class Result:
     ) -> Figure:
         """The means of one output against those of another, with the first systems named."""
         return comparisons.trade_off(self._found, ax, {}, x, y)
+
+    def plot_precision(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
+        """The running mean of the most sampled systems, with its interval as that narrows."""
+        return estimates.narrowing(self._found, ax, {}, output)
 
     def plot_means(self, ax: Axes | None = None) -> Figure:
         """Means with their ranges, coloured by fate."""

@@ -10,12 +10,13 @@ from typing import Any
 
 from rsenv import validate
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Constraint
+from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.run import MOST_PHASES
 from rsenv.engine.source import Phase, Replication
 from rsenv.errors import InputError
+from rsenv.experiment.pilot import run_pilots
 from rsenv.experiment.plan import make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
@@ -23,9 +24,12 @@ from rsenv.result import Result
 from rsenv.study import Study
 from rsenv.systems.family import Systems
 from rsenv.systems.model import Models, System
+from rsenv.warm_up import WarmUp
 from rsenv.workers.dispatch import worker_count
 from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import borrowed_globals
+
+Objective = str | bool | Quantile | Sequence[str] | None
 
 _seed = validate.optional(validate.whole(0))
 _maybe = validate.optional(validate.flag)
@@ -46,8 +50,8 @@ class Scenario:
         systems: Systems | Iterable[System],
         procedure: Procedure,
         *,
-        minimize: str | bool | None = None,
-        maximize: str | bool | None = None,
+        minimize: Objective = None,
+        maximize: Objective = None,
         subject_to: Iterable[Constraint] = (),
         crn: bool | None = None,
         batch_means: int = 1,
@@ -124,6 +128,23 @@ class Scenario:
             budgets=budgets,
             paths=validate.flag("paths", paths),
             show=_maybe("progress", progress),
+        )
+
+    def warm_up(
+        self,
+        replications: int = 50,
+        *,
+        seed: int | None = None,
+        workers: int | str = 1,
+        progress: bool | None = None,
+    ) -> WarmUp:
+        """Suggest a warm-up for models made with `timed`, from pilots that no run reuses."""
+        return run_pilots(
+            self._plan,
+            validate.whole(5)("replications", replications),
+            draw_seed() if seed is None else _seed("seed", seed),
+            _maybe("progress", progress),
+            workers=worker_count(workers),
         )
 
     def replicate(

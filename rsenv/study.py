@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
+from rsenv.errors import InputError
 from rsenv.report import curves, page, plain, table, terminal, words
 from rsenv.theory import Floats, Ints
 
@@ -80,6 +81,8 @@ class Study:
 
     def plot_error(self, ax: Axes | None = None, *, label: str | None = None) -> Figure:
         """The error along the budget, with its uncertainty. With `label`, only 1 - PGS."""
+        if self._role in ("top", "front", "estimate"):
+            raise InputError("This procedure has no single pick to follow along the budget.")
         lines = {label or "1 - PGS (not good)": self.curve.pgs}
         if label is None and not np.array_equal(self.curve.pcs, self.curve.pgs):
             lines["1 - PCS (not the best)"] = self.curve.pcs
@@ -87,7 +90,8 @@ class Study:
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one HTML page that needs no other file."""
-        figures = [("The error along the replications", self.plot_error())]
+        picks = self._role not in ("top", "front", "estimate")
+        figures = [("The error along the replications", self.plot_error())] if picks else []
         if self.se["mean_replications"] > 0:
             figures.append(
                 ("Replications of each run", curves.spending(self._runs["replications"]))
@@ -98,6 +102,9 @@ class Study:
         delta = f"within {self.delta:g} of the best" if self.delta else "the best"
         answer, share = {
             "screen": (f"Kept a system that is {delta}", self.pgs),
+            "top": (f"Kept only systems within {self.delta:g} of the true best few", self.pgs),
+            "front": ("Kept a sound set of trade-offs", self.pgs),
+            "estimate": ("An interval covered its mean", self.pgs),
             "feasibility": ("Judged every system rightly", self.pcs),
         }.get(self._role, (f"Picked a system that is {delta}", self.pgs))
         shown = list(MEASURES)[: 8 if self._role == "screen" else 4]
@@ -129,16 +136,7 @@ class Study:
         )
 
     def __str__(self) -> str:
-        shown = self._page()
-        closing = terminal.paragraph(f"{shown.question}. {shown.effort}")
-        return "\n\n".join(
-            [
-                shown.answer,
-                terminal.paragraph(shown.guarantee),
-                terminal.render(shown.tables[0].table),
-                closing,
-            ]
-        )
+        return terminal.page_text(self._page())
 
     def __repr__(self) -> str:
         return f"<Study {self._page().answer}>"

@@ -66,6 +66,21 @@ def rarity(name: str, value: Any) -> float:
     return float(value)
 
 
+def level(name: str, value: Any) -> float:
+    if not 0 < number(name, value) < 1:
+        raise InputError(
+            f"{name} must be between 0 and 1, but it is {value!r}. For the "
+            "90th percentile, use 0.9."
+        )
+    return float(value)
+
+
+def output_name(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{name} must be the name of an output, not {value!r}.")
+    return value
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, but it is {value!r}.")

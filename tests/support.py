@@ -33,6 +33,9 @@ PROCEDURES = {
     "Static": lambda d: rsenv.Static(budget=100),
     "OCBA": lambda d: rsenv.OCBA(budget=160, batch=20),
     "BOLD": lambda d: rsenv.BOLD(budget=70, delta=d),
+    "TopM": lambda d: rsenv.TopM(m=1, delta=d),
+    "Pareto": lambda d: rsenv.Pareto(delta={"gain": d, "load": d}),
+    "Estimate": lambda d: rsenv.Estimate(precision=d / 3),
     "Chain": lambda d: rsenv.Chain(rsenv.Feasibility(n0=10), rsenv.STTB(n=5), rsenv.KN(delta=d)),
 }
 
@@ -56,7 +59,9 @@ def scenario_for(name, systems=None, *, scale=1.0, shift=0.0, **options):
     if procedure.constrained:
         side = {"at_most" if scale > 0 else "at_least": shift + 2 * scale}
         options["subject_to"] = [rsenv.Constraint("load", tolerance=0.5 * size, **side)]
-    aim = {"maximize" if scale > 0 else "minimize": "gain"}
+    aim = {
+        "maximize" if scale > 0 else "minimize": ["gain", "load"] if name == "Pareto" else "gain"
+    }
     return rsenv.Scenario(systems, procedure, **aim, **options)
 
 

@@ -8,9 +8,11 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from rsenv import validate
 from rsenv.cli import cluster, output, screening, script
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
+from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.report import page, plain, terminal
 from rsenv.scenario import Scenario
@@ -36,6 +38,17 @@ Unit = Annotated[
     list[str] | None,
     Option(metavar="OUTPUT=UNIT", help="An output's unit in the report. May repeat."),
 ]
+Data = Annotated[list[Path], Argument(metavar="DATA...", help="CSV, TSV, xlsx or store files.")]
+BatchMeans = Annotated[int, Option(help="Average this many replications into one observation.")]
+SystemColumns = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
+]
+ReplicationColumn = Annotated[
+    str | None, Option(metavar="COLUMN", help="Numbers the replications.")
+]
+Layout = Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
+Encoding = Annotated[str | None, Option(help="The files' encoding.")]
 
 
 def _version(asked: bool) -> None:
@@ -160,9 +173,79 @@ def study(
     output.deliver(found, found.to_json() if as_json else str(found), report)
 
 
+@app.command("warm-up")
+def warm_up(
+    file: Script,
+    replications: Annotated[
+        int, Option("--replications", "-n", help="Pilots of each system.")
+    ] = 50,
+    seed: Seed = None,
+    workers: Workers = "1",
+    progress: Progress = None,
+    as_json: Json = False,
+    report: Report = None,
+) -> None:
+    """Suggest a warm-up for a scenario whose models are made with `timed`."""
+    page.check_target(report)
+    with output.diverted():
+        scenario, _ = script.load(file)
+        found = scenario.warm_up(
+            replications, seed=seed, workers=_workers(workers), progress=progress
+        )
+    output.deliver(found, found.to_json() if as_json else str(found), report)
+
+
+@app.command()
+def estimate(
+    data: Data,
+    name: Annotated[
+        str | None,
+        Option("--output", metavar="NAME", help="The output to put first, and to plan for."),
+    ] = None,
+    precision: Annotated[
+        float | None, Option(help="Say how many more replications would give this half-width.")
+    ] = None,
+    alpha: Annotated[float, Option(help="The chance that a given range misses its mean.")] = 0.05,
+    batch_means: BatchMeans = 1,
+    system: SystemColumns = None,
+    replication: ReplicationColumn = None,
+    layout: Layout = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+    report: Report = None,
+    title: Title = None,
+    unit: Unit = None,
+) -> None:
+    """Give an interval on each mean, from replications that any tool recorded."""
+    dressing = output.dressing(report, title, unit)
+    precision = validate.optional(validate.positive)("--precision", precision)
+    systems = recorded(
+        data,
+        system=system,
+        replication=replication,
+        layout=layout,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    result = Scenario(systems, Estimate(alpha=alpha), maximize=name, batch_means=batch_means).run(
+        seed=0
+    )
+    output.tell(repr(systems).splitlines())
+    more = screening.more_for_precision(result._found, precision) if precision else None
+    if as_json:
+        text = plain.to_json([*result._fields(), ("more_replications", more)])
+    else:
+        text = terminal.as_text(result._found, ())
+        if more:
+            lead = f"For the mean {result._found.outputs[0]} to within {precision:g}, run about:"
+            text += f"\n\n{screening.needs_text(lead, more)}"
+    output.deliver(result, text, report, **dressing)
+
+
 @app.command()
 def screen(
-    data: Annotated[list[Path], Argument(metavar="DATA...", help="CSV, TSV, xlsx or store files.")],
+    data: Data,
     minimize: Annotated[str | None, Option(metavar="NAME", help="The output to keep low.")] = None,
     maximize: Annotated[str | None, Option(metavar="NAME", help="The output to keep high.")] = None,
     delta: Annotated[
@@ -184,18 +267,12 @@ def screen(
         tuple[float, float] | None,
         Option(metavar="LOW HIGH", help="The output's known range. Implies --anytime."),
     ] = None,
-    batch_means: Annotated[
-        int, Option(help="Average this many replications into one observation.")
-    ] = 1,
-    system: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
-    ] = None,
-    replication: Annotated[
-        str | None, Option(metavar="COLUMN", help="Numbers the replications.")
-    ] = None,
-    layout: Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, '.' or ','.")] = None,
-    encoding: Annotated[str | None, Option(help="The files' encoding.")] = None,
+    batch_means: BatchMeans = 1,
+    system: SystemColumns = None,
+    replication: ReplicationColumn = None,
+    layout: Layout = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     as_json: Json = False,
     report: Report = None,
     title: Title = None,

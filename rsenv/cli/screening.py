@@ -1,4 +1,4 @@
-"""What `rsenv screen` adds to a short list: the way on to a single pick."""
+"""What the commands on files add: how many more replications a pick or a precision takes."""
 
 from __future__ import annotations
 
@@ -32,12 +32,25 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
         return "One system is left, so no more replications are needed."
     if more is None:
         return "Add --delta, the smallest difference that matters, to see what one pick takes."
-    rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
-    needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
     mean = "overall mean" if _reusable(found) else "mean of the new ones alone"
     lead = (
         f"For a pick within {delta:g} of the best, run these on new, independent random numbers "
         f"and take the best {mean}. For normal outputs the confidence is then "
         f"{words.percent(1 - 2 * alpha)}, as screening and selection each risk {100 * alpha:g}%."
     )
+    return needs_text(lead, more)
+
+
+def more_for_precision(found: Findings, precision: float) -> dict[str, int]:
+    """A half-width shrinks with the square root of the replications."""
+    _, low, high = found.intervals.means(found.outputs[0])
+    sizes = np.ceil(found.counts * np.minimum((high - low) / (2 * precision), 1e8) ** 2)
+    return {
+        name: int(n) for name, n in zip(found.names, (sizes - found.counts).clip(0), strict=True)
+    }
+
+
+def needs_text(lead: str, more: dict[str, int]) -> str:
+    rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
+    needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
     return f"{terminal.paragraph(lead)}\n\n{terminal.render(needs)}"

@@ -15,6 +15,24 @@ from rsenv.theory import Floats
 
 Bound = float | tuple[float, float]
 SOLE = ""  # stands for the only output, until its name is known
+FIRST, EVERY = "\0first", "\0every"  # likewise the first numeric output, and all of them
+
+
+@attrs.frozen
+class Quantile:
+    """A percentile of an output across replications, as an objective or in a `Constraint`."""
+
+    output: str = validate.field(validate.output_name)
+    p: float = validate.field(validate.level)
+
+    def __str__(self) -> str:
+        share = f"{100 * self.p:.10g}"
+        teen = "." in share or share[-2:-1] == "1"
+        suffix = "th" if teen else {"1": "st", "2": "nd", "3": "rd"}.get(share[-1], "th")
+        return f"{share}{suffix} percentile of {self.output}"
+
+
+Measure = str | Quantile  # an output's name stands for its mean
 
 
 @attrs.frozen(init=False)
@@ -25,20 +43,20 @@ class Constraint:
     limit and a tolerance, give that range itself: `at_most=(14, 16)`.
     """
 
-    output: str
+    output: Measure
     at_most: float | None
     at_least: float | None
     tolerance: float
 
     def __init__(
         self,
-        output: str,
+        output: Measure,
         *,
         at_most: Bound | None = None,
         at_least: Bound | None = None,
         tolerance: float | None = None,
     ) -> None:
-        if not isinstance(output, str) or not output:
+        if not isinstance(output, Measure) or not output:
             raise InputError(f"A constraint starts with the name of an output, not {output!r}.")
         if (at_most is None) == (at_least is None):
             raise InputError(
@@ -123,16 +141,37 @@ def ranges(bounds: Any) -> dict[str, Range]:
 
 @attrs.frozen
 class Goal:
-    """Procedures see row 0 as an objective to maximise, then one row to keep low a constraint."""
+    """Procedures see row 0 as an objective to maximise, then one row to keep low a constraint.
 
-    objective: str
-    maximize: bool | None  # None when only feasibility is asked
+    Any `others` follow, as further objectives to maximise.
+    """
+
+    objective: Measure
+    maximize: bool | None  # None when no system is to be preferred
     constraints: tuple[Constraint, ...] = ()
     bounds: Mapping[str, Range] = attrs.field(factory=dict, hash=False)
+    others: tuple[tuple[str, bool], ...] = ()  # each with whether it is maximised
+
+    @cached_property
+    def measures(self) -> list[Measure]:
+        limited = (constraint.output for constraint in self.constraints)
+        return [self.objective, *limited, *(name for name, _ in self.others)]
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        return [each.output if isinstance(each, Quantile) else each for each in self.measures]
 
     @property
-    def outputs(self) -> list[str]:
-        return [self.objective, *(constraint.output for constraint in self.constraints)]
+    def objective_rows(self) -> list[int]:
+        return [0, *range(1 + len(self.constraints), len(self.measures))]
+
+    @cached_property
+    def quantiles(self) -> list[float | None]:
+        """The level of each row that is a percentile, in the procedure's sign."""
+        levels = (each.p if isinstance(each, Quantile) else None for each in self.measures)
+        return [
+            p and (p if sign > 0 else 1 - p) for p, sign in zip(levels, self.signs, strict=True)
+        ]
 
     @cached_property
     def declared(self) -> list[Range | None]:
@@ -143,18 +182,25 @@ class Goal:
         given[SOLE] = next(iter(self.bounds.values()), None)  # type: ignore[assignment]
         return [self.bounds.get(name) or given.get(name.casefold()) for name in self.outputs]
 
-    def named(self, objective: str) -> Goal:
-        """The same, once the name of a sole output is known."""
-        return attrs.evolve(self, objective=objective) if self.objective == SOLE else self
+    def named(self, outputs: Sequence[str]) -> Goal:
+        """The same, once the outputs that were not named are known."""
+        if self.objective not in (SOLE, FIRST, EVERY) or outputs[0] == self.objective:
+            return self
+        others = (
+            tuple((name, True) for name in outputs[1:]) if self.objective == EVERY else self.others
+        )
+        return attrs.evolve(self, objective=outputs[0], others=others)
 
     @cached_property
     def signs(self) -> Floats:
-        rest = (-1.0 if constraint.at_most is None else 1.0 for constraint in self.constraints)
-        return np.array([-1.0 if self.maximize is False else 1.0, *rest])
+        limits = (constraint.at_most is not None for constraint in self.constraints)
+        upward = [self.maximize is not False, *limits, *(up for _, up in self.others)]
+        return np.array([1.0 if up else -1.0 for up in upward])
 
     @cached_property
     def limits(self) -> Floats:
-        return self.signs[1:] * [_limit(constraint) for constraint in self.constraints]
+        signs = self.signs[1 : 1 + len(self.constraints)]
+        return signs * [_limit(constraint) for constraint in self.constraints]
 
     @cached_property
     def tolerances(self) -> Floats:
@@ -163,8 +209,11 @@ class Goal:
 
 def resolve(wanted: Sequence[str], offered: Sequence[str], *, any_case: bool = False) -> list[str]:
     """The offered name for each wanted output."""
-    found = []
+    found: list[str] = []
     for name in wanted:
+        if name in (FIRST, EVERY):
+            found += offered[: 1 if name == FIRST else None]
+            continue
         if name == SOLE and len(offered) != 1:
             raise InputError(
                 f"There are {len(offered)} outputs ({validate.listing(offered, 60)}), so True does "

@@ -27,6 +27,9 @@ class Guarantee:
     - `set`: all good systems are kept. `system`: any one given good system is kept.
     - `rate`: that share of the good systems is kept, on average. `inclusion`: at least one is.
     - `feasible`: every verdict on the constraints is right, up to their tolerances.
+    - `top`: each system kept is within `delta` of the m-th best, or better.
+    - `front`: those kept match every system within `deltas`, and none is beaten by more.
+    - `estimate`: each interval covers its mean.
     - `none`: nothing is promised. `estimate` may hold an estimate that the pick is good.
 
     `rare` is the probability below which a loss of the pick could have gone unseen. `uncovered`
@@ -34,7 +37,10 @@ class Guarantee:
     """
 
     kind: str = validate.field(
-        validate.one_of("none", "good", "correct", "feasible", *SCREENING), "none"
+        validate.one_of(
+            "none", "good", "correct", "feasible", "top", "front", "estimate", *SCREENING
+        ),
+        "none",
     )
     confidence: float = validate.field(validate.share, 0.0)
     delta: float = validate.field(validate.not_negative, 0.0)
@@ -43,6 +49,7 @@ class Guarantee:
     assumptions: tuple[str, ...] = attrs.field(default=(NORMAL,), kw_only=True)
     estimate: float | None = attrs.field(default=None, kw_only=True)
     rare: float | None = attrs.field(default=None, kw_only=True)
+    deltas: tuple[tuple[str, float], ...] = attrs.field(default=(), kw_only=True)
     uncovered: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
 
@@ -56,10 +63,12 @@ def assumed_of_pairs(crn: bool) -> tuple[str, ...]:
     return (NORMAL, JOINT) if crn else (NORMAL,)
 
 
-def assumed_of(outputs: Mapping[str, Range | None], *, joint: bool) -> tuple[str, ...]:
+def assumed_of(
+    outputs: Mapping[str, Range | None], *, joint: bool, percentiles: bool
+) -> tuple[str, ...]:
     """The assumptions of bounds that use an output's range where it has one."""
     outputs = {name: known for name, known in outputs.items() if known != EXACT}
-    if not any(outputs.values()):
+    if not any(outputs.values()) and not percentiles:
         return assumed_of_pairs(joint) if outputs else ()
     shapes = (f"{name} {known or 'is normally distributed'}" for name, known in outputs.items())
     return (REPEATED, *shapes, *[JOINT] * joint)
@@ -83,8 +92,10 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
         return second
     if first.kind == "feasible" and second.kind == "none":
         return attrs.evolve(first, delta=second.delta, estimate=second.estimate)
+    if second.kind == "top" and first.kind != "feasible":  # a screen keeps only one for sure
+        return Guarantee(delta=second.delta)
     narrows = first.kind == "feasible" or (first.kind in SCREENING and not second.constrained)
-    if not narrows or second.kind in ("none", "feasible"):
+    if not narrows or second.kind in ("none", "feasible", "front", "estimate"):
         return Guarantee(delta=second.delta, estimate=second.estimate)
     kind, delta = second.kind, first.delta + second.delta
     if kind in SCREENING:

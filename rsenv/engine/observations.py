@@ -23,17 +23,21 @@ class _Added(NamedTuple):
 
 class Observations:
     def __init__(self, source: Source, phase: Phase, goal: Goal, k: int, batch: int) -> None:
-        signs, unknown = goal.signs, None if source.continuous else YES_OR_NO
-        self.ranges: list[Range | None] = [known or unknown for known in goal.declared]
         self.source, self.phase, self.batch = source, phase, batch
-        self.stats = Running(len(signs), k)
         self.asked = np.zeros(k, dtype=np.int64)  # observations, used or still to come
         self.population = k  # the systems that entered this phase
         self.used = 0  # replications
         available = source.available(phase)
         self.available = None if available is None else available // batch
-        self._signs = signs[:, None] if signs.min() < 0 else None
         self._latest: _Added | None = None
+        self.follow(goal)
+
+    def follow(self, goal: Goal) -> None:
+        """Keep a row for each of the goal's outputs. None has been used yet."""
+        signs, unknown = goal.signs, None if self.source.continuous else YES_OR_NO
+        self.ranges: list[Range | None] = [known or unknown for known in goal.declared]
+        self.stats = Running(len(signs), len(self.asked))
+        self._signs = signs[:, None] if signs.min() < 0 else None
 
     def replications(self) -> Ints:
         """Those used of each system."""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import attrs
 
+from rsenv.engine.goal import Goal
 from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
 
@@ -14,7 +17,8 @@ class Procedure:
     Four class attributes tell a scenario how to treat it:
 
     - `role`: "select" picks one system, "screen" keeps a short list, "budget" picks one for a
-      fixed budget, and "feasibility" judges constraints.
+      fixed budget, "feasibility" judges constraints, "top" keeps the best few, "front" the
+      trade-offs, and "estimate" gives intervals.
     - `supports_crn`: whether it stays valid with common random numbers.
     - `constrained`: whether it honours constraints.
     - `runs_ahead`: whether idle workers should run replications that it may ask for next.
@@ -47,6 +51,22 @@ class Procedure:
 
     def _fit(self, k: int) -> None:
         """Refuse settings that are given system by system, but not for the scenario's `k`."""
+
+    def _fit_goal(self, goal: Goal) -> Goal:
+        """Refuse a goal that it cannot serve, and give the one that it will."""
+        if any(goal.quantiles[row] for row in self._rows_judged_as_means(goal)):
+            raise InputError(
+                f"{type(self).__name__} judges means, not percentiles. A Quantile can be the "
+                "objective of Champion, or in a constraint of AKPlus or Feasibility."
+            )
+        return goal
+
+    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
+        return range(len(goal.outputs) if self.constrained else 1)
+
+    def _first_stage(self, batch_means: int) -> int | None:
+        """The observations whose spread its intervals on means rest on, if they are Stein's."""
+        return None
 
     def _fixes_sizes(self, *, adaptive: bool) -> bool:
         """Whether its sample sizes ignore the outputs. Recorded data's own may be `adaptive`."""

@@ -53,8 +53,9 @@ class Run:
         batch: int,
         cap: int | None,
     ) -> None:
-        self.source, self.names, self.goal, self.env = source, names, goal, env
+        self.source, self.names, self.env = source, names, env
         self.seed, self.crn, self.batch = seed, crn, batch
+        self.goal = goal.named(source.outputs)
         self.cap = math.inf if cap is None else cap
         self.record = Record(len(names))
         self.clock = env.machine and ModelledClock(env, env.machine, seed, len(names))
@@ -67,6 +68,14 @@ class Run:
         self.caught_up = False  # whether the baseline took more than the procedure gave it
         self._open = 0
         self._checking: simpy.Event | None = None
+
+    def named_goal(self) -> Goal:
+        """A model's outputs are known only once it has run, and the goal may be all of them."""
+        goal = self.goal.named(self.source.outputs)
+        if len(goal.outputs) > len(self.goal.outputs):
+            self.record.phases[0].follow(goal)
+        self.goal = goal
+        return goal
 
     def complete(self, controller: Process) -> None:
         try:
@@ -162,6 +171,7 @@ class Run:
                 yield from self._fetch(self._demand(requests, data, systems[wanted], upto[wanted]))
                 if requests.withdrawn:
                     return None
+                self.named_goal()
                 # A request that overtakes another on the same system uses that one's part too.
                 new = np.maximum(upto - data.stats.counts[systems], 0)
             for part, sizes in data.chunks(systems, new):

@@ -6,7 +6,7 @@ import inspect
 import math
 from collections.abc import Callable, Generator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 import simpy
@@ -18,7 +18,7 @@ from rsenv.engine.guarantee import Guarantee, compose, qualified
 from rsenv.engine.observations import Observations
 from rsenv.engine.paths import Path
 from rsenv.engine.record import StageRecord
-from rsenv.engine.run import Requests, Run
+from rsenv.engine.run import Halt, Requests, Run
 from rsenv.engine.source import Recording
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
@@ -96,8 +96,7 @@ class Stage:
     @property
     def goal(self) -> Goal:
         """The `outputs` by name, the `constraints`, and their `limits` and `tolerances`."""
-        self._run.goal = self._run.goal.named(self._run.source.outputs[0])
-        return self._run.goal
+        return self._run.named_goal()
 
     @property
     def batch_means(self) -> int:
@@ -107,8 +106,9 @@ class Stage:
     @property
     def bounds(self) -> list[Range | None]:
         """Each output's `low` and `high`, if they are `declared` or it has only been 0 or 1."""
-        pairs = zip(self._data.ranges, self._run.goal.signs, strict=True)
-        return [known and known.times(sign) for known, sign in pairs]
+        goal = self._run.goal
+        rows = zip(self._data.ranges, goal.signs, goal.quantiles, strict=True)
+        return [known.times(sign) if known and not p else None for known, sign, p in rows]
 
     @property
     def recorded(self) -> Recording | None:
@@ -262,6 +262,10 @@ class Stage:
         self._record.best = None if guarantee is None else int(system)
         self._run.guarantee = compose(self._before, guarantee or Guarantee(), reuse=self._reuse)
 
+    def halt(self, reason: str) -> NoReturn:
+        """End the run unfinished. `reason` completes "The run is unfinished:"."""
+        raise Halt(reason)
+
     def then(self, procedure: Controller, *, reuse: bool = False) -> simpy.Event:
         """Run `procedure` on the survivors, on fresh replications or these. Yield this.
 
@@ -382,7 +386,7 @@ def conduct(run: Run, procedure: Controller, baseline: int | None) -> None:
 
     def whole_run() -> Process:
         guarantee = yield from stage._drive()
-        sole = len(record.alive) == 1 and procedure.role != "feasibility"
+        sole = len(record.alive) == 1 and procedure.role not in ("feasibility", "estimate", "front")
         record.best, record.finished = int(record.alive[0]) if sole else None, True
         run.guarantee = guarantee
         if baseline is not None:

@@ -10,7 +10,7 @@ import attrs
 
 from rsenv import validate
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import SOLE, Constraint, Goal, ranges
+from rsenv.engine.goal import SOLE, Constraint, Goal, Quantile, ranges
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
 from rsenv.engine.source import Source
@@ -66,6 +66,7 @@ def make_plan(
     batch_means = validate.whole(1)("batch_means", batch_means)
     for part in procedure._parts():
         part._fit(len(family))
+        goal = part._fit_goal(goal)
         if crn and not part.supports_crn and part.role != "budget":
             raise InputError(
                 f"{type(part).__name__} needs independent systems, so crn=True would void its "
@@ -73,6 +74,13 @@ def make_plan(
             )
     for place, part in enumerate(procedure._parts()):  # a later stage may get as few as two
         part._check(min(len(family), 2) if place else len(family), batch_means)
+    if any(goal.quantiles) and batch_means > 1:
+        raise InputError("A percentile is of single replications. Leave batch_means out.")
+    if baseline is not None and procedure.role in ("front", "estimate"):
+        raise InputError(
+            f"{type(procedure).__name__} makes no single pick to set against a baseline. Leave it "
+            "out, and use result.compare(a, b) for any pair."
+        )
     family._vet(goal.outputs, list(goal.bounds))
     summarised = isinstance(family, Recorded) and family._summarised
     if summarised and (
@@ -150,7 +158,7 @@ def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...
             f"{name} cannot honour constraints. Use AKPlus or AGK, or start a chain with "
             "Feasibility: Chain(Feasibility(), ...)."
         )
-    if procedure.constrained and not given:
+    if procedure.constrained and not given and procedure.role != "front":
         raise InputError(
             f"{name} judges constraints, and there are none. Give subject_to=[Constraint(...)]."
         )
@@ -160,17 +168,26 @@ def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...
 def _goal(
     procedure: Procedure, minimize: Any, maximize: Any, constraints: tuple[Constraint, ...]
 ) -> Goal:
-    given = [value for value in (minimize, maximize) if value is not None and value is not False]
-    if not given and procedure.role == "feasibility":
-        return Goal(constraints[0].output, None, constraints)
-    if len(given) != 1:
+    given = [
+        (measure, maximised)
+        for value, maximised in ((minimize, False), (maximize, True))
+        for measure in (value if isinstance(value, list | tuple) else [value])
+        if measure is not None and measure is not False
+    ]
+    if not given and procedure.role in ("feasibility", "estimate"):
+        first = Goal(SOLE, None, constraints).outputs[len(constraints[:1])]
+        return Goal(first, None, constraints)
+    if not given or (len(given) > 1 and procedure.role not in ("front", "estimate")):
         raise InputError(
             "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it "
-            "to the name of an output, or to True if there is only one."
+            "to the name of an output, or to True if there is only one. For a second aim, use a "
+            "Constraint, or Pareto."
         )
-    if given[0] is not True and not (isinstance(given[0], str) and given[0]):
-        raise InputError(
-            f"The objective is one output's name, or True, not {given[0]!r}. For a second aim, use "
-            "a Constraint."
-        )
-    return Goal(SOLE if given[0] is True else given[0], given[0] is maximize, constraints)
+    for measure, _ in given:
+        sole = len(given) == 1 and (measure is True or isinstance(measure, Quantile))
+        if not sole and not (isinstance(measure, str) and measure):
+            raise InputError(f"An objective is an output's name, not {measure!r}.")
+    if len({measure for measure, _ in given}) < len(given):
+        raise InputError("An output is named twice among the objectives. Name each once.")
+    (first, maximised), *others = given
+    return Goal(SOLE if first is True else first, maximised, constraints, others=tuple(others))

@@ -11,18 +11,22 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.engine.environment import Environment, Process
+from rsenv.engine.goal import EVERY, FIRST
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
 from rsenv.engine.scheduler import Scheduler
 from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
 from rsenv.experiment.plan import Plan
+from rsenv.experiment.single import findings
 from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
+from rsenv.report.intervals import Ranges
 from rsenv.study import Curve, SamplePath, Study
 from rsenv.systems.recorded import Recorded
 from rsenv.theory import Floats, Ints
+from rsenv.theory.running import within
 from rsenv.theory.scoring import Truth
 from rsenv.workers import dispatch
 from rsenv.workers.replication import Failure
@@ -38,6 +42,7 @@ class Outcome(NamedTuple):
     used: int
     marks: Ints  # rows of replications, pick and systems left, wherever the last two changed
     path: SamplePath | None
+    ranges: dict[str, Ranges]  # of an estimate, by output
 
 
 class Runs:
@@ -98,7 +103,15 @@ class Runs:
             record.used,
             np.array(marks),
             path,
+            _ranges(plan, run),
         )
+
+
+def _ranges(plan: Plan, run: Run) -> dict[str, Ranges]:
+    if plan.procedure.role != "estimate":
+        return {}
+    found = findings(plan, run)
+    return {output: found.intervals.means(output) for output in found.outputs}
 
 
 def run_study(
@@ -110,11 +123,13 @@ def run_study(
             "Recorded replications are the same in every run. Study a model, or normal(...)."
         )
     parts = plan.procedure._parts()
-    delta = sum(getattr(part, "delta", 0.0) for part in parts) if delta is None else delta
-    goal = plan.goal
-    scorer = Truth(
-        true_means(plan, truth) * goal.signs[:, None], delta, goal.limits, goal.tolerances
-    )
+    deltas = (getattr(part, "delta", 0.0) for part in parts)
+    delta = sum(d for d in deltas if isinstance(d, float)) if delta is None else delta
+    goal, limited = plan.goal, 1 + len(plan.goal.constraints)
+    unnamed = goal.objective in (FIRST, EVERY)  # until a run has shown the outputs
+    means = np.zeros((1, len(plan.systems))) if unnamed else true_means(plan, goal, truth)
+    means = means * goal.signs[:, None]
+    scorer = Truth(means[:limited], delta, goal.limits, goal.tolerances)
     if budgets is not None:
         budgets = np.unique(validate.magnitudes("budgets", budgets).astype(np.int64))
     elif len(parts) == 1 and hasattr(parts[0], "budget"):
@@ -150,7 +165,30 @@ def run_study(
         progress.following(lambda: f"{len(outcomes):,} of {n:,} runs", show),
     ):
         env._complete(all_runs())
-    return _summarise(plan, [outcomes[unit] for unit in range(n)], scorer, delta, seed, budgets)
+    runs = [outcomes[unit] for unit in range(n)]
+    if unnamed:
+        means = true_means(plan, goal.named(list(runs[0].ranges)), truth)
+    return _summarise(
+        plan, runs, scorer, _score_sets(plan, runs, scorer, means), delta, seed, budgets
+    )
+
+
+def _score_sets(plan: Plan, runs: list[Outcome], truth: Truth, means: Floats) -> Any:
+    """For an answer that is no single pick: whether each is correct, and whether it is good."""
+    last: Any = plan.procedure._parts()[-1]
+    if last.role == "top":
+        return np.array([truth.keeps_the_best(run.kept, last.m) for run in runs]).T
+    if last.role == "front":
+        rows = plan.goal.objective_rows
+        deltas = np.array([last.delta[plan.goal.outputs[row]] for row in rows])
+        return np.array([truth.keeps_the_front(run.kept, means[rows], deltas) for run in runs]).T
+    if last.role == "estimate":
+        ends = np.array([[*run.ranges.values()] for run in runs])
+        covered = within(
+            np.maximum(ends[:, :, 1] - means, means - ends[:, :, 2]), 0.0, np.abs(means).max()
+        )
+        return [covered.mean(axis=(1, 2))] * 2
+    return None
 
 
 def _grid(first: int, last: int) -> Ints:
@@ -159,7 +197,13 @@ def _grid(first: int, last: int) -> Ints:
 
 
 def _summarise(
-    plan: Plan, runs: list[Outcome], truth: Truth, delta: float, seed: int, budgets: Ints | None
+    plan: Plan,
+    runs: list[Outcome],
+    truth: Truth,
+    scores: Any,
+    delta: float,
+    seed: int,
+    budgets: Ints | None,
 ) -> Study:
     role, n = plan.procedure.role, len(runs)
     picks, used = np.array([run.best for run in runs]), np.array([run.used for run in runs])
@@ -167,7 +211,9 @@ def _summarise(
     wanted = truth.desirable if role == "feasibility" else truth.good
     held = np.array([wanted[run.kept].sum() for run in runs])
     correct, good = truth.picks(picks)
-    if role == "feasibility":
+    if scores is not None:
+        correct, good = scores
+    elif role == "feasibility":
         correct = good = np.array([truth.sorts_rightly(run.kept) for run in runs])
     elif (listed := (picks < 0) & (sizes > 0)).any():  # a short list scores by its best member
         correct = np.where(listed, [truth.correct[run.kept].any() for run in runs], correct)
@@ -195,6 +241,8 @@ def _summarise(
         [run.marks[run.marks[:, 0].searchsorted(budgets, side="right") - 1] for run in runs]
     )
     pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
+    if scores is not None:  # there is no pick along the way to score
+        pcs = pgs = np.full(len(budgets), np.nan)
     return Study(
         **{name: float(values.mean()) for name, values in samples.items()},
         se={name: float(values.std() / max(n - 1, 1) ** 0.5) for name, values in samples.items()},

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from rsenv.engine.environment import Environment
+from rsenv.engine.goal import EVERY, FIRST, SOLE, Quantile
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import Run
@@ -20,7 +21,7 @@ from rsenv.experiment.status import Status
 from rsenv.report import progress
 from rsenv.report.cautions import cautions
 from rsenv.report.findings import Fates, Findings, Question, Sketch, StageSummary, Workings
-from rsenv.report.intervals import Intervals
+from rsenv.report.intervals import Design, Intervals
 from rsenv.report.samples import Samples, UsedPhase
 from rsenv.store.database import Store
 from rsenv.store.export import archive
@@ -58,7 +59,7 @@ def run_once(
             conduct(run, plan.procedure, plan.baseline)
         if store and not source.costly:
             archive(run, store)
-    return _findings(plan, run)
+    return findings(plan, run)
 
 
 def _fewest(run: Run, systems: Any) -> list[int]:
@@ -80,18 +81,22 @@ def _as_it_stands(run: Run, *, dependent: bool) -> Guarantee:
     return terms
 
 
-def _findings(plan: Plan, run: Run) -> Findings:
+def findings(plan: Plan, run: Run) -> Findings:
     record, source, env = run.record, run.source, run.env
-    moments = [record.moments(row) for row in range(len(plan.goal.outputs))]
+    goal = run.named_goal()
+    moments = [record.moments(row) for row in range(len(goal.outputs))]
     means, errors = (np.array(part) for part in zip(*moments, strict=True))
     ends = [entry.start for entry in record.stages[1:]] + [record.used]
     stages = [
         StageSummary(e.name, e.entered, e.kept, end - e.start)
         for e, end in zip(record.stages, ends, strict=False)
     ]
-    doubts, samples = cautions(run, means, errors), _samples(plan, run)
+    doubts, samples, outputs = cautions(run, means, errors), _samples(plan, run), _labels(run)
+    means *= goal.signs[:, None]
+    for row in (row for row, p in enumerate(goal.quantiles) if p):
+        means[row], errors[row] = samples.means(outputs[row], record.k), np.nan
     question = Question(
-        goal=plan.goal,
+        goal=goal,
         procedure=describe(plan.procedure),
         role=plan.procedure.role,
         baseline=plan.baseline,
@@ -115,7 +120,7 @@ def _findings(plan: Plan, run: Run) -> Findings:
         fates=Fates(left_in=record.left_in, reason=record.reason, reasons=list(record.reasons)),
         names=plan.systems.names,
         parameters=plan.systems._parameters(),
-        outputs=[name or "value" for name in source.outputs],
+        outputs=outputs,
         samples=samples,
         intervals=_intervals(plan, run, samples),
         terms=_as_it_stands(run, dependent=doubts.dependent),
@@ -124,7 +129,7 @@ def _findings(plan: Plan, run: Run) -> Findings:
         params=None if record.best is None else plan.systems._params(record.best),
         kept=record.alive,
         counts=record.counts(),
-        means=means * plan.goal.signs[:, None],
+        means=means,
         errors=errors,
         fewest=min(_fewest(run, slice(None))) if run.guarantee.rare else 0,
         simulated=max(source.simulated, run.clock.finished if run.clock else 0, record.used),
@@ -144,9 +149,18 @@ def _samples(plan: Plan, run: Run) -> Samples:
         if data.used
     ]
     table = run.source.table({part.phase.index: part.counts for part in used})
-    declared = zip(run.source.outputs, plan.goal.declared, strict=True)
+    declared = zip(run.source.outputs, run.goal.declared, strict=True)
     bounds = {**plan.goal.bounds, **{name: known for name, known in declared if known}}
-    return Samples(table, used, plan.batch_means, bounds)
+    rows = zip(_labels(run), run.source.outputs, run.goal.measures, strict=True)
+    quantiles = {label: Quantile(name, m.p) for label, name, m in rows if isinstance(m, Quantile)}
+    return Samples(table, used, plan.batch_means, bounds, quantiles)
+
+
+def _labels(run: Run) -> list[str]:
+    """What each row in use is called."""
+    names = ("value" if name in (SOLE, FIRST, EVERY) else name for name in run.source.outputs)
+    pairs = zip(run.goal.measures, names, strict=True)
+    return [str(each) if isinstance(each, Quantile) else name for each, name in pairs]
 
 
 def _intervals(plan: Plan, run: Run, samples: Samples) -> Intervals:
@@ -154,4 +168,5 @@ def _intervals(plan: Plan, run: Run, samples: Samples) -> Intervals:
     fixed = not rest and not run.caught_up and first._fixes_sizes(adaptive=run.source.adaptive)
     alpha = min(getattr(part, "alpha", 0.05) for part in parts)
     pooled = getattr(first, "pooled", False)
-    return Intervals(samples, run.record.k, alpha, plan.baseline, fixed=fixed, pooled=pooled)
+    design = Design(fixed, pooled, first.role == "estimate", first._first_stage(plan.batch_means))
+    return Intervals(samples, run.record.k, alpha, plan.baseline, design)

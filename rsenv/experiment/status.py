@@ -44,7 +44,7 @@ class Status:
         self._due, notes = time.monotonic() + _REFRESH, []
         if run.goal.maximize is not None and (system := leader(run)) >= 0:
             notes.append(f"{run.names[system]} leads")
-        if run.guarantee.kind == "good":
+        if run.guarantee.kind == "good" and not run.record.finished:
             aim = sum(getattr(each, "delta", 0.0) for each in self._parts)
             reached = words.rounded(run.guarantee.delta, up=True, digits=2)
             notes.append(f"within {reached:g} of the best, aiming for {aim:g}")

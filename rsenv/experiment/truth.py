@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 
 from rsenv import validate
+from rsenv.engine.goal import Goal, Quantile
 from rsenv.errors import InputError
 from rsenv.experiment.plan import Plan
 from rsenv.theory import Floats
 
 
-def true_means(plan: Plan, truth: Any) -> Floats:
+def true_means(plan: Plan, goal: Goal, truth: Any) -> Floats:
     """A row an output. `truth` is by position, by name, by output, or a function of parameters."""
-    systems, outputs, k = plan.systems, plan.goal.outputs, len(plan.systems)
+    systems, outputs, k = plan.systems, list(map(str, goal.measures)), len(plan.systems)
     if truth is None:
-        rows = [systems._truth(output) for output in outputs]
+        rows = [
+            systems._true_quantile(m) if isinstance(m, Quantile) else systems._truth(m)
+            for m in goal.measures
+        ]
         if any(row is None for row in rows):
             raise InputError(
                 "A study needs the true means. Pass truth= a dict from each system's name to its "
@@ -26,6 +30,7 @@ def true_means(plan: Plan, truth: Any) -> Floats:
         return np.array(rows)
     if callable(truth):
         truth = [truth(**systems._params(system)) for system in range(k)]
+    truth = _by_label(truth)
 
     def row(values: Any, output: str) -> Floats:
         if hasattr(values, "keys"):
@@ -55,6 +60,13 @@ def true_means(plan: Plan, truth: Any) -> Floats:
             "system."
         )
     return np.array([own[output] if output in own else row(truth, output) for output in every])
+
+
+def _by_label(truth: Any) -> Any:
+    """A Quantile, as a key, stands for its label."""
+    if isinstance(truth, dict):
+        return {str(k) if isinstance(k, Quantile) else k: _by_label(v) for k, v in truth.items()}
+    return list(map(_by_label, truth)) if isinstance(truth, list) else truth
 
 
 def _entry(value: Any, output: str) -> Any:

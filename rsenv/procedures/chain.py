@@ -34,8 +34,17 @@ class Chain(Procedure):
             one, two = type(first).__name__, type(second).__name__
             if first.role not in ("screen", "feasibility"):
                 raise InputError(
-                    f"{one} picks one system, which leaves {two} nothing to do. Only a screening "
+                    f"{one} gives a final answer, which leaves {two} nothing to "
+                    "do. Only a screening "
                     "procedure or Feasibility can come before another in a chain."
+                )
+            if second.role in ("estimate", "front") or (second.role, first.role) == (
+                "top",
+                "screen",
+            ):
+                raise InputError(
+                    f"{two} cannot follow {one}, which may drop systems that {two} needs. Use "
+                    f"{two} alone."
                 )
             if second.constrained:
                 raise InputError(

@@ -7,7 +7,7 @@ serves depends on the output: one for a known range, or else one for normal valu
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ import simpy
 
 from rsenv.engine import guarantee
 from rsenv.engine.stage import Stage
-from rsenv.theory import Floats, Ints, Mask, anytime, bounded, confidence, guards
+from rsenv.errors import InputError
+from rsenv.procedures.percentiles import Percentiles
+from rsenv.theory import Floats, Ints, Mask, anytime, bounded, confidence, guards, quantiles
 from rsenv.theory.moments import Moments
-from rsenv.theory.pairs import History
+from rsenv.theory.pairs import History, prefix_means
 
 GROWTH = 0.08  # of a system's observations, in one round
 _FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
@@ -37,6 +39,8 @@ class Evidence:
         needed = guards.replications_to_see(rare or guards.RARE, alpha)
         self._patience = math.ceil(needed / stage.batch_means)
         self._ranges = stage.bounds
+        levels = enumerate(stage.goal.quantiles)
+        self._percentiles = {row: Percentiles(self._histories[row], p) for row, p in levels if p}
         held = stage.counts[self.systems]
         if held.any():
             self._absorb(self.everyone, held)
@@ -65,7 +69,63 @@ class Evidence:
         return self._histories[output].values(system)
 
     def moments(self, output: int = 0) -> Moments:
+        """For a percentile: its estimate, and a spread to plan by."""
+        if own := self._percentiles.get(output):
+            return Moments(self.counts, own.estimates(), own.spreads())
         return self._histories[output].moments()
+
+    def estimates(self, output: int = 0, reference: int | None = None) -> Floats:
+        """The means. With common numbers, less the luck that `reference` had in the same runs.
+
+        That is by default the system with the most observations.
+        """
+        own, reference = (
+            self.moments(output),
+            int(self.counts.argmax()) if reference is None else reference,
+        )
+        spread = own.sds[reference]
+        if not self.stage.crn or spread == 0 or output in self._percentiles:
+            return own.means
+        pairs = self.differences(reference, output)
+        slopes = ((1 + (own.sds / spread) ** 2 - (pairs.sds / spread) ** 2) / 2).clip(0, 1)
+        return own.means - slopes * prefix_means(self.values(reference, output), pairs.n)
+
+    def keep(self, standing: Ints, why: str, excess: Floats, most: float, unit: str = "") -> None:
+        """Leave those `standing` in contention. The others' `excess` is no more than `most`."""
+
+        def because(system: int) -> tuple[str, float, float]:
+            return (
+                f"{unit}the most that it may lead by",
+                excess[self.systems.searchsorted(system)],
+                most,
+            )
+
+        self.stage.keep(self.systems[standing], why, because)
+
+    def without_jumps(self, more: Ints, error: float, outputs: Iterable[int]) -> Ints:
+        """`more`, less any for a percentile that cannot be pinned down. Halts if none is left."""
+        for output in self._percentiles.keys() & outputs if more.any() else ():
+            stuck = self._percentiles[output].at_a_jump(error)
+            if not (more * ~stuck).any():
+                self.stage.halt(
+                    f"the {self.stage.goal.measures[output]} of "
+                    f"{self.stage.names[self.systems[more.argmax()]]!r} lies at a jump between two "
+                    "values, and more replications cannot tell which it is"
+                )
+            more = more * ~stuck
+        return more
+
+    def refuse_extreme_percentiles(self, error: float, outputs: Iterable[int]) -> None:
+        for output in self._percentiles.keys() & outputs:
+            needed = quantiles.fewest(error, self._percentiles[output].p)
+            lacking = (needed - self.counts).clip(0)
+            if (self.stage.affordable(self.systems, lacking) < lacking).any():
+                raise InputError(
+                    f"To bound the {self.stage.goal.measures[output]} takes about {needed:,} "
+                    f"replications of a system, or {needed * len(lacking):,} in all, which "
+                    "max_replications or the recorded data do not allow. Allow more, or take a "
+                    "less extreme percentile."
+                )
 
     def differences(self, leader: int, output: int = 0) -> Moments:
         """Of the leader less each system, over the replications that both have."""
@@ -73,16 +133,22 @@ class Evidence:
 
     def below(self, error: float, output: int = 0, systems: Any = slice(None)) -> Floats:
         """How far each system's mean may lie below its sample mean."""
+        if order := self._percentiles.get(output):
+            return (order.estimates() - order.lower(error))[systems]
         own, known = self.moments(output).of(systems), self._ranges[output]
         return self._radii(error, own, known.low if known else None, own.sds == 0, output)
 
     def above(self, error: float, output: int = 0) -> Floats:
         """How far each system's mean may lie above its sample mean."""
+        if order := self._percentiles.get(output):
+            return order.upper(error) - order.estimates()
         own, known = self.moments(output).negated(), self._ranges[output]
         return self._radii(error, own, -known.high if known else None, own.sds == 0, output)
 
     def least_lead(self, error: float, leader: int, output: int = 0) -> Floats:
         """A lower bound on the leader's mean less each system's."""
+        if not error:
+            return np.full(len(self.counts), -np.inf)
         gaps, known = self.differences(leader, output), self._ranges[output]
         _, means, sds, _ = self.moments(output)
         flat = gaps.sds <= _FLAT * (sds + sds[leader])
@@ -95,6 +161,8 @@ class Evidence:
 
     def exceeds(self, error: float, output: int, sign: int, level: float, likely: float) -> Mask:
         """Whether `sign` times each mean is shown to be above `level`, if it may be `likely`."""
+        if order := self._percentiles.get(output):
+            return (order.lower(error) if sign > 0 else -order.upper(error)) > level
         own, known = self.moments(output), self._ranges[output]
         own = own if sign > 0 else own.negated()
         if not known or known.exact:
@@ -118,10 +186,12 @@ class Evidence:
 
     def _declared(self, output: int) -> bool:
         known = self._ranges[output]
-        return known is not None and known.declared
+        return output in self._percentiles or (known is not None and known.declared)
 
     def sizes_for(self, error: float, room: Floats, sds: Floats, output: int = 0) -> Floats:
         """About how many observations bring a radius down to `room`."""
+        if not error:
+            return np.full(np.shape(room), np.inf)
         sizes = anytime.sizes_for(error, room / np.maximum(sds, 1e-50 * np.abs(room) + 1e-300))
         if (known := self._ranges[output]) and not known.exact:
             drift = bounded.drift(error, known.high - known.low)
@@ -142,13 +212,16 @@ class Evidence:
             more[picks] = np.maximum(self._patience - self.counts[picks], 0)
         return self.stage.affordable(self.systems, more) if more.any() else more
 
-    def terms(self, outputs: Iterable[int], *, paired: bool, picks: Any = None) -> dict[str, Any]:
+    def terms(self, outputs: Sequence[int], *, paired: bool, picks: Any = None) -> dict[str, Any]:
         """The keywords of a `Guarantee` that rests on the bounds for `outputs`."""
         names, signs = self.stage.goal.outputs, self.stage.goal.signs
         stated = [k and k.times(sign) for k, sign in zip(self._ranges, signs, strict=True)]
-        ranges = {names[output]: stated[output] for output in outputs}
-        joint = paired and self.stage.crn and self._ranges[0] is None
-        terms = {"proved": True, "assumptions": guarantee.assumed_of(ranges, joint=joint)}
+        means = [output for output in outputs if output not in self._percentiles]
+        ranges = {names[output]: stated[output] for output in means}
+        joint = paired and self.stage.crn and 0 in means and self._ranges[0] is None
+        percentiles = len(means) < len(outputs)
+        assumptions = guarantee.assumed_of(ranges, joint=joint, percentiles=percentiles)
+        terms = {"proved": True, "assumptions": assumptions}
         if picks is not None and None in ranges.values():
             fewest = int(np.min(self.counts[picks])) * self.stage.batch_means
             terms["rare"] = guards.rarest_seen(fewest, self._alpha)
@@ -157,7 +230,10 @@ class Evidence:
     def admit_missed_floor(self, picks: Any) -> None:
         """Warn if a cap or the end of recorded data kept `picks` below the floor."""
         fewest, batch = int(np.min(self.counts[picks])), self.stage.batch_means
-        if self._rare and None in self._ranges and fewest < self._patience:
+        unbounded = any(
+            not k and row not in self._percentiles for row, k in enumerate(self._ranges)
+        )
+        if self._rare and unbounded and fewest < self._patience:
             self.stage.warn(
                 f"It takes {self._patience * batch:,} replications of the pick to see a loss as "
                 f"rare as rare={self._rare:g}, and only {fewest * batch:,} could be had. Raise "

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, dataclass_transform
 import attrs
 
 from rsenv import validate
+from rsenv.engine.stage import Stage
 from rsenv.errors import InputError
 from rsenv.theory import guards
 
@@ -21,6 +22,7 @@ SHRINK_FEASIBILITY = (
 _MEANINGS = {
     "delta": "the smallest difference in the objective that matters to you, in its own unit. With "
     "delta=20, a pick that is up to 20 worse than the best counts as right",
+    "m": "how many of the best to keep",
     "budget": "the number of replications to spend in all",
 }
 _Class = TypeVar("_Class", bound=type)
@@ -68,6 +70,23 @@ def n0(default: int) -> Any:
 
 def rare() -> Any:
     return validate.field(validate.optional(validate.rarity), guards.RARE)
+
+
+def sizes(stage: Stage, n: int | None, procedure: str) -> Any:
+    """`n`, or else all that is recorded of each system."""
+    if n is not None:
+        return n
+    if stage.recorded is None:
+        raise InputError(
+            f"{procedure} needs n, the replications of each system: {procedure}(n=20)."
+        )
+    counts = stage.recorded.counts[stage.alive]
+    if counts.min() < 2 and not stage.recorded.continued:
+        raise InputError(
+            f"{stage.names[stage.alive[counts.argmin()]]!r} has {counts.min()} replication, and a "
+            "variance takes at least 2. Record more, or remove that system."
+        )
+    return counts.clip(2)
 
 
 def switch() -> Any:

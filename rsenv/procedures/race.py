@@ -7,7 +7,7 @@ import numpy as np
 from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask, anytime
-from rsenv.theory.pairs import prefix_means, prefix_sds
+from rsenv.theory.pairs import prefix_sds
 
 
 class Race:
@@ -21,7 +21,7 @@ class Race:
 
     def choose_leader(self, eligible: Mask | None = None) -> int:
         """Let the best-looking eligible system lead, and estimate its `gaps` to the others."""
-        estimates = self._estimates()
+        estimates = self.evidence.estimates(reference=self.leader)
         ranked = estimates if eligible is None else np.where(eligible, estimates, -np.inf)
         self.leader = int(ranked.argmax())
         self.gaps = estimates[self.leader] - estimates
@@ -35,24 +35,8 @@ class Race:
 
     def keep(self, standing: Mask, excess: Floats) -> None:
         """Leave the leader and those `standing` in contention. The rest are beaten."""
-        systems = self.evidence.systems
-
-        def because(system: int) -> tuple[str, float, float]:
-            most = excess[systems.searchsorted(system)]
-            return "the most that it may lead the leader by", most, self.delta
-
         standing = standing | (self.evidence.everyone == self.leader)
-        self.evidence.stage.keep(systems[standing], "beaten", because)
-
-    def _estimates(self) -> Floats:
-        """The means. With common numbers, less the luck that the leader had in the same runs."""
-        own = self.evidence.moments()
-        spread = own.sds[self.leader]
-        if not self.evidence.stage.crn or spread == 0:
-            return own.means
-        pairs = self.evidence.differences(self.leader)
-        slopes = ((1 + (own.sds / spread) ** 2 - (pairs.sds / spread) ** 2) / 2).clip(0, 1)
-        return own.means - slopes * prefix_means(self.evidence.values(self.leader), pairs.n)
+        self.evidence.keep(np.flatnonzero(standing), "beaten", excess, self.delta)
 
     def pair_sizes(self, rivals: Mask) -> Floats:
         """The observations at which each rival's pair is settled, if the estimates are true."""
@@ -74,7 +58,7 @@ class Race:
         evidence, paths = self.evidence, []
         order = np.argsort(-evidence.counts, kind="stable")
         rivals = order[(order != self.leader) & ~self.exempt[order]]
-        normal = evidence.counts[0] and not evidence.stage.bounds[0]
+        normal = evidence.counts[0] and self.error and not evidence.stage.bounds[0]
         for rival in rivals[: 10 * MOST_PATHS] if normal else ():
             n = int(evidence.counts[[rival, self.leader]].min())
             gaps = evidence.values(self.leader)[:n] - evidence.values(rival)[:n]

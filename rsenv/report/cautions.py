@@ -20,6 +20,7 @@ _SKEW = 1.5
 # values, that doubles the error of a classical bound. A guarded bound corrects for the shift, and
 # is in doubt only while it is too large for a correction of first order.
 _VALUES_PER_SQUARED_SKEW = {False: 200, True: 8}
+_COCHRAN = 25  # likewise for a two-sided interval, whose two tails partly cancel
 _FEW_MORE = 3
 _CORRELATION = 0.2
 
@@ -44,6 +45,8 @@ def cautions(run: Run, means: Floats, errors: Floats) -> Cautions:
 def _covered(run: Run, output: int) -> bool:
     """Whether the guarantee rests on this output's range, and so on nothing about its shape."""
     terms = run.guarantee
+    if run.goal.quantiles[output]:
+        return True
     return bool(run.record.phases[-1].ranges[output]) and terms.proved and not terms.uncovered
 
 
@@ -87,7 +90,12 @@ def _ties(run: Run, means: Floats, errors: Floats) -> list[str]:
     rejected = [code for why, code in record.reasons.items() if why.startswith("infeasible")]
     tied = [s for s in np.flatnonzero(means == means[top])[:50] if record.reason[s] not in rejected]
     by_chance = record.phases[-1].ranges[0] and errors[top] > 0  # as counts of yeses often are
-    if len(tied) < 2 or by_chance or run.source.outputs[0] in run.source.parameters:
+    if (
+        len(tied) < 2
+        or by_chance
+        or run.goal.others
+        or run.source.outputs[0] in run.source.parameters
+    ):
         return []
     return [
         f"Systems {validate.listing((run.names[s] for s in tied), 4)} are tied: their sample means "
@@ -115,7 +123,12 @@ class _Closest:
         self._series = {
             run.names[s]: data.series(s, min(counts[s], _MOST_READ)) for s in order if counts[s] > 4
         }
-        self._guarded = run.guarantee.rare is not None
+        self._guarded = run.guarantee.rare is not None and run.guarantee.kind != "estimate"
+        self._enough = (
+            _COCHRAN
+            if run.guarantee.kind == "estimate"
+            else _VALUES_PER_SQUARED_SKEW[self._guarded]
+        )
         self._outputs = {name: output for output, name in enumerate(run.source.outputs)}
 
     def serial(self) -> list[str]:
@@ -140,7 +153,7 @@ class _Closest:
             if (
                 abs(skew) > _SKEW
                 and skew * harmful >= 0
-                and n < _VALUES_PER_SQUARED_SKEW[self._guarded] * skew**2
+                and n < self._enough * skew**2
                 and diagnostics.skew_is_real(skew, n, _FALSE_ALARMS / len(samples))
             ):
                 usual = np.unique(values, return_counts=True)[1].max() > 0.8 * n
@@ -156,13 +169,17 @@ class _Closest:
         compared = run.goal.maximize is not None and run.guarantee.kind != "feasible"
         for name, output in self._outputs.items():
             is_objective = output == 0 or (name == run.source.outputs[0] and compared)
-            if _covered(run, output) or (output == 0 and not compared):
+            if _covered(run, output) or (output == 0 and run.guarantee.kind == "feasible"):
                 continue
             if not self._guarded:
                 for system, rows in series:
                     yield _Sample(f"The output {name} of {system!r}", rows[output], 0)
             elif series and not (is_objective and self._data.phase.crn):
-                yield _Sample(f"The pick's {name}", series[0][1][output], 1 if output else -1)
+                yield _Sample(
+                    f"The pick's {name}",
+                    series[0][1][output],
+                    1 if 0 < output <= len(run.goal.constraints) else -1,
+                )
         if compared and not _covered(run, 0):
             # On common numbers, yes-or-no outputs mostly differ one way, and that does no harm.
             side = -1 if self._guarded or self._data.ranges[0] else 0
@@ -185,8 +202,8 @@ class _Closest:
         batch = self._batch_means(self._run.batch * min(100, max(5, math.ceil(2 * skew**2))))
         if self._guarded:
             return f"If its range is known, give bounds=. Otherwise lower rare=, or use {batch}."
-        if self._data.available is not None:
-            return f"Use {batch}, or record longer replications."
+        if self._data.available is not None or self._run.guarantee.kind == "estimate":
+            return f"Use {batch}, or longer replications."
         guarded = "AKPlus" if self._run.goal.constraints else "Champion"
         return f"Use {batch} or longer replications, or {guarded}, which guards against it."
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.report import axes, figures, summary, table
+from rsenv.report import axes, estimates, figures, summary, table
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
@@ -70,7 +70,8 @@ def spread(found: Findings, ax: Axes | None, units: Units) -> Figure:
         colour = axes.BLUE if system == found.best else axes.GREY
         ax.plot(dots, heights, "o", color=colour, ms=3, alpha=0.45, mew=0)
         ax.vlines(values.mean(), row - 0.36, row + 0.36, "black", lw=2, label="mean" * (not row))
-    x = label(f"{figures.heading(output, units)} in one replication", 64)
+    raw = found.samples.quantiles[output].output if output in found.samples.quantiles else output
+    x = label(f"{figures.heading(raw, units)} in one replication", 64)
     return finish(ax, "How much do single runs vary?", x, "")
 
 
@@ -151,7 +152,8 @@ def landscape(found: Findings, ax: Axes | None, units: Units) -> Figure:
 
 def second_output(found: Findings) -> str | None:
     """The first other output that differs between systems."""
-    means = ((name, found.means_of(name)) for name in found.all_outputs[1:])
+    objectives = [found.outputs[row] for row in found.question.goal.objective_rows[1:]]
+    means = ((name, found.means_of(name)) for name in [*objectives, *found.all_outputs[1:]])
     return next((name for name, row in means if len(np.unique(row[~np.isnan(row)])) > 1), None)
 
 
@@ -167,8 +169,11 @@ def trade_off(
         ax.plot(across[systems[group]], up[systems[group]], **style)
     named = table.shown(found, max(_MOST_NAMED, min(len(found.kept), 2 * _MOST_NAMED)))
     _name_points(ax, [(table.name(found, s), across[s], up[s]) for s in named])
+    if [x, y] == [found.outputs[row] for row in found.question.goal.objective_rows[::-1]]:
+        front = found.kept[np.argsort(across[found.kept])]
+        ax.plot(across[front], up[front], color=axes.ORANGE, lw=1, zorder=1)
     ax.grid(alpha=0.25)
-    x, y = (label(f"mean {figures.heading(output, units)}", 50) for output in (x, y))
+    x, y = (label(found.phrase(f"mean {figures.heading(output, units)}"), 50) for output in (x, y))
     return finish(ax, "What is traded for what?", x, y)
 
 
@@ -189,6 +194,15 @@ def _name_points(ax: Axes, points: list[tuple[str, float, float]]) -> None:
 
 def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
     """Those that apply to this run, each with a caption."""
+    if found.question.role == "estimate" and found.counts.max() >= 2 * found.question.batch_means:
+        for output in found.outputs[:_MOST_SPREADS]:
+            yield estimates.CAPTION.format(output), estimates.narrowing(found, None, units, output)
+    if found.question.role == "front" and found.replications and second_output(found):
+        yield (
+            "Sample means, with the trade-offs that were kept named.",
+            trade_off(found, None, units, None, None),
+        )
+        return
     if found.compares:
         some = f" The first {_MOST_ROWS} are shown." * (len(found.names) > _MOST_ROWS)
         caption = (
@@ -202,6 +216,6 @@ def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
         rest = f" {', '.join(free[2:])}: as in {found.names[found.leader]}." * (len(free) > 2)
         caption = f"Estimates over {' and '.join(free[:2])}; 0 is the leader's level.{rest}"
         yield caption, landscape(found, None, units)
-    if found.replications and (other := second_output(found)):
+    if found.question.role != "estimate" and found.replications and (other := second_output(found)):
         caption = f"Each system's sample means of {found.outputs[0]} and {other}."
         yield caption, trade_off(found, None, units, other, None)

@@ -23,6 +23,11 @@ def fields(found: Findings) -> Iterator[tuple[str, Any]]:
     baseline = found.question.baseline
     yield "outputs", {o: plain.ByName(found.names, found.means_of(o)) for o in found.all_outputs}
     yield "intervals", by_system(found.intervals.means(found.outputs[0]))
+    if found.question.role == "estimate":
+        yield (
+            "estimates",
+            {output: by_system(found.intervals.means(output)) for output in found.all_outputs},
+        )
     yield "behind", by_system(found.behind) if found.compares else None
     yield (
         "behind_whom",
@@ -82,7 +87,8 @@ def replications_frame(found: Findings) -> Any:
             order
         ]
         for name in found.all_outputs
-        if name not in found.parameters or name not in found.outputs
+        if name not in samples.quantiles
+        and not (name in found.parameters and name in found.outputs)
     }
     _beside(columns, values, "output")
     parameters = {name: [own[s] for s in systems] for name, own in found.parameters.items()}

@@ -131,7 +131,10 @@ class Findings:
     @cached_property
     def compares(self) -> bool:
         """Whether the run ranks its systems on an objective, and has the data to."""
-        ranks = self.question.goal.maximize is not None and self.question.role != "feasibility"
+        ranks = self.question.goal.maximize is not None and self.question.role not in (
+            "feasibility",
+            "front",
+        )
         enough = self.counts[self.kept] >= 2 * self.question.batch_means
         return ranks and len(self.names) > 1 and bool(len(self.kept) and enough.all())
 
@@ -180,10 +183,18 @@ class Findings:
     def ranking(self) -> Ints:
         """The pick, then the rest that were kept, then the others, the infeasible last."""
         tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.infeasible(slice(None))
+        if self.question.role == "estimate":
+            return np.arange(len(self.names))
         if self.best is not None:
             tier[self.best] = 0
         paired = self.compares and any(self.question.crn) and not self.from_the_best
         return np.lexsort((self.behind.estimate if paired else -self.sign * self.means[0], tier))
+
+    def phrase(self, text: str) -> str:
+        """`text` with "mean" dropped before the name of a percentile."""
+        for label in self.samples.quantiles:
+            text = text.replace(f"mean {label}", label).replace("true means", "true distributions")
+        return text
 
     def verdict(self, system: int) -> str:
         """What the procedure did with it."""
@@ -193,7 +204,7 @@ class Findings:
             return why
         if self.halted:
             return "in contention"
-        return "feasible" if self.question.role == "feasibility" else "kept"
+        return {"feasibility": "feasible", "estimate": "estimated"}.get(self.question.role, "kept")
 
     def standing(self, system: int) -> str:
         """What is known of it, in plain words."""
@@ -202,10 +213,10 @@ class Findings:
             return self.verdict(system)
         _, low, high = self.behind.at(system)
         delta = self.terms.delta
-        if delta and -delta <= low and high <= delta:
+        if delta and self.question.role != "top" and -delta <= low and high <= delta:
             return "too close to matter"
-        if low > 0:
+        if low > 0 and self.question.role != "top":  # its range is from the first, not the m-th
             return "clearly worse"
-        if self.terms.kind == "good":
+        if self.terms.kind in ("good", "top"):
             return "worse, or too close"
         return "not shown worse" if self.question.role == "budget" else self.verdict(system)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsenv.engine.goal import YES_OR_NO
 from rsenv.report.samples import Samples, UsedPhase
-from rsenv.theory import Floats, Ints, confidence, guards
+from rsenv.theory import Floats, Ints, confidence, guards, quantiles
 from rsenv.theory.moments import Moments
 
 _MOST_IN_PAIRS = 200  # systems; among more, a screen's distances come from their own intervals
@@ -42,33 +43,49 @@ class Ranges(NamedTuple):
         return self if sign > 0 else Ranges(0.0 - self.estimate, 0.0 - self.high, 0.0 - self.low)
 
 
-class Intervals:
-    """`fixed` says that the sample sizes did not depend on the data, and `pooled` that all systems
-    are taken to have one variance."""
+class Design(NamedTuple):
+    """What is known of how the samples were taken."""
 
+    fixed: bool  # whether their sizes ignored the data
+    pooled: bool  # whether all systems are taken to have one variance
+    estimating: bool  # whether each mean's interval is wanted alone, since nothing is chosen
+    first_stage: int | None  # the observations whose spread Stein's intervals rest on
+
+
+class Intervals:
     def __init__(
-        self,
-        samples: Samples,
-        k: int,
-        alpha: float,
-        baseline: int | None,
-        *,
-        fixed: bool,
-        pooled: bool,
+        self, samples: Samples, k: int, alpha: float, baseline: int | None, design: Design
     ) -> None:
         self._samples, self._k, self.alpha, self._baseline = samples, k, alpha, baseline
-        self.fixed, self._pooled = fixed, pooled
+        self.fixed, self._pooled, self._design = design.fixed, design.pooled, design
         self._share = alpha / max(len(samples.phases), 1)  # of each phase
 
     def means(self, output: str) -> Ranges:
-        """Every system's mean, from the last phase that it was in. They hold together."""
+        """Every system's mean, from the last phase that it was in. They hold together,
+        unless the run was only to estimate."""
         estimate = self._samples.means(output, self._k)
         low, high = np.where(np.isnan(estimate), np.nan, [[-np.inf], [np.inf]])
         for used in self._samples.phases:
             systems = np.flatnonzero(used.counts >= 2 * self._samples.batch)
-            own = self._own(output, used, systems, self._share / (2 * used.population))
+            if self._design.estimating:
+                own = self._estimated(output, used, systems)
+            else:
+                own = self._own(output, used, systems, self._share / (2 * used.population))
             low[systems], high[systems] = own.low, own.high
         return Ranges(estimate, np.minimum(low, estimate), np.maximum(high, estimate))
+
+    def _estimated(self, output: str, used: UsedPhase, systems: Ints) -> Ranges:
+        sample, error = self._samples.moments(output, used).of(systems), self.alpha / 2
+        known, first = self._samples.range(output), self._design.first_stage
+        if self.fixed and known == YES_OR_NO and self._samples.batch == 1:
+            return Ranges(sample.means, *confidence.binomial_bounds(error, sample))
+        if known and not known.exact:
+            return self._at_any_size(error, sample, (known.low, known.high))
+        if first is None or not len(systems):
+            return self._own(output, used, systems, error)
+        sds = self._samples.first_sds(output, used, systems, first)
+        radii = confidence.stein_radii(error, sample, first, sds)
+        return Ranges.around(sample.means, radii, radii)
 
     def differences(self, output: str, system: int, others: Ints, *, alone: bool = False) -> Ranges:
         """`system` less each of `others`, from the last phase that both were in.
@@ -105,7 +122,7 @@ class Intervals:
         each = self._share / (2 * used.population)
         one, rest = (self._own(output, used, which, each) for which in (np.array([system]), others))
         apart = Ranges(one.estimate - rest.estimate, one.low - rest.high, one.high - rest.low)
-        if not used.phase.crn:
+        if not used.phase.crn or output in self._samples.quantiles:
             return apart
         gaps, known = (
             self._samples.paired(output, used, system, others),
@@ -125,6 +142,13 @@ class Intervals:
         return guards.replications_to_see(guards.RARE, self.alpha) / self._samples.batch
 
     def _own(self, output: str, used: UsedPhase, systems: Ints, error: float) -> Ranges:
+        if quantile := self._samples.quantiles.get(output):
+            rows = [np.sort(self._samples.values(output, used, s[None])) for s in systems]
+            ends = [
+                [end(r, quantile.p, error) for r in rows]
+                for end in (quantiles.lower, quantiles.upper)
+            ]
+            return Ranges(*np.array([[quantiles.estimate(r, quantile.p) for r in rows], *ends]))
         known, sample = self._samples.range(output), self._samples.moments(output, used).of(systems)
         exact = bool(known and known.exact)
         return self._bounds(error, sample, known and (known.low, known.high), exact=exact)
@@ -135,6 +159,9 @@ class Intervals:
         if self.fixed:
             radii = confidence.t_radii(error, sample)
             return Ranges.around(sample.means, radii, radii)
+        return self._at_any_size(error, sample, ends)
+
+    def _at_any_size(self, error: float, sample: Moments, ends: object) -> Ranges:
         floor, ceiling = (ends[0], -ends[1]) if isinstance(ends, tuple) else (None, None)
         below = confidence.anytime_radii(error, sample, floor)
         above = confidence.anytime_radii(error, sample.negated(), ceiling)

@@ -52,9 +52,10 @@ def of_run(found: Findings, most: int, title: str | None, units: Units) -> Page:
         table.means_table(found, most, units),
     )
     tables = [
-        Section("The systems", verdicts, summary.about_ranges(found) * found.compares, today),
+        Section("The systems", verdicts, summary.about_ranges(found), today),
         Section("Means of every output", means, summary.about_means(found), today),
     ]
+    tables = tables[found.question.role == "estimate" :]
     goal = found.question.goal
     repeat = [
         ("Procedure", found.question.procedure),

@@ -221,7 +221,7 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
             ax.vlines(x[group], _finite(up.low[own]), _finite(up.high[own]), **faint)
         ax.plot(x[group], y[group], **style)
     title = f"{label(str(rule), 40)}, {_with_ranges(found)}"
-    return finish(ax, title, label(rule.output, 70), label(found.outputs[0]))
+    return finish(ax, title, label(str(rule.output), 70), label(found.outputs[0]))
 
 
 def processors(found: Findings, ax: Axes | None = None) -> Figure:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.engine.goal import EXACT, YES_OR_NO, Range
+from rsenv.engine.goal import EXACT, YES_OR_NO, Quantile, Range
 from rsenv.engine.source import OutputTable, Phase
-from rsenv.theory import Floats, Ints, confidence
+from rsenv.theory import Floats, Ints, confidence, quantiles
 from rsenv.theory.moments import Moments
 
 _CHUNK = 1 << 18  # values read at once
@@ -23,9 +23,15 @@ class UsedPhase(NamedTuple):
 
 class Samples:
     def __init__(
-        self, table: OutputTable, phases: list[UsedPhase], batch: int, bounds: Mapping[str, Range]
+        self,
+        table: OutputTable,
+        phases: list[UsedPhase],
+        batch: int,
+        bounds: Mapping[str, Range],
+        quantiles: Mapping[str, Quantile],
     ) -> None:
         self._table, self.phases, self.batch, self._bounds = table, phases, batch, dict(bounds)
+        self.quantiles = dict(quantiles)  # by the names under which they stand beside the outputs
         self._moments: dict[tuple[str, int], Moments] = {}
         self._ranges: dict[str, Range | None] = {}
 
@@ -35,13 +41,17 @@ class Samples:
 
     def values(self, output: str, used: UsedPhase, systems: Ints) -> Floats:
         """Single replications, each system's in turn. A gap is NaN."""
-        return self._table.read(output, used.phase, systems, used.counts[systems])
+        return self._read(output, used, systems, used.counts[systems])
+
+    def _read(self, output: str, used: UsedPhase, systems: Ints, counts: Ints) -> Floats:
+        name = self.quantiles[output].output if output in self.quantiles else output
+        return self._table.read(name, used.phase, systems, counts)
 
     def of_system(self, output: str, system: int) -> Floats:
         return np.concatenate([self.values(output, u, np.array([system])) for u in self.phases])
 
     def _observations(self, output: str, used: UsedPhase, systems: Ints, n: Ints) -> Floats:
-        values = self._table.read(output, used.phase, systems, n * self.batch)
+        values = self._read(output, used, systems, n * self.batch)
         return values if self.batch == 1 else values.reshape(-1, self.batch).mean(axis=1)
 
     def _chunks(self, used: UsedPhase) -> Iterator[Ints]:
@@ -61,6 +71,11 @@ class Samples:
             self._moments[key] = Moments(n, *columns)
         return self._moments[key]
 
+    def first_sds(self, output: str, used: UsedPhase, systems: Ints, first: int) -> Floats:
+        """Of each system's `first` observations."""
+        n = np.minimum(used.counts[systems] // self.batch, first)
+        return confidence.moments_of(self._observations(output, used, systems, n), n).sds
+
     def paired(self, output: str, used: UsedPhase, system: int, others: Ints) -> Moments:
         """Of `system` less each of `others`, over the replications that both have."""
         n, one = used.counts // self.batch, np.array([system])
@@ -70,7 +85,13 @@ class Samples:
         return confidence.paired_moments(own, rest, shared)
 
     def means(self, output: str, k: int) -> Floats:
-        """Over all phases."""
+        """Over all phases. For a percentile, its estimate."""
+        if output in self.quantiles:
+            rows = (np.sort(self.of_system(output, s)) if self.phases else () for s in range(k))
+            p = self.quantiles[output].p
+            return np.array(
+                [quantiles.estimate(np.array(r), p) if len(r) else np.nan for r in rows]
+            )
         counts = sum((used.counts for used in self.phases), np.zeros(k))
         means = np.where(counts > 0, 0.0, np.nan)
         for used in self.phases:

@@ -62,9 +62,9 @@ def levels(found: Findings, units: Units) -> str | None:
 
     limits = [
         f" Its mean {level(output)}, against a limit of "
-        f"{str(rule).removeprefix(rule.output).strip()}"
+        f"{str(rule).removeprefix(str(rule.output)).strip()}"
         f" with a tolerance of {rule.tolerance:g}."
-        for output, rule in zip(found.outputs[1:], found.question.goal.constraints, strict=True)
+        for output, rule in zip(found.outputs[1:], found.question.goal.constraints, strict=False)
     ]
     return (
         f"The {'leader' if found.halted else 'pick'}'s mean "
@@ -73,11 +73,15 @@ def levels(found: Findings, units: Units) -> str | None:
 
 
 def sentences(found: Findings, units: Units) -> list[str]:
-    return list(filter(None, (part(found, units) for part in (saving, changes, levels))))
+    return [
+        found.phrase(text) for part in (saving, changes, levels) if (text := part(found, units))
+    ]
 
 
 def about_ranges(found: Findings) -> str:
     level = words.percent(1 - found.intervals.alpha)
+    if not found.compares:
+        return ""
     if found.from_the_best:
         return (
             f"Ranges give the distance from the true best, and hold together with {level} "

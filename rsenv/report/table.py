@@ -56,7 +56,11 @@ def means_table(found: Findings, most: int, units: Units) -> Table:
         means, samples = found.means_of(output)[systems], found.samples
         own = samples.moments(output, samples.phases[0]).of(systems) if samples.phases else None
         form = figures.style(means, () if own is None else 2 * own.sds / np.sqrt(own.n.clip(1)))
-        columns.append([figures.number(mean, form) for mean in means])
+        if found.question.role == "estimate":
+            ranges = found.intervals.means(output)
+            columns.append([figures.interval(ranges.at(system), form) for system in systems])
+        else:
+            columns.append([figures.number(mean, form) for mean in means])
     rows = [
         [name(found, system), f"{found.counts[system]:,}", *cells]
         for system, *cells in zip(systems, *columns, strict=True)

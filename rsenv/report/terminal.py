@@ -78,14 +78,23 @@ def trace_text(found: Findings) -> str:
     return f"{'time':>12}  event\n{''.join(lines)}\n"
 
 
+def page_text(shown: Any) -> str:
+    """A page with one table."""
+    closing = paragraph(f"{shown.question}. {shown.effort}")
+    return "\n\n".join(
+        [shown.answer, paragraph(shown.guarantee), render(shown.tables[0].table), closing]
+    )
+
+
 def as_text(found: Findings, warnings: Sequence[str]) -> str:
+    estimating = found.question.role == "estimate"
     closing = [f"{words.question(found)}. {words.effort(found)}"]
     closing += [summary.about_ranges(found), summary.about_means(found)]
     parts = [
         "\n".join(map(paragraph, (words.answer(found), *summary.sentences(found, {})))),
         paragraph(words.guarantee(found)),
         *(paragraph(f"Warning: {warning}") for warning in warnings),
-        render(table.verdicts_table(found, _MOST_ROWS, {})),
+        *([] if estimating else [render(table.verdicts_table(found, _MOST_ROWS, {}))]),
         render(table.means_table(found, _MOST_ROWS, {})),
         *([render(table.stages_table(found))] if len(found.workings.stages) > 1 else []),
         paragraph(" ".join(filter(None, closing))),

@@ -7,6 +7,7 @@ import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from rsenv.engine.guarantee import Guarantee
+from rsenv.report import figures
 from rsenv.report.findings import Findings
 from rsenv.theory import guards
 
@@ -34,9 +35,18 @@ def plural(count: int, noun: str) -> str:
 
 def question(found: Findings) -> str:
     goal, subject = found.question.goal, " and ".join(map(str, found.question.goal.constraints))
+    if found.question.role == "estimate":
+        return (
+            "Estimate "
+            f"{', '.join(found.all_outputs[:6])}{' and more' * (len(found.all_outputs) > 6)}"
+        )
     if found.question.role == "feasibility" or goal.maximize is None:
         return f"Check {subject}"
-    aim = f"{'Maximise' if goal.maximize else 'Minimise'} {found.outputs[0]}"
+    aims: dict[str, list[str]] = {}
+    for row in goal.objective_rows:
+        verb = "maximise" if goal.signs[row] > 0 else "minimise"
+        aims.setdefault(verb, []).append(found.outputs[row])
+    aim = "M" + ", and ".join(f"{verb} {' and '.join(names)}" for verb, names in aims.items())[1:]
     return f"{aim} subject to {subject}" if subject else aim
 
 
@@ -47,6 +57,11 @@ def answer(found: Findings) -> str:
     )
     listed += f"; and {len(kept) - 5:,} more" if len(kept) > 5 else ""
     share = f"{len(kept):,} of {len(names):,}"
+    if found.question.role == "estimate" and not found.halted:
+        output = found.outputs[0]
+        if len(names) > 1:
+            return f"Estimates for {len(names):,} systems"
+        return f"Mean {output}: {figures.interval(found.intervals.means(output).at(0))}"
     if found.halted:
         if found.best is not None:
             return f"Unfinished. Leading: {names[found.best]}"
@@ -55,16 +70,21 @@ def answer(found: Findings) -> str:
         return "No feasible system" if found.question.goal.constraints else "No system was kept"
     if found.best is not None:
         return f"Best: {names[found.best]}"
-    title = "Feasible" if found.question.role == "feasibility" else "Short list"
+    titles = {"feasibility": "Feasible", "top": "The best few", "front": "Trade-offs"}
+    title = titles.get(found.question.role, "Short list")
     return f"{title} ({share}): {listed}"
 
 
 def guarantee(found: Findings) -> str:
+    return found.phrase(_guarantee(found))
+
+
+def _guarantee(found: Findings) -> str:
     terms = found.terms
     stopped = f"The run is unfinished: {found.halted}. " if found.halted else ""
     if found.halted and found.best is None:
         return f"{stopped}No guarantee holds. The systems kept are those still in contention."
-    if len(found.names) == 1 and not found.question.goal.constraints:
+    if len(found.names) == 1 and not found.question.goal.constraints and terms.kind != "estimate":
         return "There is only one system, so it is the best. Nothing was compared."
     estimate = _estimate(terms) + _supported(found)
     if terms.kind == "none":
@@ -115,8 +135,11 @@ def _unseen(found: Findings) -> str:
         return ""
     windfall = guards.rarest_seen(found.fewest, 1 - terms.confidence)
     loss, gain = (f"{rounded(100 * p, up=True, digits=2):g}%" for p in (terms.rare, windfall))
+    if terms.kind == "estimate":
+        return f" It could have missed an event that occurs in under {loss} of replications."
+    who = "the pick" if found.best is not None else "a system kept"
     rival = f", or a windfall that a rival has in under {gain}" * (len(found.names) > 1)
-    return f" It could have missed a loss that the pick has in under {loss} of replications{rival}."
+    return f" It could have missed a loss that {who} has in under {loss} of replications{rival}."
 
 
 def _estimate(terms: Guarantee) -> str:
@@ -159,6 +182,24 @@ def _claim(found: Findings) -> str:
         if found.question.role != "feasibility":
             return f", {pick} {meets}"
         return f", each system kept {meets}, and each that {clearly} is kept"
+    if terms.kind == "estimate":
+        return ", each range covers its true mean. That is for one range at a time"
+    rivals = f"system that {clearly}" if terms.constrained else "system"
+    feasible = f" {meets}, and" * terms.constrained
+    if terms.kind == "top":
+        place = f"number {len(found.kept):,} in the true ranking of every {rivals}"
+        return (
+            f", each system kept{feasible} has a mean {output} no more than "
+            f"{delta} worse than {place}"
+        )
+    if terms.kind == "front":
+        deltas = " and ".join(
+            f"{rounded(size, up=True):g} in {name}" for name, size in terms.deltas
+        )
+        return (
+            f", every {rivals} is matched by one that is kept, to within {deltas}. Each system "
+            f"kept{feasible} is beaten by no {rivals} by more than that on every objective"
+        )
     if terms.constrained:
         worse = f"no more than {delta} worse" if terms.delta else "no worse"
         worse += f" than that of any system that {clearly}"

@@ -22,7 +22,7 @@ FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
 _FLUSH = 0.25  # seconds between writes
 _ADDRESS = re.compile(r"seed=(\d+) stage=(\d+) crn=(True|False) replication=(\d+)( sizes=fixed)?")
-_FIXED_SIZES = ("STTB(", "DSTTB(", "DivideAndConquer(")
+_FIXED_SIZES = ("STTB(", "DSTTB(", "DivideAndConquer(", *(f"Estimate(n={d}" for d in range(1, 10)))
 
 _SCHEMA = (
     "CREATE TABLE runs (id INTEGER PRIMARY KEY, seed TEXT NOT NULL, procedure TEXT NOT NULL)",

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Range
+from rsenv.engine.goal import Quantile, Range
 from rsenv.engine.source import Source
 from rsenv.store.database import Store
 from rsenv.theory import Floats
@@ -59,4 +59,7 @@ class Systems(ABC):
 
     def _truth(self, output: str) -> Floats | None:
         """The true means, if they are known."""
+        return None
+
+    def _true_quantile(self, quantile: Quantile) -> Floats | None:
         return None

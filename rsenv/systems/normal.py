@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from rsenv import validate
-from rsenv.engine.goal import resolve
+from rsenv.engine.goal import Quantile, resolve
 from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Phase, Source
 from rsenv.engine.streams import phase_key
 from rsenv.errors import InputError
@@ -92,6 +92,10 @@ class Normal(Systems):
 
     def _truth(self, output: str) -> Floats:
         return self._means[self._outputs.index(resolve([output], self._outputs)[0])]
+
+    def _true_quantile(self, quantile: Quantile) -> Floats:
+        row = self._outputs.index(quantile.output)
+        return self._means[row] + self._sds[row] * scipy.special.ndtri(quantile.p)
 
     def _open(self, setup: Setup) -> Source:
         return _Draws(self, setup.seed, setup.outputs)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import SOLE, resolve
+from rsenv.engine.goal import EVERY, FIRST, SOLE, resolve
 from rsenv.engine.source import Phase, Source
 from rsenv.errors import InputError
 from rsenv.files import layouts, sheets
@@ -54,10 +54,11 @@ class Recorded(Systems):
                         f"a system, and {name!r} is one of them. Name the system column with "
                         "system= (--system), or give one file for each scenario."
                     )
-            if len({name for name in outputs if name != SOLE}) <= 1:
-                return [max(outputs) or "value"] * len(outputs)
+            named = {name for name in outputs if name not in (SOLE, FIRST, EVERY)}
+            if len(named) <= 1:
+                return [max(named, default="value")] * len(outputs)
         offered = {name.casefold(): name for r in self._readings[::-1] for name in r.outputs}
-        if SOLE in outputs:
+        if {SOLE, FIRST, EVERY} & set(outputs):
             numeric = {name.casefold() for r in self._readings for name in r.numeric}
             offered = {key: name for key, name in offered.items() if key in numeric} or offered
         return resolve(outputs, list(offered.values()), any_case=True)

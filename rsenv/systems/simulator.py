@@ -12,7 +12,7 @@ import numpy as np
 import simpy
 
 from rsenv.engine.environment import Process
-from rsenv.engine.goal import resolve
+from rsenv.engine.goal import EVERY, FIRST, resolve
 from rsenv.engine.scheduler import Order, Scheduler
 from rsenv.engine.source import Demand, Phase, Replication, Source
 from rsenv.errors import Error
@@ -170,11 +170,16 @@ class Simulator(Source):
         self.parameters = {name for name in self.outputs if name in params and name not in outputs}
         numeric = [name for name, value in outputs.items() if not isinstance(value, str)]
 
-        def match(name: str) -> str:
+        def match(name: str) -> list[str]:
+            if name in (FIRST, EVERY) and (
+                finite := [n for n in numeric if not fault(outputs, [n])]
+            ):
+                return resolve([name], finite)
             known = name in outputs or name in self.parameters
-            return name if known else resolve([name], numeric or [*outputs])[0]
+            return [name] if known else resolve([name], numeric or [*outputs])
 
-        self.outputs, self._resolved = [match(name) for name in self.outputs], True
+        self.outputs = [found for name in self.outputs for found in match(name)]
+        self._resolved = True
         for name in self._setup.bounds:
             match(name)
 

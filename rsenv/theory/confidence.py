@@ -75,3 +75,23 @@ def dunnett_constant(alpha: float, control: int, others: tuple[int, ...]) -> flo
     if shortfall(bonferroni) >= 0:
         return float(bonferroni)
     return float(brentq(shortfall, 0, bonferroni, xtol=1e-7))
+
+
+def stein_radii(error: float, sample: Moments, first: int, first_sds: Floats) -> Floats:
+    """Stein's radius, on the spread of the `first` values, or the plain t radius if wider."""
+    stein = (
+        -scipy.special.stdtrit(np.minimum(first, sample.n) - 1, error)
+        * first_sds
+        / np.sqrt(sample.n)
+    )
+    return np.maximum(stein, t_radii(error, sample))
+
+
+def binomial_bounds(error: float, sample: Moments) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's, for a fixed number of values that are 0 or 1."""
+    yeses = np.round(sample.means * sample.n)
+    noes = sample.n - yeses
+    low = np.where(yeses > 0, scipy.special.betaincinv(yeses.clip(1), noes + 1, error), 0.0)
+    return low, np.where(
+        noes > 0, scipy.special.betaincinv(yeses + 1, noes.clip(1), 1 - error), 1.0
+    )

@@ -10,6 +10,8 @@ from rsenv.theory import Floats, Ints
 from rsenv.theory.moments import Moments, PowerSums
 from rsenv.theory.running import positions
 
+_MOST_LEADERS, _MOST_PAIRS = 64, 1 << 16  # whose sums are kept between calls
+
 
 class History:
     """Every value of every system, in memory that grows with the values, not with the pairs."""
@@ -22,7 +24,7 @@ class History:
         self._end = 0
         self._own = PowerSums(systems)
         self._moments: Moments | None = None
-        self._pairs: _Pairs | None = None
+        self._pairs: dict[int, _Pairs] = {}  # for the latest leaders
 
     def add(self, systems: Ints, counts: Ints, values: Floats) -> None:
         held = self.counts[systems]
@@ -57,24 +59,26 @@ class History:
     def against(self, leader: int) -> Moments:
         """Of the leader's values less each system's, over the replications that both have.
 
-        Only what is new since the last call is added, unless the leader has changed.
+        Only what is new since the last call for this leader is added.
         """
-        if self._pairs is None or self._pairs.leader != leader:
-            self._pairs = _Pairs(leader, PowerSums(len(self.counts)), None)
-        own, sums = self.values(leader), self._pairs.sums
+        kept = leader in self._pairs
+        sums, moments = self._pairs.pop(leader) if kept else (PowerSums(len(self.counts)), None)
+        if len(self._pairs) >= max(2, min(_MOST_LEADERS, _MOST_PAIRS // len(self.counts))):
+            del self._pairs[next(iter(self._pairs))]
+        own = self.values(leader)
         new = np.minimum(self.counts, len(own)) - sums.n
-        if self._pairs.moments is not None and not new.any():
-            return self._pairs.moments
+        if moments is not None and not new.any():
+            self._pairs[leader] = _Pairs(sums, moments)
+            return moments
         first = own[0] - self._values[self._start]
         owners, at = np.arange(len(new)).repeat(new), positions(sums.n, new)
         sums.add(owners, own[at] - self._values[self._start[owners] + at] - first[owners])
         moments = sums.moments(first)
-        self._pairs = _Pairs(leader, sums, moments)
+        self._pairs[leader] = _Pairs(sums, moments)
         return moments
 
 
 class _Pairs(NamedTuple):
-    leader: int
     sums: PowerSums
     moments: Moments | None
 

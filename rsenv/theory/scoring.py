@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rsenv.theory import Floats, Ints, Mask
+from rsenv.theory import Floats, Ints, Mask, fronts
 from rsenv.theory.running import within
 
 
@@ -16,6 +16,7 @@ class Truth:
     """
 
     def __init__(self, means: Floats, delta: float, limits: Floats, tolerances: Floats) -> None:
+        self._objective, self._delta = means[0], delta
         objective = means[0]
         self.desirable: Mask = np.ones(len(objective), dtype=bool)
         self.allowed: Mask = self.desirable.copy()  # desirable or acceptable
@@ -39,3 +40,19 @@ class Truth:
     def sorts_rightly(self, kept: Ints) -> bool:
         """Whether `kept` has every desirable system and no unacceptable one."""
         return bool(self.allowed[kept].all() and self.desirable[kept].sum() == self.desirable.sum())
+
+    def keeps_the_best(self, kept: Ints, m: int) -> tuple[bool, bool]:
+        """Whether those kept are as good as the m-th best desirable, and whether within delta."""
+        ranked = np.sort(self._objective[self.desirable])[::-1]
+        bar = ranked[m - 1] if len(ranked) >= m else self._objective.min()
+        behind, allowed = bar - self._objective[kept], bool(self.allowed[kept].all())
+        exact, close = (allowed and bool(within(behind, d, bar).all()) for d in (0.0, self._delta))
+        return exact, close
+
+    def keeps_the_front(self, kept: Ints, objectives: Floats, deltas: Floats) -> tuple[bool, bool]:
+        """Whether those kept are sound with no tolerance, and whether with `deltas`."""
+        allowed = bool(self.allowed[kept].all())
+        exact, close = (
+            fronts.is_sound(objectives, d, kept, self.desirable) for d in (0 * deltas, deltas)
+        )
+        return allowed and exact, allowed and close

@@ -20,6 +20,10 @@ _DEEPEST = 4
 _MOST_NESTED = 200  # items of an inner mapping; a longer one is a log, not a set of outputs
 
 
+class Missing(str):
+    """Says why an output has no number."""
+
+
 def read_outputs(value: Any) -> Outputs:
     if type(value) is float:
         return {"value": value}
@@ -66,6 +70,8 @@ def _flatten(fields: Any, prefix: str, depth: int) -> Outputs:
 
 
 def _number(value: Any) -> float | str:
+    if isinstance(value, Missing):
+        return str(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.reshape(())[()]
     elif isinstance(value, list | tuple) and len(value) == 1:  # as R writes one number in JSON

@@ -10,9 +10,10 @@ import growth
 import intervals
 import overhead
 import parallel
+import questions
 import replications
 from common import main
 
 if __name__ == "__main__":
-    modules = (replications, everyday, intervals, overhead, growth, parallel)
+    modules = (replications, everyday, intervals, questions, overhead, growth, parallel)
     main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)

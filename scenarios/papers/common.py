@@ -14,6 +14,7 @@ def main(parts, description):
     parser.add_argument("--workers", type=int, default=-1, help="the default is all cores")
     parser.add_argument("--out", type=Path, default=Path("figures"), help="where figures go")
     flags = parser.parse_args()
+    flags.runs = lambda full, quick=2: quick if flags.quick else full
     if unknown := set(flags.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     for name in flags.parts or parts:

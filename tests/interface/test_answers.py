@@ -85,7 +85,7 @@ def test_coverage_after_choosing_a_winner(name, case, correlation):
     assert name != "Static" or not holds(naive, 0.95, 150)  # the control
 
 
-@pytest.mark.parametrize("name", PROCEDURES)
+@pytest.mark.parametrize("name", [n for n in PROCEDURES if n not in ("Pareto", "Estimate")])
 def test_the_table_never_contradicts_the_headline_and_the_baseline_keeps_up(name):
     result = scenario_for(name, baseline="s-1.5").run(seed=1)
     table = result.to_pandas()
@@ -162,10 +162,14 @@ def test_a_budget_states_the_tolerance_that_its_data_support():
     means = np.append(np.zeros(19), 0.5)
     scenario = rsenv.Scenario(rsenv.normal(means, 2), rsenv.TopTwo(budget=400), maximize=True)
     results = [scenario.run(seed=seed) for seed in range(40)]
-    supported = [json.loads(result.to_json())["supported_delta"] for result in results]
-    assert all(
-        0.5 - means[int(r.best) - 1] <= d < 10 for r, d in zip(results, supported, strict=True)
-    )
+    for result in results:
+        frame = result.to_pandas(replications=True)
+        rivals = {name: rows["value"].to_numpy() for name, rows in frame.groupby("system")}
+        floor = reference.lower(rivals.pop(result.best), 0.025 / 19)
+        expected = max(reference.upper(values, 0.025) for values in rivals.values()) - floor
+        supported = json.loads(result.to_json())["supported_delta"] or np.inf
+        assert supported == pytest.approx(expected, rel=1e-3)
+        assert supported >= 0.5 - means[int(result.best) - 1]
     assert "The data support only that it is within" in results[0].guarantee
 
 

@@ -25,6 +25,20 @@ def test_examples(name, kept):
     assert result["kept"] == kept and result["terms"]["proved"]
 
 
+@pytest.mark.parametrize(
+    "name, among",
+    [
+        ("inventory_top", "s=20, S=55"),
+        ("clinic_trade_offs", "nurses=3, beds=6"),
+        ("clinic_bad_days", "nurses=3, beds=7"),
+        ("shop", "arrival_rate=0.9"),
+    ],
+)
+def test_the_other_questions(name, among):
+    result = json.loads(cli("run", SCENARIOS / f"{name}.py", "--seed", 1, "--json").stdout)
+    assert among in result["kept"] and result["terms"]["proved"] and result["finished"]
+
+
 def test_the_flow_line_starts():
     done = cli("run", SCENARIOS / "flow_line.py", "--max-replications", 20)
     assert done.stdout.startswith("Unfinished. Still in contention (3,249 of 3,249)")
@@ -40,6 +54,7 @@ def test_the_papers_quick_versions(name, figures):
 def test_the_benchmarks_that_need_no_peer():
     parts = ["champion", "validity", "models", "budgets", "comparisons", "growth", "processors"]
     parts += ["tails", "yes_or_no", "guarding", "crowds", "coverage"]
+    parts += ["warming", "short_lists", "long_lists"]
     done = python(SCENARIOS / "benchmarks", "--quick", *parts)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("##") == len(parts) and "the same subset" in done.stdout

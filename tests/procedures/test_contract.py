@@ -86,10 +86,15 @@ def test_units_and_direction_change_nothing(name, scale, shift):
 @every
 @pytest.mark.parametrize("levels", [[1.0], [0.0, 1.5]])
 def test_one_and_two_systems(name, levels):
-    result = scenario_for(name, rsenv.grid(station, level=levels, spread=0.2)).run(seed=1)
+    systems = rsenv.grid(station, level=levels, spread=0.2)
+    if (name, len(levels)) == ("TopM", 1):
+        with pytest.raises(rsenv.InputError, match="nothing to leave out"):
+            scenario_for(name, systems)
+        return
+    result = scenario_for(name, systems).run(seed=1)
     assert result.finished and f"level={levels[-1]}" in result.kept
-    assert result.best == f"level={levels[-1]}" or name == "Feasibility"
-    if len(levels) == 1 and not PROCEDURES[name](1).constrained:
+    assert result.best == f"level={levels[-1]}" or name in ("Feasibility", "Pareto", "Estimate")
+    if len(levels) == 1 and not PROCEDURES[name](1).constrained and name != "Estimate":
         assert "only one system" in result.guarantee
 
 
@@ -109,7 +114,7 @@ def test_zero_variance_ends_with_a_warning(name):
     assert result.finished and {"x=5.0", "tie"} & set(result.kept)
     assert result.best != "x=1.0"
     assert any("Zero variance is not certainty" in warning for warning in result.warnings)
-    assert any("tied" in warning for warning in result.warnings)
+    assert any("tied" in warning for warning in result.warnings) or name in ("Pareto", "Estimate")
 
 
 @every

@@ -135,7 +135,7 @@ def test_nothing_runs_ahead_of_a_budget_a_cap_or_a_fixed_sample(name):
         scenario_for(name).run(seed=1, machine=machine, max_replications=cap) for cap in (None, 90)
     )
     assert capped.simulated <= 90
-    sequential = name in ("Champion", "KN", "Feasibility", "AGK", "AKPlus", "Chain")
+    sequential = name in ("KN", "Feasibility", "AGK", "Chain") or PROCEDURES[name](1).runs_ahead
     assert (free.simulated > free.replications) == sequential
 
 
@@ -184,7 +184,9 @@ def test_each_elimination_gives_its_statistic_and_threshold(name):
     ]
     assert {match[1] for match in found} >= set(result.counts) - set(result.kept)
     for _, verdict, statistic, threshold in (match.groups() for match in found):
-        assert (float(statistic) - float(threshold)) * (-1 if verdict == "beaten" else 1) >= 0
+        assert (float(statistic) - float(threshold)) * (
+            -1 if verdict in ("beaten", "matched") else 1
+        ) >= 0
 
 
 def test_a_worker_may_grow():

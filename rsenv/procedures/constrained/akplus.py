@@ -5,10 +5,12 @@ It runs on Champion's bounds. docs/proofs.md has the proof.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -38,10 +40,15 @@ class AKPlus(Procedure):
     runs_ahead = True
     constrained = True
 
+    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
+        return [0]
+
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, confidence=1 - self.alpha, constrained=True)
         error = self.alpha / (stage.k - 1 + len(stage.goal.constraints))
         evidence = Evidence(stage, self.alpha, self.rare)
+        limited = range(1, len(stage.goal.outputs))
+        evidence.refuse_extreme_percentiles(error, limited)
         race = Race(evidence, error, self.delta, self.n0)
         more = np.full(stage.k, self.n0)
         while more.any():
@@ -60,7 +67,7 @@ class AKPlus(Procedure):
                 more = evidence.to_floor(leader)
             else:
                 stage.forecast(partial(_remaining, race, verdicts, standing), _SHRINK)
-                more = _next_round(race, verdicts, standing)
+                more = verdicts.without_jumps(_next_round(race, verdicts, standing))
         evidence.admit_missed_floor(leader)
         terms = evidence.terms([0, *verdicts.outputs], paired=True, picks=leader)
         return promise("good", delta=self.delta, **terms)

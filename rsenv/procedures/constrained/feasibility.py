@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import INDEPENDENT, Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -31,16 +34,20 @@ class Feasibility(Procedure):
     runs_ahead = True
     constrained = True
 
+    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
+        return ()
+
     def control(self, stage: Stage) -> Control:
         first = yield stage.outputs(stage.alive, self.n0)
         error = split_error(self.alpha, stage.k, independent=not stage.crn)
         error /= len(stage.goal.constraints)
-        if any(stage.bounds[1:]):
+        if any(stage.bounds[1:]) or any(stage.goal.quantiles[1:]):
             return (yield from self._on_anytime_bounds(stage, error))
         return (yield from self._in_triangles(stage, error, first))
 
     def _on_anytime_bounds(self, stage: Stage, error: float) -> Control:
         evidence = Evidence(stage, self.alpha)
+        evidence.refuse_extreme_percentiles(error, range(1, len(stage.goal.outputs)))
         while True:
             verdicts = Verdicts(evidence, error)
             stage.keep(np.union1d(stage.alive, evidence.systems[~verdicts.failed]))
@@ -48,7 +55,7 @@ class Feasibility(Procedure):
             unsettled = ~verdicts.feasible & ~verdicts.failed
             if unsettled.any():
                 stage.forecast(verdicts.sizes()[unsettled].sum, fields.SHRINK_FEASIBILITY)
-                more = evidence.steps() * unsettled
+                more = verdicts.without_jumps(evidence.steps() * unsettled)
             else:
                 more = evidence.to_floor(verdicts.feasible)
             if not more.any():

@@ -43,7 +43,7 @@ class Verdicts:
         self._evidence, self._error, goal = evidence, error, evidence.stage.goal
         self.outputs = range(1, len(goal.constraints) + 1)
         means = np.array([evidence.moments(output).means for output in self.outputs])
-        self._overshoot = means - goal.limits[:, None]
+        self._overshoot = means.reshape(-1, len(evidence.counts)) - goal.limits[:, None]
         self.met, self.broken = self._overshoot <= 0, self._overshoot > 0
         self.likely: Mask = np.logical_and.reduce(self.met)
         for row, output in enumerate(self.outputs):
@@ -63,6 +63,12 @@ class Verdicts:
             return "the least that it may pass the limit by", least, -stage.goal.tolerances[row]
 
         reject(stage, evidence.systems, self.broken, because)
+
+    def without_jumps(self, more: Ints) -> Ints:
+        """`more`, less any for a system whose verdict no sampling can settle."""
+        if (more * self.feasible).any():
+            return more
+        return self._evidence.without_jumps(more, self._error, self.outputs)
 
     def sizes(self) -> Floats:
         """The observations at which each system has its verdict, if the sample means are true."""

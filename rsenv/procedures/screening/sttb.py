@@ -58,7 +58,7 @@ class Screen(Procedure, ABC):
         promise = partial(Guarantee, self._kind, 1 - self.alpha, self.delta)
         if stage.decided:
             return promise(proved=True, assumptions=())
-        yield stage.sample(stage.alive, self._sizes(stage))
+        yield stage.sample(stage.alive, fields.sizes(stage, self.n, type(self).__name__))
         recorded = stage.recorded if self.n is None else None
         if (recorded and recorded.adaptive) if self.anytime is None else self.anytime:
             evidence = Evidence(stage, self.alpha)
@@ -91,20 +91,6 @@ class Screen(Procedure, ABC):
     @abstractmethod
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         """Which of the systems in contention are kept."""
-
-    def _sizes(self, stage: Stage) -> Any:
-        recorded, name = stage.recorded, type(self).__name__
-        if self.n is not None:
-            return self.n
-        if recorded is None:
-            raise InputError(f"{name} needs n, the replications of each system: {name}(n=20).")
-        sizes = recorded.counts[stage.alive]
-        if sizes.min() < 2 and not recorded.continued:
-            raise InputError(
-                f"{stage.names[stage.alive[sizes.argmin()]]!r} has {sizes.min()} replication, and "
-                "a variance takes at least 2. Record more, or remove that system."
-            )
-        return np.maximum(sizes, 2)
 
     def _widths(self, stage: Stage, tail: float) -> Floats:
         """t * S / sqrt(n) for each system in contention."""

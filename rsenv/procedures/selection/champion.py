@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
+from rsenv.procedures.contest import Errors
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import Race
 from rsenv.theory import Floats, Ints, Mask
@@ -24,17 +26,11 @@ _FOCUS = 0.35  # the share of unbeaten rivals that a round samples
 _LEAST_FOCUS = 3
 
 
-class Errors(NamedTuple):
-    """The chance that each bound of a kind may fail."""
-
-    pair: float
-    lower: float
-    upper: float
-
-
-def split_alpha(alpha: float, k: int, crn: bool) -> Errors:
+def split_alpha(alpha: float, k: int, crn: bool, *, percentile: bool) -> Errors:
     """Only the true best's upper bound matters, so that share is not divided."""
     pairs, lower, upper = (1.0, 0.0, 0.0) if k <= _FEW else _SHARES[crn]
+    if percentile:  # a difference of percentiles is no percentile of differences
+        pairs, lower, upper = 0.0, 0.5, 0.5
     others = max(k - 1, 1)
     return Errors(alpha * pairs / others, alpha * lower / others, alpha * upper)
 
@@ -54,12 +50,18 @@ class Champion(Procedure):
     supports_crn = True
     runs_ahead = True
 
+    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
+        return ()
+
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, "good", 1 - self.alpha)
         if stage.decided:
             return promise(self.delta, proved=True, assumptions=())
-        errors = split_alpha(self.alpha, stage.k, stage.crn)
+        errors = split_alpha(
+            self.alpha, stage.k, stage.crn, percentile=bool(stage.goal.quantiles[0])
+        )
         evidence = Evidence(stage, self.alpha, self.rare if stage.k > 1 else None)
+        evidence.refuse_extreme_percentiles(errors.lower, [0])
         race = Race(evidence, errors.pair, self.delta, self.n0)
         more = np.full(stage.k, self.n0)
         while more.any():
@@ -74,8 +76,9 @@ class Champion(Procedure):
                 evidence.systems[leader], promise(reached, **terms) if reached < math.inf else None
             )
             if unbeaten.any():
-                stage.forecast(partial(race.remaining, unbeaten), fields.SHRINK_SELECTION)
+                stage.forecast(partial(_remaining, race, errors, unbeaten), fields.SHRINK_SELECTION)
                 more = _next_round(race, errors, excess, unbeaten)
+                more = evidence.without_jumps(more, errors.lower, [0])
             else:
                 more = evidence.to_floor(leader)
         evidence.admit_missed_floor(leader)
@@ -94,6 +97,14 @@ class _Excess:
             self.above_leaders_mean = means - means[leader] + evidence.above(errors.upper)
             below = evidence.below(errors.lower, systems=[leader])
             self.least = np.minimum(self.by_pair, self.above_leaders_mean + below)
+
+
+def _remaining(race: Race, errors: Errors, unbeaten: Mask) -> float:
+    if errors.pair:
+        return race.remaining(unbeaten)
+    sds = race.evidence.moments().sds
+    sizes = race.evidence.sizes_for(errors.lower, race.gaps + race.delta, sds + sds[race.leader])
+    return float(sizes[unbeaten].sum() + sizes[unbeaten].max())
 
 
 def _next_round(race: Race, errors: Errors, excess: _Excess, unbeaten: Mask) -> Ints:

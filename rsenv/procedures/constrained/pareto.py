@@ -1,0 +1,143 @@
+"""The trade-offs worth considering, on anytime-valid bounds. docs/proofs.md has the proof."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine.goal import Goal
+from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
+from rsenv.errors import InputError
+from rsenv.procedures import fields
+from rsenv.procedures.constrained.verdicts import Verdicts
+from rsenv.procedures.contest import Contest, Doubts, Errors
+from rsenv.procedures.evidence import Evidence
+from rsenv.theory import Floats, Ints, Mask, fronts
+
+_CELLS = 1 << 17  # of the table of leaders against rivals that is held at once
+_MOST_IN_PAIRS = 200  # systems; among more, too few pairs would be used to be worth their alpha
+
+
+def split_alpha(
+    alpha: float, k: int, objectives: int, limits: int, crn: bool
+) -> tuple[Errors, float]:
+    """The errors of the bounds on the objectives, and of each verdict on a constraint."""
+    on_limits = alpha * limits / (limits + objectives)
+    pairs, rest = 0.8 if crn and 1 < k <= _MOST_IN_PAIRS else 0.0, alpha - on_limits
+    own = rest * (1 - pairs) / (2 * k * objectives)
+    pair = rest * pairs / (max(k * (k - 1), 1) * objectives)
+    return Errors(pair, own, own), on_limits / (k * max(limits, 1))
+
+
+def _deltas(name: str, value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"Pareto's {name} maps each objective to the smallest difference in it that matters, "
+            f"like {{'cost': 20, 'wait': 0.5}}. It is {value!r}."
+        )
+    return {output: validate.positive(name, size) for output, size in value.items()}
+
+
+@fields.settings
+class Pareto(Procedure):
+    """Keeps systems that match every other within `delta`, and that none beats by more."""
+
+    delta: Mapping[str, float] = validate.field(_deltas)
+    alpha: float = fields.alpha()
+    n0: int = fields.n0(10)
+    rare: float | None = fields.rare()
+
+    role = "front"
+    supports_crn = True
+    runs_ahead = True
+    constrained = True
+
+    def _fit_goal(self, goal: Goal) -> Goal:
+        super()._fit_goal(goal)
+        objectives = [goal.outputs[row] for row in goal.objective_rows]
+        if len(objectives) < 2:
+            raise InputError(
+                "Pareto needs two objectives or more, like minimize=['cost', 'wait']. For one, use "
+                "Champion."
+            )
+        if missing := [name for name in objectives if name not in self.delta]:
+            raise InputError(
+                f"delta has no value for the objective {validate.listing(missing)}. Add the "
+                "smallest difference in it that matters to you."
+            )
+        for name in self.delta:
+            validate.known("objective", name, objectives)
+        return goal
+
+    def control(self, stage: Stage) -> Control:
+        goal = stage.goal
+        deltas = {row: self.delta[goal.outputs[row]] for row in goal.objective_rows}
+        promise = partial(Guarantee, confidence=1 - self.alpha, constrained=bool(goal.constraints))
+        errors, error = split_alpha(
+            self.alpha, stage.k, len(deltas), len(goal.constraints), stage.crn
+        )
+        evidence = Evidence(stage, self.alpha, self.rare)
+        more = np.full(stage.k, self.n0)
+        while more.any():
+            yield from evidence.sample(more)
+            verdicts = Verdicts(evidence, error)
+            estimates = np.array([evidence.estimates(row) for row in deltas])
+            front = fronts.undominated(estimates, np.flatnonzero(verdicts.likely))
+            contest = Contest(evidence, errors, list(deltas))
+            doubts, unmatched = _doubts(contest, front, verdicts, deltas)
+            standing = ~verdicts.failed & (unmatched > 1)
+            standing[front] = True
+            verdicts.reject()
+            evidence.keep(np.flatnonzero(standing), "matched", unmatched, 1.0, "in deltas, ")
+            if verdicts.failed.all():
+                return promise("feasible", **evidence.terms(verdicts.outputs, paired=False))
+            # A system that looks infeasible, or that may end on the front, needs its verdict.
+            unjudged = standing & ~verdicts.likely
+            unjudged[front] = ~verdicts.feasible[front]
+            unjudged[doubts.rivals] |= ~verdicts.likely[doubts.rivals]
+            more = evidence.steps() * unjudged
+            doubts = doubts.where(verdicts.likely[doubts.rivals])
+            if len(doubts.rivals):
+                stage.forecast(partial(contest.remaining, doubts, deltas), fields.SHRINK_SELECTION)
+                more = np.maximum(more, contest.next_round(doubts))
+            more = more if more.any() else evidence.to_floor(front)
+        evidence.admit_missed_floor(front)
+        terms = evidence.terms(range(len(goal.outputs)), paired=True, picks=front)
+        return promise("front", deltas=tuple(self.delta.items()), **terms)
+
+
+def _doubts(
+    contest: Contest, front: Ints, verdicts: Verdicts, deltas: dict[int, float]
+) -> tuple[Doubts, Floats]:
+    """What is still open, and by how many deltas each system may be above its closest match.
+
+    A system is matched if it is at most delta above some leader on every objective. A leader is
+    safe from a system that is at most delta above it on any one.
+    """
+    k, rows = len(verdicts.failed), np.array(list(deltas))
+    unmatched, match, on = np.full(k, np.inf), np.zeros(k, dtype=np.int64), np.full(k, rows[0])
+    parts, everyone = [], np.arange(k)
+    for leaders in np.array_split(front, -(-len(front) * k // _CELLS)) if len(front) else ():
+        table = np.array([contest.excess(leaders, o, among=len(front)) / deltas[o] for o in deltas])
+        closest = table.max(axis=0).argmin(axis=0)
+        own = table[:, closest, everyone]
+        better = (own.max(axis=0) < unmatched) | (unmatched == np.inf)
+        unmatched[better], match[better] = own.max(axis=0)[better], leaders[closest][better]
+        on[better] = rows[own.argmax(axis=0)][better]
+
+        places = np.arange(len(leaders))
+        table[:, places, leaders] = table[:, :, verdicts.failed] = -np.inf
+        threats = table.min(axis=0).argmax(axis=1)
+        own = table[:, places, threats]
+        parts.append(Doubts(leaders, threats, rows[own.argmin(axis=0)], own.min(axis=0)))
+    outside: Mask = ~verdicts.failed & bool(len(front))
+    outside[front] = False
+    parts.append(Doubts(match[outside], everyone[outside], on[outside], unmatched[outside]))
+    doubts = Doubts(*map(np.concatenate, zip(*parts, strict=True)))
+    return doubts.where(doubts.excess > 1), unmatched

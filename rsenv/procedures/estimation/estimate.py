@@ -1,0 +1,138 @@
+"""Intervals on means, after Stein (1945). docs/proofs.md has the proof."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rsenv import validate
+from rsenv.engine.goal import EVERY, FIRST, Goal
+from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
+from rsenv.errors import InputError
+from rsenv.procedures import fields
+from rsenv.procedures.evidence import Evidence
+from rsenv.theory import Floats, confidence, guards
+
+_COCHRAN = 25  # observations for each unit of squared skewness
+_NEAR_ZERO = 1000  # observations after which a mean that may be 0 is given up on
+_SHRINK = "Doubling the precision asked for saves three quarters of them."
+
+Target = float | Mapping[str, float] | None
+
+
+def _target(name: str, value: Any) -> Target:
+    if isinstance(value, Mapping) and value:
+        return {output: validate.positive(name, size) for output, size in value.items()}
+    return validate.optional(validate.positive)(name, value)
+
+
+@fields.settings
+class Estimate(Procedure):
+    """An interval on each system's means: after `n` replications, or to a given precision."""
+
+    n: int | None = validate.field(validate.optional(validate.whole(2)), None)
+    precision: Target = validate.field(_target, None)
+    relative: Target = validate.field(_target, None)
+    alpha: float = fields.alpha()
+    n0: int = fields.n0(20)
+    rare: float | None = fields.rare()
+
+    role = "estimate"
+    supports_crn = True
+
+    def __attrs_post_init__(self) -> None:
+        if self.n is not None and self._sequential:
+            raise InputError("Give Estimate either n, or a precision to reach, and not both.")
+
+    @property
+    def _sequential(self) -> bool:
+        return self.precision is not None or self.relative is not None
+
+    @property
+    def runs_ahead(self) -> bool:
+        return self._sequential
+
+    def _fixes_sizes(self, *, adaptive: bool) -> bool:
+        return self.n is not None or not (self._sequential or adaptive)
+
+    def _first_stage(self, batch_means: int) -> int | None:
+        floor = guards.replications_to_see(self.rare, self.alpha) if self.rare else 0
+        return max(self.n0, math.ceil(floor / batch_means)) if self._sequential else None
+
+    def _fit_goal(self, goal: Goal) -> Goal:
+        """The outputs that must reach a precision are in use. Any direction only names one."""
+        super()._fit_goal(goal)
+        targets = [target for target in (self.precision, self.relative) if target is not None]
+        names = [name for target in targets if isinstance(target, Mapping) for name in target]
+        if goal.maximize is not None:
+            names = [*(goal.outputs[row] for row in goal.objective_rows), *names]
+        first, *rest = dict.fromkeys(names or [EVERY if targets else FIRST])
+        return attrs.evolve(
+            goal, objective=first, maximize=None, others=tuple((o, True) for o in rest)
+        )
+
+    def control(self, stage: Stage) -> Control:
+        first = self._first_stage(stage.batch_means)
+        yield stage.sample(stage.alive, first or fields.sizes(stage, self.n, "Estimate"))
+        evidence, outputs = Evidence(stage, self.alpha, self.rare), range(len(stage.goal.outputs))
+        first_sds = [evidence.moments(output).sds for output in outputs]
+        while first:
+            needs = [self._needs(evidence, output, first, first_sds[output]) for output in outputs]
+            lacking = (np.max(needs, axis=0) - evidence.counts).clip(0)
+            if not lacking.any():
+                break
+            stage.forecast(np.max(needs, axis=0).sum, _SHRINK)
+            # Half of the way at a time, since the need is only an estimate.
+            more = np.minimum(np.ceil(lacking / 2), evidence.counts).astype(np.int64)
+            yield from evidence.sample(more)
+        terms = evidence.terms(outputs, paired=False, picks=evidence.everyone)
+        # A relative precision stops on the mean itself, which Stein's argument does not allow.
+        terms["proved"] = self.relative is None or all(stage.bounds)
+        return Guarantee("estimate", 1 - self.alpha, **terms)
+
+    def _needs(self, evidence: Evidence, output: int, first: int, first_sds: Floats) -> Floats:
+        """About how many observations each system needs in all; no more than it has, if done."""
+        own, name = evidence.moments(output), evidence.stage.goal.outputs[output]
+        if evidence.stage.bounds[output]:
+            halves = np.maximum(
+                evidence.below(self.alpha / 2, output), evidence.above(self.alpha / 2, output)
+            )
+            for_skew = np.zeros(len(halves))
+        else:
+            halves = confidence.stein_radii(self.alpha / 2, own, first, first_sds)
+            for_skew = np.ceil(_COCHRAN * own.skews**2)
+        wanted = np.full(len(halves), _of(self.precision, name))
+        if (share := _of(self.relative, name)) < math.inf:
+            self._refuse_zero(
+                evidence, name, (np.abs(own.means) <= 1.5 * halves) & (wanted == np.inf)
+            )
+            relative = share * np.abs(own.means)
+            wanted = (
+                relative if _of(self.precision, name) == math.inf else np.maximum(wanted, relative)
+            )
+        short = halves > wanted
+        ratios = np.minimum(
+            halves[short] / np.maximum(wanted[short], 1e-9 * halves[short].clip(max=1e300)), 1e9
+        )
+        for_skew[short] = np.maximum(for_skew[short], np.floor(own.n[short] * ratios**2) + 1)
+        return for_skew
+
+    def _refuse_zero(self, evidence: Evidence, name: str, may_be_zero: Any) -> None:
+        for system in evidence.systems[may_be_zero & (evidence.counts >= _NEAR_ZERO)][:1]:
+            raise InputError(
+                f"After {_NEAR_ZERO:,} observations the mean {name} of "
+                f"{evidence.stage.names[system]!r} may still be zero, and no precision relative to "
+                "zero can be reached. Give precision= for it, in its own unit."
+            )
+
+
+def _of(target: Target, output: str) -> float:
+    if not isinstance(target, Mapping):
+        return math.inf if target is None else target
+    return {name.casefold(): size for name, size in target.items()}.get(output.casefold(), math.inf)

@@ -1,0 +1,60 @@
+"""The plot of an interval as it narrows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rsenv import validate
+from rsenv.errors import InputError
+from rsenv.report import axes, figures
+from rsenv.report.figures import Units
+from rsenv.report.findings import Findings
+from rsenv.theory import confidence
+from rsenv.theory.moments import Moments
+from rsenv.theory.pairs import prefix_means, prefix_sds
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_SYSTEMS, _FIRST, _POINTS = 6, 5, 300
+CAPTION = (
+    "The running mean of {}, with the plain t interval that it would have had at each size. Only "
+    "the last range, the bar, is promised."
+)
+
+
+def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None) -> Figure:
+    from matplotlib.ticker import LogLocator
+
+    output = validate.known("output", output or found.outputs[0], found.all_outputs)
+    if output in found.samples.quantiles or found.counts.max() < 2 * found.question.batch_means:
+        raise InputError("This plot follows a mean, over two observations or more.")
+    ax, batch, final = axes.prepare(ax), found.question.batch_means, found.intervals.means(output)
+    systems = np.argsort(-found.counts, kind="stable")[:_MOST_SYSTEMS]
+    for system, colour, dash in zip(systems, axes.LINES, axes.DASHES, strict=False):
+        values = found.samples.of_system(output, system).reshape(-1, batch).mean(axis=1)
+        if len(values) < 2 or np.isnan(values).any():
+            continue
+        n = np.unique(np.geomspace(min(_FIRST, len(values)), len(values), _POINTS).round()).astype(
+            int
+        )
+        running = Moments(n, values.mean() + prefix_means(values, n), prefix_sds(values, n))
+        radii = confidence.t_radii(found.intervals.alpha / 2, running)
+        ax.plot(
+            n * batch, running.means, color=colour, ls=dash, label=axes.label(found.names[system])
+        )
+        ax.fill_between(
+            n * batch, running.means - radii, running.means + radii, color=colour, alpha=0.15, lw=0
+        )
+        if np.isfinite(final.at(system)).all():
+            ax.vlines(n[-1] * batch, final.low[system], final.high[system], colour, lw=3)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter("")
+    ax.grid(alpha=0.25)
+    y = axes.label(f"mean {figures.heading(output, units)}", 50)
+    return axes.finish(ax, "How fast does the range narrow?", "replications", y)

@@ -1,0 +1,96 @@
+"""Intervals on means: their coverage, their cost, and the plain rule behind them."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import cli, holds, write
+
+import rsenv
+from rsenv import Estimate, InputError, Scenario
+
+
+def of(values, procedure, **settings):
+    return Scenario(rsenv.recorded({"a": values}), procedure, **settings).run(seed=0)
+
+
+@given(st.integers(0, 10**6), st.integers(2, 40))
+def test_a_fixed_size_gives_students_interval(seed, n):
+    values = np.random.default_rng(seed).normal(3, 2, n)
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert of(values, Estimate()).interval("a")[1:] == pytest.approx(expected)
+
+
+def test_yes_or_no_gives_clopper_and_pearsons():
+    expected = stats.binomtest(3, 50).proportion_ci()
+    assert of(1.0 * (np.arange(50) % 17 == 0), Estimate()).interval("a")[1:] == pytest.approx(
+        expected
+    )
+
+
+@given(st.integers(0, 10**6))
+def test_a_precision_is_reached_by_steins_rule(seed):
+    values = np.random.default_rng(seed).normal(3, 2, 3000)
+    result = of(values, Estimate(precision=0.25))
+    n, (mean, low, high) = result.replications, result.interval("a")
+    stein = stats.t.isf(0.025, 58) * values[:59].std(ddof=1) / math.sqrt(n)
+    student = stats.t.isf(0.025, n - 1) * stats.sem(values[:n])
+    assert mean == pytest.approx(values[:n].mean())
+    assert high - mean == pytest.approx(max(stein, student)) == mean - low
+    assert high - mean <= 0.25
+
+
+@pytest.mark.parametrize("target", [{"precision": 0.15}, {"relative": 0.015}])
+def test_it_covers_on_little_more_than_a_known_variance_needs(target):
+    sds = np.array([2.0, 0.9, 1.4])
+    scenario = Scenario(rsenv.normal([10, 10, 10], sds, 0.5), Estimate(**target))
+    study = scenario.study(300, seed=1)
+    assert holds(study.pgs, 0.95, 300)
+    assert study.mean_replications <= 1.3 * ((1.96 * sds / 0.15) ** 2).sum()
+
+
+def test_the_control_a_wrong_truth_is_not_covered():
+    scenario = Scenario(rsenv.normal([10], 1), Estimate(precision=0.15))
+    assert not holds(scenario.study(100, seed=1, truth=[10.1]).pgs, 0.95, 100)
+
+
+def test_each_output_gets_its_own_precision():
+    systems = rsenv.normal({"wait": [5, 6], "cost": [100, 90]}, {"wait": 1, "cost": 30})
+    result = Scenario(systems, Estimate(precision={"wait": 0.1}, relative={"cost": 0.02})).run(
+        seed=1
+    )
+    for system in result.kept:
+        wait, cost = (result.interval(system, output) for output in ("wait", "cost"))
+        assert wait.high - wait.estimate <= 0.1 and cost.high <= 1.02 * cost.estimate
+    assert set(json.loads(result.to_json())["estimates"]) == {"wait", "cost"}
+
+
+def test_a_rare_yes_is_covered():
+    rng = np.random.default_rng(1)
+    results = [of(1.0 * (rng.random(4000) < 0.01), Estimate(precision=0.02)) for _ in range(40)]
+    covered = [r.interval("a").low <= 0.01 <= r.interval("a").high for r in results]
+    assert holds(np.mean(covered), 0.95, 40)
+
+
+def test_a_relative_precision_about_zero_is_refused():
+    with pytest.raises(InputError, match="may still be zero"):
+        Scenario(rsenv.normal([0], 1), Estimate(relative=0.1)).run(seed=1)
+
+
+def test_a_size_and_a_precision_are_not_both_taken():
+    with pytest.raises(InputError, match="not both"):
+        Estimate(n=10, precision=1)
+
+
+def test_the_command_says_how_many_more_it_takes():
+    values = np.random.default_rng(1).normal(10, 2, 30)
+    rows = "".join(f"shop,{number},{value}\n" for number, value in enumerate(values, 1))
+    write("runs.csv", f"system,replication,wait\n{rows}")
+    found = json.loads(cli("estimate", "runs.csv", "--precision", 0.2, "--json").stdout)
+    low, high = stats.ttest_1samp(values, 0).confidence_interval()
+    assert found["estimates"]["wait"]["high"]["shop"] == pytest.approx(high)
+    assert found["more_replications"] == {"shop": math.ceil(30 * ((high - low) / 0.4) ** 2) - 30}
