@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import optimize, stats
 
+from rsenv.theory.looks import Looks  # held to its own references in test_looks.py
+
 SCALES, WEIGHTS = (0.07, 0.3, 1.2, 8), (0.05, 0.72, 0.19, 0.04)
 
 
@@ -27,18 +29,18 @@ def margin(error, n):
     return optimize.brentq(lambda effect: normal_evidence(n, effect) - 1 / error, 0, 1e6)
 
 
-def lower(values, error):
-    """The guarded lower bound on a normal mean."""
-    n = len(values)
-    plain = margin(error, n)
+def lower(values, error, n0=None):
+    """The guarded lower bound on a normal mean: at any size, or at the looks from `n0` on."""
+    n, looks = len(values), Looks(n0 or 2, 59)
+    plain = margin(error, n) if n0 is None else looks.margins(error, np.array([n]))[0]
     if plain == math.inf:
         return -math.inf
     skew = max(0, -stats.skew(values)) * (2 * plain**2 * n + 1) / (6 * n)
     return np.mean(values) - (plain + skew) * np.std(values, ddof=1)
 
 
-def upper(values, error):
-    return -lower(-np.asarray(values), error)
+def upper(values, error, n0=None):
+    return -lower(-np.asarray(values), error, n0)
 
 
 def shared(first, second):

@@ -18,10 +18,10 @@ from rsenv.engine.stage import Stage
 from rsenv.errors import InputError
 from rsenv.procedures.percentiles import Percentiles
 from rsenv.theory import Floats, Ints, Mask, anytime, bounded, confidence, guards, quantiles
+from rsenv.theory.looks import GROWTH, Looks, like_error
 from rsenv.theory.moments import Moments
 from rsenv.theory.pairs import History, prefix_means
 
-GROWTH = 0.08  # of a system's observations, in one round
 _FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
 
 
@@ -29,15 +29,19 @@ class Evidence:
     """Systems are numbered by their place among those that entered the stage.
 
     An `output` is a row of the stage's observations: the objective, then each constraint.
+    Given `n0`, bounds are narrow at the sizes that `steps` leads to from there, and wide between.
     """
 
-    def __init__(self, stage: Stage, alpha: float, rare: float | None = guards.RARE) -> None:
+    def __init__(
+        self, stage: Stage, alpha: float, rare: float | None = guards.RARE, n0: int | None = None
+    ) -> None:
         self.stage, self.systems, self.everyone = stage, stage.alive, np.arange(stage.k)
         self._alpha, self._rare = alpha, rare
         self._histories = [History(stage.k) for _ in stage.goal.outputs]
         self.counts = self._histories[0].counts
         needed = guards.replications_to_see(rare or guards.RARE, alpha)
         self._patience = math.ceil(needed / stage.batch_means)
+        self._looks = None if n0 is None else Looks(n0, self._patience)
         self._ranges = stage.bounds
         levels = enumerate(stage.goal.quantiles)
         self._percentiles = {row: Percentiles(self._histories[row], p) for row, p in levels if p}
@@ -63,7 +67,32 @@ class Evidence:
 
     def steps(self) -> Ints:
         """Each system's share of a round."""
+        if self._looks:
+            return self._looks.after(self.counts) - self.counts
         return np.ceil(self.counts * GROWTH).astype(np.int64)
+
+    def towards(self, system: int, size: float) -> int:
+        """What takes `system` to the first look from `size` on, or two looks on if that is less."""
+        assert self._looks
+        held = self.counts[system : system + 1]
+        furthest = self._looks.after(self._looks.after(held))[0]
+        return max(int(min(self._looks.round_up(size), furthest) - held[0]), 0)
+
+    @property
+    def between_looks(self) -> bool:
+        """Whether a cap, or the end of recorded data, has cut a round short."""
+        return bool(self._looks and (self._looks.round_down(self.counts) < self.counts).any())
+
+    def looks_until(self, n: int) -> Ints:
+        assert self._looks
+        return np.append(self._looks.sizes[self._looks.sizes < n], n)
+
+    def margins(self, error: float, n: Ints) -> Floats:
+        """The radius for `n` normal values, in their standard deviations."""
+        return self._looks.margins(error, n) if self._looks else anytime.margins(error, n)
+
+    def _planned(self, error: float) -> float:
+        return like_error(error) if self._looks else error
 
     def values(self, system: int, output: int = 0) -> Floats:
         return self._histories[output].values(system)
@@ -149,15 +178,28 @@ class Evidence:
         """A lower bound on the leader's mean less each system's."""
         if not error:
             return np.full(len(self.counts), -np.inf)
-        gaps, known = self.differences(leader, output), self._ranges[output]
+        gaps = self.differences(leader, output)
+        least = self._least(error, gaps, leader, output)
+        return least - self.unshared_loss(error, leader, output)
+
+    def least_lag(self, error: float, system: int) -> Floats:
+        """A lower bound on each system's mean less that of `system`, from the same pairs."""
+        return self._least(error, self.differences(system).negated(), system, 0)
+
+    def _least(self, error: float, gaps: Moments, system: int, output: int) -> Floats:
+        known, sds = self._ranges[output], self.moments(output).sds
+        flat = gaps.sds <= _FLAT * (sds + sds[system])
+        floor = known.low - known.high if known else None
+        return gaps.means - self._radii(error, gaps, floor, flat, output)
+
+    def unshared_loss(self, error: float, leader: int, output: int = 0) -> Floats:
+        """What each pair's bound must give up for a loss of the leader's that it has not seen."""
+        if not self._rare or self._ranges[output]:
+            return np.zeros(len(self.counts))
         _, means, sds, _ = self.moments(output)
-        flat = gaps.sds <= _FLAT * (sds + sds[leader])
-        radii = self._radii(error, gaps, known.low - known.high if known else None, flat, output)
-        if self._rare and not known:
-            margin = min(anytime.margins(error, self.counts[leader : leader + 1])[0], 1e50)
-            own = self.values(leader, output)
-            radii += guards.unshared_loss(own, means[leader], sds[leader], gaps.n, margin)
-        return gaps.means - radii
+        margin = min(self.margins(error, self.counts[leader : leader + 1])[0], 1e50)
+        own, shared = self.values(leader, output), np.minimum(self.counts, self.counts[leader])
+        return guards.unshared_loss(own, means[leader], sds[leader], shared, margin)
 
     def exceeds(self, error: float, output: int, sign: int, level: float, likely: float) -> Mask:
         """Whether `sign` times each mean is shown to be above `level`, if it may be `likely`."""
@@ -176,7 +218,10 @@ class Evidence:
     ) -> Floats:
         if (known := self._ranges[output]) and known.exact:
             return np.zeros(len(sample.n))
-        radii = confidence.anytime_radii(error, sample, floor)
+        if floor is None:
+            radii = confidence.guarded_radii(self.margins(error, sample.n), sample)
+        else:
+            radii = bounded.radii(error, sample, floor)
         radii[self._doubted(sample, flat, output)] = np.inf
         return radii
 
@@ -192,7 +237,8 @@ class Evidence:
         """About how many observations bring a radius down to `room`."""
         if not error:
             return np.full(np.shape(room), np.inf)
-        sizes = anytime.sizes_for(error, room / np.maximum(sds, 1e-50 * np.abs(room) + 1e-300))
+        margins = room / np.maximum(sds, 1e-50 * np.abs(room) + 1e-300)
+        sizes = anytime.sizes_for(self._planned(error), margins)
         if (known := self._ranges[output]) and not known.exact:
             drift = bounded.drift(error, known.high - known.low)
             sizes = sizes + drift / np.maximum(room, 1e-100 * drift)
@@ -200,7 +246,7 @@ class Evidence:
 
     def radii_at(self, error: float, sizes: Ints, sd: float, output: int = 0) -> Floats:
         """About the radius that each of `sizes` observations would give."""
-        radii = anytime.margins(error, sizes).clip(0, 1e50) * sd
+        radii = anytime.margins(self._planned(error), sizes).clip(0, 1e50) * sd
         if known := self._ranges[output]:
             radii = np.hypot(radii, bounded.drift(error, known.high - known.low) / sizes)
         return radii
@@ -210,7 +256,10 @@ class Evidence:
         more = np.zeros(len(self.counts), dtype=np.int64)
         if self._rare and not all(map(self._declared, range(len(self._ranges)))):
             more[picks] = np.maximum(self._patience - self.counts[picks], 0)
-        return self.stage.affordable(self.systems, more) if more.any() else more
+        more = self.stage.affordable(self.systems, more) if more.any() else more
+        if self._looks and more.any():  # to stop between looks could undo what is settled
+            more = (self._looks.round_down(self.counts + more) - self.counts).clip(0)
+        return more
 
     def terms(self, outputs: Sequence[int], *, paired: bool, picks: Any = None) -> dict[str, Any]:
         """The keywords of a `Guarantee` that rests on the bounds for `outputs`."""

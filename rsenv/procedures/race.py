@@ -6,18 +6,22 @@ import numpy as np
 
 from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.procedures.evidence import Evidence
-from rsenv.theory import Floats, Ints, Mask, anytime
+from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.pairs import prefix_sds
+
+_MOST_FOR_TWINS = 100  # systems; among more, trying every pair would cost more than it saves
 
 
 class Race:
     """Compares the objective in pairs, each on a bound that fails with probability `error`."""
 
-    def __init__(self, evidence: Evidence, error: float, delta: float, n0: int) -> None:
+    def __init__(self, evidence: Evidence, error: float, delta: float) -> None:
         self.evidence, self.error, self.delta = evidence, error, delta
         self.leader = 0
         self.exempt = np.zeros(len(evidence.counts), dtype=bool)  # those that need no beating
-        evidence.stage.sketch(lambda: self._paths(n0))
+        self._outdone, self._tried_at = self.exempt.copy(), np.zeros_like(evidence.counts)
+        self._witnesses = evidence.everyone.copy()  # who has outdone each
+        evidence.stage.sketch(self._paths)
 
     def choose_leader(self, eligible: Mask | None = None) -> int:
         """Let the best-looking eligible system lead, and estimate its `gaps` to the others."""
@@ -32,6 +36,26 @@ class Race:
         excess = -self.evidence.least_lead(self.error, self.leader)
         excess[self.leader] = -np.inf
         return excess
+
+    def outdone(self, excess: Floats) -> Mask:
+        """The rivals that some other system is shown to be better than, so that none is the best.
+
+        That finds near twins on common random numbers. The other system is not sampled until its
+        rare losses show, so this counts only for a rival that the leader looks better than too.
+        """
+        evidence, counts = self.evidence, self.evidence.counts
+        if not self.error or len(counts) > _MOST_FOR_TWINS:
+            return np.zeros(len(counts), dtype=bool)
+        plausible = (self.gaps > 0) & (evidence.unshared_loss(self.error, self.leader) == 0)
+        for rival in np.flatnonzero(plausible & (excess > self.delta)).tolist():
+            witness = self._witnesses[rival]
+            if self._tried_at[rival] != counts[rival] + counts[witness]:
+                lags = evidence.least_lag(self.error, rival)
+                lags[rival] = -np.inf
+                self._outdone[rival] = lags.max() > 0
+                self._witnesses[rival] = witness = lags.argmax() if lags.max() > 0 else rival
+                self._tried_at[rival] = counts[rival] + counts[witness]
+        return self._outdone & plausible
 
     def keep(self, standing: Mask, excess: Floats) -> None:
         """Leave the leader and those `standing` in contention. The rest are beaten."""
@@ -49,11 +73,10 @@ class Race:
 
     def catch_up(self, more: Ints, rivals: Mask | Ints) -> int:
         """What the leader needs to keep level with `rivals`, up to two of its own steps."""
-        counts, steps = self.evidence.counts, self.evidence.steps()
-        wanted = (counts + more)[rivals].max(initial=0) - counts[self.leader]
-        return int(max(min(wanted, 2 * steps[self.leader]), 0))
+        wanted = (self.evidence.counts + more)[rivals].max(initial=0)
+        return self.evidence.towards(self.leader, wanted)
 
-    def _paths(self, n0: int) -> list[Path]:
+    def _paths(self) -> list[Path]:
         """The closest rivals: the leader's lead plus delta, summed, and what it has to pass."""
         evidence, paths = self.evidence, []
         order = np.argsort(-evidence.counts, kind="stable")
@@ -62,8 +85,8 @@ class Race:
         for rival in rivals[: 10 * MOST_PATHS] if normal else ():
             n = int(evidence.counts[[rival, self.leader]].min())
             gaps = evidence.values(self.leader)[:n] - evidence.values(rival)[:n]
-            steps = np.arange(min(n, n0), n + 1)
-            margins = anytime.margins(self.error, steps)
+            steps = evidence.looks_until(n)
+            margins = evidence.margins(self.error, steps)
             bound = np.full(len(steps), np.inf)
             np.multiply(steps * margins, prefix_sds(gaps, steps), bound, where=margins < np.inf)
             pair = int(evidence.systems[self.leader]), int(evidence.systems[rival])

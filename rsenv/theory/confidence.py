@@ -33,7 +33,11 @@ def anytime_radii(error: float, sample: Moments, floor: float | None) -> Floats:
     """
     if floor is not None:
         return bounded.radii(error, sample, floor)
-    margins = anytime.margins(error, sample.n)
+    return guarded_radii(anytime.margins(error, sample.n), sample)
+
+
+def guarded_radii(margins: Floats, sample: Moments) -> Floats:
+    """From the margins of a normal mean, with the guard against skew."""
     finite = np.minimum(margins, 1e50)
     radii = (finite + guards.skew_margins(sample, finite)) * sample.sds
     radii[margins == np.inf] = np.inf

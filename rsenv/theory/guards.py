@@ -38,14 +38,17 @@ def unshared_loss(own: Floats, mean: float, sd: float, shared: Ints, margin: flo
 
     A pair is judged on the first `shared` of the leader's values `own`. If a later value is lower
     than those can explain, the rival is not assumed to suffer the same, and the bound drops by
-    what the leader's whole sample leaves in doubt: `margin` times its `sd`.
+    what the leader's whole sample leaves in doubt: `margin` times the part of its `sd` that the
+    pair has not seen.
     """
     worst, drops = int(own.argmin()), np.zeros(len(shared))
     unseen = np.flatnonzero(shared <= worst)
     if len(unseen):
         n = shared[unseen]
-        flattery, spreads = prefix_means(own, n), prefix_sds(own, n) * np.sqrt(1 + 1 / n)
+        flattery, seen_sds = prefix_means(own, n), prefix_sds(own, n)
+        spreads = seen_sds * np.sqrt(1 + 1 / n)
+        unseen_sds = np.sqrt(np.maximum(sd - seen_sds, 0.0)) * np.sqrt(sd + seen_sds)
         scores = (own[worst] - mean - flattery) / np.maximum(spreads, 1e-50 * sd + 1e-300)
         surprising = scipy.special.stdtr(n - 1, scores) * (len(own) - n) < _SURPRISE
-        drops[unseen] = surprising * (np.maximum(flattery, 0.0) + margin * sd)
+        drops[unseen] = surprising * (np.maximum(flattery, 0.0) + margin * unseen_sds)
     return drops

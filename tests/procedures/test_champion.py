@@ -7,7 +7,8 @@ import pytest
 from support import holds, measure, shuffled
 
 import rsenv
-from rsenv.theory import anytime, guards
+from rsenv.theory import guards
+from rsenv.theory.looks import Looks
 
 OUTSIDE, INSIDE = -1.001, -0.999
 CASES = {
@@ -38,7 +39,7 @@ def test_good_selection(case):
 def test_control_fixed_sample_bounds_fail(case, monkeypatch):
     from scipy import stats
 
-    monkeypatch.setattr(anytime, "margins", lambda error, n: stats.t.isf(error, n - 1) / n**0.5)
+    monkeypatch.setattr(Looks, "margins", lambda _, error, n: stats.t.isf(error, n - 1) / n**0.5)
     monkeypatch.setattr(guards, "skew_margins", lambda *_: 0.0)
     assert not holds(*good_selections(case, rare=None))
 
@@ -81,3 +82,25 @@ def test_it_needs_fewer_replications_than_kn():
     means = np.random.default_rng(0).normal(0, 3, 100)
     ours, kn = (measure(means, 4, p(delta=1), 20) for p in (rsenv.Champion, rsenv.KN))
     assert ours.mean_replications < 0.7 * kn.mean_replications
+
+
+def twins(rng, level, group):
+    return level + rng.normal(size=4)[group] + 0.02 * rng.normal(size=9)[round(8 * level) % 9]
+
+
+def test_near_twins_of_the_best_do_not_put_it_out():
+    """The best has a twin just behind it, and another group is just over delta behind both."""
+    levels = [(-0.501, 1), (0, 0), (-0.625, 1), (-0.125, 0), (-0.75, 2), (-0.501, 3)]
+    systems = [rsenv.System(twins, {"level": x, "group": group}) for x, group in levels]
+    scenario = rsenv.Scenario(systems, rsenv.Champion(delta=0.5, rare=None), maximize=True)
+    assert holds(scenario.study(150, seed=1, truth=lambda level, group: level).pgs, 0.95, 150)
+
+
+def test_a_risky_twin_does_not_put_out_the_safe_best():
+    def plant(rng, usual, risk):
+        return usual + 0.1 * rng.normal() + 100.0 * (rng.random() < risk)
+
+    rows = [{"usual": x, "risk": risk} for x, risk in ((0, 0.05), (0.5, 0.05), (2, 0), (3.5, 0))]
+    scenario = rsenv.Scenario(rsenv.table(plant, rows), rsenv.Champion(delta=1), minimize=True)
+    study = scenario.study(150, seed=1, truth=lambda usual, risk: usual + 100 * risk)
+    assert holds(study.pgs, 0.95, 150)

@@ -60,29 +60,46 @@ def test_the_bounded_radius_is_where_the_wealth_reaches_its_goal(yeses, n):
     assert wealths[0] < 100 <= wealths[1]
 
 
-def champions_tolerance(data, result, shares):
-    """The largest excess of any rival over the leader, on the replications that the run used."""
+def champions_tolerance(data, result, shares, crn):
+    """The largest excess of any rival over the leader, on the replications that the run used.
+
+    First without the rivals that another system is shown to be better than, and then with them.
+    """
     used = [row[:count] for row, count in zip(data, result.counts.values(), strict=True)]
     leader, others = used.pop(int(result.best)), len(data) - 1
     pair, low, high = 0.05 * shares[0] / others, 0.05 * shares[1] / others, 0.05 * shares[2]
-    excesses = [-lower(shared(leader, rival), pair) for rival in used]
+    excesses = np.array([-lower(shared(leader, rival), pair, 10) for rival in used])
     if high:
-        apart = [upper(rival, high) - lower(leader, low) for rival in used]
+        apart = [upper(rival, high, 10) - lower(leader, low, 10) for rival in used]
         excesses = np.minimum(excesses, apart)
-    return max(excesses)
+    outdone = [
+        bool(crn) and any(lower(shared(o, rival), pair, 10) > 0 for o in used if o is not rival)
+        for rival in used
+    ]
+    return max(excesses[~np.array(outdone)]), max(excesses)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     "k, crn, shares",
-    [(6, None, (1, 0, 0)), (22, None, (0.1, 0.25, 0.65)), (22, True, (0.5, 0.1, 0.4))],
+    [(6, None, (1, 0, 0)), (22, None, (0.1, 0.25, 0.65)), (32, True, (0.8, 0.04, 0.16))],
 )
 def test_champion(seed, k, crn, shares):
     data = draw(seed, k, 256, 0.3)
-    early = run(data, rsenv.Champion(delta=1e-3, rare=None), 20 * k, crn=crn)
-    assert early.terms.delta == pytest.approx(champions_tolerance(data, early, shares), **CLOSE)
+    early = run(data, rsenv.Champion(delta=1e-3, rare=None), 10 * k, crn=crn)
+    least, most = champions_tolerance(data, early, shares, crn)
+    assert least - 1e-4 <= early.terms.delta <= most + 1e-4
     done = run(data, rsenv.Champion(delta=1, rare=None), crn=crn)
-    assert done.finished and champions_tolerance(data, done, shares) <= 1 + 1e-4
+    assert done.finished and 0.8 < champions_tolerance(data, done, shares, crn)[0] <= 1 + 1e-4
+
+
+@pytest.mark.parametrize("margin, dropped", [(0.01, True), (-0.01, False)])
+def test_a_near_twin_falls_just_when_the_pairs_bound_is_positive(margin, dropped):
+    leader, rival, noise = np.random.default_rng(1).normal(size=(3, 10)) * [[3], [3], [0.1]]
+    leader, rival = leader - leader.mean() + 1, rival - rival.mean()
+    twin = rival - noise + lower(noise, 0.05 / 2, 10) - margin
+    result = run([leader, rival, twin], rsenv.Champion(delta=0.01, rare=None), crn=True)
+    assert result.kept == ["0", "1"] + ["2"] * (not dropped)
 
 
 def constrained(seed, k, n):
@@ -102,10 +119,10 @@ def test_akplus(seed):
         for system, count in zip(data, result.counts.values(), strict=True)
     ]
     pick = used.pop(int(result.best))
-    assert result.finished and all(upper(pick[name], error) < 1 + 1e-4 for name in "yz")
+    assert result.finished and all(upper(pick[name], error, 10) < 1 + 1e-4 for name in "yz")
     for rival in used:
-        fails = any(lower(rival[name], error) > -0.2 - 1e-4 for name in "yz")
-        assert fails or lower(shared(pick["x"], rival["x"]), error) >= -1 - 1e-4
+        fails = any(lower(rival[name], error, 10) > -0.2 - 1e-4 for name in "yz")
+        assert fails or lower(shared(pick["x"], rival["x"]), error, 10) >= -1 - 1e-4
 
 
 def plain_feasibility(system, error, n0):

@@ -42,8 +42,8 @@ def test_each_of_the_best_few_has_beaten_each_of_the_rest(seed, crn):
     rows, kept, own = used(data, result), list(map(int, result.kept)), 0.2 if crn else 1
 
     def excess(one, other):
-        apart = upper(other, 0.025 * own / 2) - lower(one, 0.025 * own / 5)
-        return min(apart, -lower(shared(one, other), 0.04 / 10)) if crn else apart
+        apart = upper(other, 0.025 * own / 2, 10) - lower(one, 0.025 * own / 5, 10)
+        return min(apart, -lower(shared(one, other), 0.04 / 10, 10)) if crn else apart
 
     worst = max(excess(rows[i], rows[j]) for i, j in product(kept, set(range(7)) - set(kept)))
     assert result.finished and 0.7 < worst <= 0.9 + 1e-4
@@ -99,7 +99,9 @@ def test_each_system_is_shown_matched_and_each_kept_shown_unbeaten(seed):
 
     def within(rival, one):
         pairs = zip(rows[rival], rows[one], strict=True)
-        return [rival == one or upper(a, error) - lower(b, error) <= 1 + 1e-4 for a, b in pairs]
+        return [
+            rival == one or upper(a, error, 10) - lower(b, error, 10) <= 1 + 1e-4 for a, b in pairs
+        ]
 
     assert result.finished
     assert all(any(all(within(rival, one)) for one in kept) for rival in range(6))

@@ -46,10 +46,10 @@ class AKPlus(Procedure):
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, confidence=1 - self.alpha, constrained=True)
         error = self.alpha / (stage.k - 1 + len(stage.goal.constraints))
-        evidence = Evidence(stage, self.alpha, self.rare)
+        evidence = Evidence(stage, self.alpha, self.rare, self.n0)
         limited = range(1, len(stage.goal.outputs))
         evidence.refuse_extreme_percentiles(error, limited)
-        race = Race(evidence, error, self.delta, self.n0)
+        race = Race(evidence, error, self.delta)
         more = np.full(stage.k, self.n0)
         while more.any():
             yield from evidence.sample(more)

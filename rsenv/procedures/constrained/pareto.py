@@ -82,7 +82,7 @@ class Pareto(Procedure):
         errors, error = split_alpha(
             self.alpha, stage.k, len(deltas), len(goal.constraints), stage.crn
         )
-        evidence = Evidence(stage, self.alpha, self.rare)
+        evidence = Evidence(stage, self.alpha, self.rare, self.n0)
         more = np.full(stage.k, self.n0)
         while more.any():
             yield from evidence.sample(more)

@@ -18,9 +18,12 @@ from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import Race
 from rsenv.theory import Floats, Ints, Mask
 
-_FEW = 20  # up to so many systems, all of alpha goes to the pairs
-# Of alpha, for pairs, lower bounds and upper bounds: without common random numbers, and with.
-_SHARES = {False: (0.1, 0.25, 0.65), True: (0.5, 0.1, 0.4)}
+# Shares of alpha for pairs, lower bounds and upper bounds, up to so many systems: without common
+# random numbers, and with.
+_SHARES = {
+    False: {20: (1.0, 0.0, 0.0), math.inf: (0.1, 0.25, 0.65)},
+    True: {30: (1.0, 0.0, 0.0), 100: (0.8, 0.04, 0.16), math.inf: (0.5, 0.1, 0.4)},
+}
 _PLANS = 1.5 ** np.arange(16)  # multiples of the leader's observations
 _FOCUS = 0.35  # the share of unbeaten rivals that a round samples
 _LEAST_FOCUS = 3
@@ -28,7 +31,7 @@ _LEAST_FOCUS = 3
 
 def split_alpha(alpha: float, k: int, crn: bool, *, percentile: bool) -> Errors:
     """Only the true best's upper bound matters, so that share is not divided."""
-    pairs, lower, upper = (1.0, 0.0, 0.0) if k <= _FEW else _SHARES[crn]
+    pairs, lower, upper = next(shares for most, shares in _SHARES[crn].items() if k <= most)
     if percentile:  # a difference of percentiles is no percentile of differences
         pairs, lower, upper = 0.0, 0.5, 0.5
     others = max(k - 1, 1)
@@ -60,10 +63,10 @@ class Champion(Procedure):
         errors = split_alpha(
             self.alpha, stage.k, stage.crn, percentile=bool(stage.goal.quantiles[0])
         )
-        evidence = Evidence(stage, self.alpha, self.rare if stage.k > 1 else None)
+        evidence = Evidence(stage, self.alpha, self.rare if stage.k > 1 else None, self.n0)
         evidence.refuse_extreme_percentiles(errors.lower, [0])
-        race = Race(evidence, errors.pair, self.delta, self.n0)
-        more = np.full(stage.k, self.n0)
+        race = Race(evidence, errors.pair, self.delta)
+        more, stated = np.full(stage.k, self.n0), math.inf
         while more.any():
             yield from evidence.sample(more)
             leader = race.choose_leader()
@@ -72,9 +75,10 @@ class Champion(Procedure):
             race.keep(unbeaten, excess.least)
             terms = evidence.terms([0], paired=True, picks=leader)
             reached = max(float(excess.least.max()), self.delta)
-            stage.lead(
-                evidence.systems[leader], promise(reached, **terms) if reached < math.inf else None
-            )
+            if reached <= stated or not evidence.between_looks:
+                stated = reached
+                holds = promise(reached, **terms) if reached < math.inf else None
+                stage.lead(evidence.systems[leader], holds)
             if unbeaten.any():
                 stage.forecast(partial(_remaining, race, errors, unbeaten), fields.SHRINK_SELECTION)
                 more = _next_round(race, errors, excess, unbeaten)
@@ -97,6 +101,8 @@ class _Excess:
             self.above_leaders_mean = means - means[leader] + evidence.above(errors.upper)
             below = evidence.below(errors.lower, systems=[leader])
             self.least = np.minimum(self.by_pair, self.above_leaders_mean + below)
+        if evidence.stage.crn:
+            self.least = np.where(race.outdone(self.least), -np.inf, self.least)
 
 
 def _remaining(race: Race, errors: Errors, unbeaten: Mask) -> float:
@@ -122,7 +128,7 @@ def _next_round(race: Race, errors: Errors, excess: _Excess, unbeaten: Mask) -> 
     # A pair's bound waits for the leader when the rival is ahead of it in observations.
     waiting = pairs[rivals] & (counts[rivals] > counts[leader])
     more[rivals] = np.where(waiting, 0, steps[rivals])
-    boost = min(planned - counts[leader], 2 * steps[leader]) if len(rivals) else steps[leader]
+    boost = race.evidence.towards(leader, planned) if len(rivals) else steps[leader]
     more[leader] = max(race.catch_up(more, rivals), int(boost))
     return more
 

@@ -55,7 +55,7 @@ class TopM(Procedure):
         if stage.k <= self.m:  # an earlier stage left no more
             return promise(proved=True, assumptions=())
         errors = split_alpha(self.alpha, stage.k, self.m, stage.crn)
-        evidence = Evidence(stage, self.alpha, self.rare)
+        evidence = Evidence(stage, self.alpha, self.rare, self.n0)
         more = np.full(stage.k, self.n0)
         while more.any():
             yield from evidence.sample(more)
