@@ -26,6 +26,7 @@ from rsenv.procedures.screening.bipass import BiPASS
 from rsenv.procedures.screening.divide import DivideAndConquer
 from rsenv.procedures.screening.dsttb import DSTTB
 from rsenv.procedures.screening.sttb import STTB
+from rsenv.procedures.search.search import Search
 from rsenv.procedures.selection.champion import Champion
 from rsenv.procedures.selection.kn import KN
 from rsenv.procedures.selection.nsgs import NSGS
@@ -75,6 +76,7 @@ __all__ = [
     "Rinott",
     "RunError",
     "Scenario",
+    "Search",
     "Stage",
     "Static",
     "Study",

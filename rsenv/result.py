@@ -14,7 +14,17 @@ from rsenv import validate
 from rsenv.engine.environment import Event
 from rsenv.engine.guarantee import Guarantee
 from rsenv.errors import InputError
-from rsenv.report import comparisons, estimates, exports, page, plain, plots, terminal, words
+from rsenv.report import (
+    comparisons,
+    estimates,
+    exports,
+    page,
+    plain,
+    plots,
+    searches,
+    terminal,
+    words,
+)
 from rsenv.report.findings import Findings, StageSummary
 from rsenv.report.intervals import Interval
 
@@ -193,6 +203,14 @@ class Result:
     def plot_precision(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
         """The running mean of the most sampled systems, with its interval as that narrows."""
         return estimates.narrowing(self._found, ax, {}, output)
+
+    def plot_search(self, ax: Axes | None = None) -> Figure:
+        """How far behind the pick each of a search's leaders was, along the run."""
+        return searches.progress(self._found, ax, {})
+
+    def plot_parameter(self, ax: Axes | None = None, *, name: str) -> Figure:
+        """After a search, how the objective moves with one parameter around the pick."""
+        return searches.profile(self._found, ax, {}, name)
 
     def plot_means(self, ax: Axes | None = None) -> Figure:
         """Means with their ranges, coloured by fate."""

@@ -17,17 +17,20 @@ from rsenv.engine.run import MOST_PHASES
 from rsenv.engine.source import Phase, Replication
 from rsenv.errors import InputError
 from rsenv.experiment.pilot import run_pilots
-from rsenv.experiment.plan import make_plan
+from rsenv.experiment.plan import Plan, make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
 from rsenv.result import Result
 from rsenv.study import Study
 from rsenv.systems.family import Systems
+from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models, System
+from rsenv.systems.visited import find, runner_of
 from rsenv.warm_up import WarmUp
 from rsenv.workers.dispatch import worker_count
 from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import borrowed_globals
+from rsenv.workers.runner import ModelRunner
 
 Objective = str | bool | Quantile | Sequence[str] | None
 
@@ -63,7 +66,8 @@ class Scenario:
         )
 
     def __repr__(self) -> str:
-        return f"<Scenario {len(self._plan.systems):,} systems, {describe(self._plan.procedure)}>"
+        systems = "a grid" if self._plan.searches else f"{len(self._plan.systems):,} systems"
+        return f"<Scenario {systems}, {describe(self._plan.procedure)}>"
 
     def run(
         self,
@@ -152,12 +156,7 @@ class Scenario:
     ) -> Outputs:
         """Run one replication of a run alone, in this process, with its prints and exceptions."""
         plan, count = self._plan, validate.whole(1)
-        if not isinstance(plan.systems, Models):
-            raise InputError("Only a system with a model can be run alone.")
-        names = plan.systems.names
-        if system not in names and re.fullmatch(r"#[1-9]\d*", str(system)):  # by its place
-            system = names[int(system[1:]) - 1] if int(system[1:]) <= len(names) else system
-        system = validate.known("system", system, names)
+        runner, place = _locate(plan, system, validate.whole(0)("seed", seed))
         stage, parts = (
             validate.one_of(*range(1, MOST_PHASES + 1))("stage", stage),
             plan.procedure._parts(),
@@ -165,7 +164,20 @@ class Scenario:
         asked = plan.crn if crn is None else validate.flag("crn", crn)
         part = parts[min(stage, len(parts)) - 1]
         phase = Phase(stage - 1, part.supports_crn if asked is None else asked)
-        runner = plan.systems._runner(validate.whole(0)("seed", seed))
-        unit = Replication.of(phase, names.index(system), count("replication", replication) - 1)
+        unit = Replication.of(phase, place, count("replication", replication) - 1)
         with borrowed_globals(quiet=False):
             return runner.run(unit, runner.seed)
+
+
+def _locate(plan: Plan, system: str, seed: int) -> tuple[ModelRunner, int]:
+    """A runner, and the place in it of a system given by name, or as "#3" by its place."""
+    systems = plan.systems
+    if not isinstance(systems, Models):
+        raise InputError("Only a system with a model can be run alone.")
+    number = int(system[1:]) if re.fullmatch(r"#[1-9]\d*", str(system)) else 0
+    if plan.searches and isinstance(systems, Grid):
+        numbered = 0 < number <= systems.lattice.size
+        return runner_of(systems, seed), number - 1 if numbered else find(systems, system, "system")
+    if system in systems.names or not 0 < number <= len(systems):
+        number = 1 + systems.names.index(validate.known("system", system, systems.names))
+    return systems._runner(seed), number - 1

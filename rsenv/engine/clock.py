@@ -15,6 +15,7 @@ from rsenv.engine.machine import Machine, replication_time
 from rsenv.engine.scheduler import Backlog, Deliver, Order, Processors, Scheduler
 from rsenv.engine.source import Demand, Phase, Replication
 from rsenv.theory import Ints
+from rsenv.theory.running import lengthened
 
 
 class ModelledProcessors(Processors):
@@ -62,18 +63,20 @@ class ModelledProcessors(Processors):
 class ModelledClock:
     """Knows which replications the machine has finished. Their outputs come from the source."""
 
-    def __init__(self, env: Environment, machine: Machine, seed: int, k: int) -> None:
-        self._env, self._k = env, k
+    def __init__(self, env: Environment, machine: Machine, seed: int) -> None:
+        self._env = env
         self._processors = ModelledProcessors(env, machine, seed)
         self.scheduler = Scheduler(env, self._processors, self._finish)
         self._backlogs: dict[tuple[int, int], Backlog] = {}
         self._in_bulk: dict[int, Ints] = {}  # by phase: replications timed with no backlog
         self.finished = 0
 
-    def fetch(self, demand: Demand) -> Process:
-        """Wait for the replications in `demand`."""
+    def fetch(self, demand: Demand, k: int) -> Process:
+        """Wait for the replications in `demand`, of a run that now has `k` systems."""
         yield from self._env._on_master()
-        bulk = self._in_bulk.setdefault(demand.phase.index, np.zeros(self._k, dtype=np.int64))
+        bulk = self._in_bulk.get(demand.phase.index, np.zeros(0, dtype=np.int64))
+        if k > len(bulk):
+            bulk = self._in_bulk[demand.phase.index] = lengthened(bulk, k - len(bulk))
         if not (demand.ahead or self._backlogs) and self._processors.fixed_time is not None:
             yield from self._share_evenly(demand, bulk, self._processors.fixed_time)
             return

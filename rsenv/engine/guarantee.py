@@ -33,7 +33,8 @@ class Guarantee:
     - `none`: nothing is promised. `estimate` may hold an estimate that the pick is good.
 
     `rare` is the probability below which a loss of the pick could have gone unseen. `uncovered`
-    says which outputs break the proof's assumption of normality, if any do.
+    says which outputs break the proof's assumption of normality, if any do. If `searched`, the
+    promise is about the short list of a search, and not about the rest of its grid.
     """
 
     kind: str = validate.field(
@@ -51,6 +52,7 @@ class Guarantee:
     rare: float | None = attrs.field(default=None, kw_only=True)
     deltas: tuple[tuple[str, float], ...] = attrs.field(default=(), kw_only=True)
     uncovered: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    searched: bool = attrs.field(default=False, kw_only=True)
 
 
 def assumed(crn: bool) -> tuple[str, ...]:
@@ -90,6 +92,9 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
     """The promise of `second` run on the survivors of `first`; see docs/procedures.md."""
     if first is None:
         return second
+    if first.searched and not reuse:  # it only chooses the systems that the rest is about
+        before = None if first.kind == "none" else attrs.evolve(first, searched=False)
+        return attrs.evolve(compose(before, second, reuse=False), searched=True)
     if first.kind == "feasible" and second.kind == "none":
         return attrs.evolve(first, delta=second.delta, estimate=second.estimate)
     if second.kind == "top" and first.kind != "feasible":  # a screen keeps only one for sure

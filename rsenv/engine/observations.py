@@ -10,7 +10,7 @@ import numpy as np
 from rsenv.engine.goal import EXACT, YES_OR_NO, Goal, Range
 from rsenv.engine.source import Phase, Source
 from rsenv.theory import Floats, Ints
-from rsenv.theory.running import Running, positions
+from rsenv.theory.running import Running, lengthened, positions
 
 _CHUNK = 1 << 16  # replications drawn at once
 
@@ -38,6 +38,10 @@ class Observations:
         self.ranges: list[Range | None] = [known or unknown for known in goal.declared]
         self.stats = Running(len(signs), len(self.asked))
         self._signs = signs[:, None] if signs.min() < 0 else None
+
+    def grow(self, more: int) -> None:
+        self.asked = lengthened(self.asked, more)
+        self.stats.grow(more)
 
     def replications(self) -> Ints:
         """Those used of each system."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from rsenv.engine.goal import Goal
+from rsenv.engine.space import Space
 from rsenv.engine.stage import Control, Stage
 from rsenv.errors import InputError
 
@@ -18,7 +19,7 @@ class Procedure:
 
     - `role`: "select" picks one system, "screen" keeps a short list, "budget" picks one for a
       fixed budget, "feasibility" judges constraints, "top" keeps the best few, "front" the
-      trade-offs, and "estimate" gives intervals.
+      trade-offs, "estimate" gives intervals, and "search" chooses points of a grid to visit.
     - `supports_crn`: whether it stays valid with common random numbers.
     - `constrained`: whether it honours constraints.
     - `runs_ahead`: whether idle workers should run replications that it may ask for next.
@@ -48,6 +49,9 @@ class Procedure:
 
     def _check(self, k: int, batch_means: int) -> None:
         """Refuse settings that cannot work for `k` systems."""
+
+    def _check_space(self, space: Space, batch_means: int) -> None:
+        """Refuse settings that cannot work for a search of this grid."""
 
     def _fit(self, k: int) -> None:
         """Refuse settings that are given system by system, but not for the scenario's `k`."""

@@ -10,6 +10,7 @@ import numpy as np
 from rsenv.engine.observations import Observations
 from rsenv.engine.paths import Path
 from rsenv.theory import Floats, Ints
+from rsenv.theory.running import lengthened
 
 _MOST_TRACKED = 10_000  # systems whose counts are kept along the run
 
@@ -38,7 +39,19 @@ class Record:
         self.reason = np.zeros(k, dtype=np.int32)
         self.snapshots: list[tuple[int, Ints]] = []
         self._next_snapshot = 0.0 if k <= _MOST_TRACKED else np.inf
+        self.leads: list[tuple[int, int]] = []  # the replications used when a leader was named
         self._settle(np.arange(k))
+
+    def grow(self, more: int) -> None:
+        """A search has found `more` systems, which enter its stage."""
+        self.left_in, self.reason = (
+            lengthened(self.left_in, more, -1),
+            lengthened(self.reason, more),
+        )
+        self.phases[0].grow(more)
+        self.k += more
+        self.stages[-1].entered += more
+        self._settle(np.flatnonzero(self.left_in < 0))
 
     def drop(self, systems: Ints, why: str) -> None:
         self.left_in[systems] = max(len(self.stages) - 1, 0)
@@ -54,6 +67,10 @@ class Record:
         self.alive: Ints = alive
         if self.stages:
             self.stages[-1].kept = len(alive)
+
+    def history(self) -> list[tuple[int, Ints]]:
+        """The snapshots, each of all the systems that there are now."""
+        return [(used, lengthened(own, self.k - len(own))) for used, own in self.snapshots]
 
     def spend(self, replications: int) -> None:
         self.used += replications

@@ -17,6 +17,7 @@ from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.observations import Observations
 from rsenv.engine.record import Record
 from rsenv.engine.source import Demand, Phase, Source
+from rsenv.engine.space import Visits
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
@@ -52,13 +53,14 @@ class Run:
         crn: bool | None,
         batch: int,
         cap: int | None,
+        visits: Visits | None = None,
     ) -> None:
-        self.source, self.names, self.env = source, names, env
+        self.source, self.names, self.env, self.visits = source, names, env, visits
         self.seed, self.crn, self.batch = seed, crn, batch
         self.goal = goal.named(source.outputs)
         self.cap = math.inf if cap is None else cap
         self.record = Record(len(names))
-        self.clock = env.machine and ModelledClock(env, env.machine, seed, len(names))
+        self.clock = env.machine and ModelledClock(env, env.machine, seed)
         self.halted: str | None = None
         self.guarantee = Guarantee()  # what holds if the run ends now
         self.forecast: str | None = None
@@ -262,7 +264,7 @@ class Run:
     def _wait_on_clock(self, demand: Demand) -> Process:
         assert self.clock
         before = self.clock.finished
-        yield from self.clock.fetch(demand)
+        yield from self.clock.fetch(demand, self.record.k)
         self.env.log("output", f"{self.clock.finished - before:,} new replications")
 
     def _request(self, requests: Requests, answer: Process) -> simpy.Event:

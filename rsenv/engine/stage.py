@@ -20,6 +20,7 @@ from rsenv.engine.paths import Path
 from rsenv.engine.record import StageRecord
 from rsenv.engine.run import Halt, Requests, Run
 from rsenv.engine.source import Recording
+from rsenv.engine.space import Point, Space, Visits
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
@@ -152,6 +153,31 @@ class Stage:
         """For the procedure's own random choices."""
         return np.random.default_rng([len(self._record.stages), self._run.seed])
 
+    # Searching
+
+    @property
+    def space(self) -> Space:
+        """For a search: the `sizes` of the grid's axes, which are `ordered`, what it `allows`."""
+        return self._visits.space
+
+    @property
+    def points(self) -> Sequence[Point]:
+        """Each visited system's position on each axis. A baseline is visited from the start."""
+        return self._visits.points
+
+    def visit(self, points: Sequence[Point]) -> Ints:
+        """The systems at these allowed points. Those that are new enter contention."""
+        systems = np.array([*map(self._visits.visit, points)], dtype=np.int64)
+        if more := len(self.names) - self._record.k:
+            self._record.grow(more)
+        return systems
+
+    @property
+    def _visits(self) -> Visits:
+        if self._run.visits is None or self._data.phase.index:
+            raise InputError('Only a first stage whose role is "search" can move about a grid.')
+        return self._run.visits
+
     # Requests
 
     def sample(self, systems: Indices, n: Indices) -> simpy.Event:
@@ -259,6 +285,9 @@ class Stage:
         if callable(system):
             self._run.pick = system
             return
+        if self._procedure.role == "search":
+            self._record.leads.append((self._record.used, int(system)))
+            self._run.pick = lambda: int(system)
         self._record.best = None if guarantee is None else int(system)
         self._run.guarantee = compose(self._before, guarantee or Guarantee(), reuse=self._reuse)
 
@@ -388,6 +417,8 @@ def conduct(run: Run, procedure: Controller, baseline: int | None) -> None:
         guarantee = yield from stage._drive()
         sole = len(record.alive) == 1 and procedure.role not in ("feasibility", "estimate", "front")
         record.best, record.finished = int(record.alive[0]) if sole else None, True
+        if procedure.role == "search" and run.pick and run.pick() in record.alive:
+            record.best = run.pick()
         run.guarantee = guarantee
         if baseline is not None:
             yield from run.catch_up(baseline)

@@ -16,6 +16,7 @@ from rsenv.errors import InputError
 from rsenv.experiment.plan import Plan
 from rsenv.experiment.single import run_once
 from rsenv.procedures.estimation.estimate import Estimate
+from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models
 from rsenv.systems.timed import Timed
 from rsenv.warm_up import WarmUp, curve_of
@@ -23,6 +24,7 @@ from rsenv.workers.runner import Call
 
 _PERIODS = 200
 _MOST_SYSTEMS = 1000
+_POINTS_OF_A_SEARCH = 20  # drawn at random, to stand for a grid that is not run whole
 _FALSE_ALARMS = 0.002  # the share of studies in which noise is taken for a drift
 
 
@@ -30,6 +32,13 @@ def run_pilots(
     plan: Plan, replications: int, seed: int, show: bool | None, **settings: Any
 ) -> WarmUp:
     systems = plan.systems
+    if plan.searches and isinstance(systems, Grid):
+        points = systems.draw(np.random.default_rng(seed), _POINTS_OF_A_SEARCH)
+        places = sorted(map(systems.place_of, points))
+        lattice = systems.lattice
+        systems = Models(
+            [*map(lattice.name, places)], [*map(lattice.call, places)], [*map(lattice.key, places)]
+        )
     if not isinstance(systems, Models) or not all(
         isinstance(c.model, Timed) for c in systems._calls
     ):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import attrs
@@ -16,9 +15,11 @@ from rsenv.engine.run import Run
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.systems.family import Setup, Systems
-from rsenv.systems.model import System, gather
-from rsenv.systems.naming import spell
+from rsenv.systems.grid import Grid
+from rsenv.systems.model import MOST_MODELS, System, gather
+from rsenv.systems.naming import same, spell
 from rsenv.systems.recorded import Recorded
+from rsenv.systems.visited import Visited, find
 
 
 @attrs.frozen
@@ -28,16 +29,38 @@ class Plan:
     goal: Goal
     crn: bool | None
     batch_means: int
-    baseline: int | None
+    baseline: int | None  # a system; before a search starts, a place on its grid
+
+    @property
+    def searches(self) -> bool:
+        return self.procedure._parts()[0].role == "search"
+
+    def for_one_run(self) -> Plan:
+        """A search's systems are the points that it visits, so each run has its own."""
+        if not (self.searches and isinstance(self.systems, Grid)):
+            return self
+        visited = Visited(self.systems)
+        today = (
+            None if self.baseline is None else visited.visit(self.systems.point_at(self.baseline))
+        )
+        return attrs.evolve(self, systems=visited, baseline=today)
 
     def setup(self, env: Environment, seed: int, **settings: Any) -> Setup:
         goal = self.goal
         return Setup(env=env, seed=seed, outputs=goal.outputs, bounds=goal.bounds, **settings)
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
-        names = self.systems.names
+        visits = self.systems if isinstance(self.systems, Visited) else None
         return Run(
-            source, names, self.goal, env, seed=seed, crn=self.crn, batch=self.batch_means, cap=cap
+            source,
+            self.systems.names,
+            self.goal,
+            env,
+            seed=seed,
+            crn=self.crn,
+            batch=self.batch_means,
+            cap=cap,
+            visits=visits,
         )
 
 
@@ -64,8 +87,10 @@ def make_plan(
     goal = attrs.evolve(goal, bounds=ranges(bounds))
     crn = validate.optional(validate.flag)("crn", crn)
     batch_means = validate.whole(1)("batch_means", batch_means)
+    first = procedure._parts()[0]
+    k = _short_list(family, first, batch_means) if first.role == "search" else len(family)
     for part in procedure._parts():
-        part._fit(len(family))
+        part._fit(k)
         goal = part._fit_goal(goal)
         if crn and not part.supports_crn and part.role != "budget":
             raise InputError(
@@ -73,7 +98,7 @@ def make_plan(
                 "guarantee. Leave crn out, or use Champion, KN, STTB or AKPlus."
             )
     for place, part in enumerate(procedure._parts()):  # a later stage may get as few as two
-        part._check(min(len(family), 2) if place else len(family), batch_means)
+        part._check(min(k, 2) if place else k, batch_means)
     if any(goal.quantiles) and batch_means > 1:
         raise InputError("A percentile is of single replications. Leave batch_means out.")
     if baseline is not None and procedure.role in ("front", "estimate"):
@@ -90,7 +115,24 @@ def make_plan(
             "Summary statistics hold no single replications, so they serve only STTB() and DSTTB() "
             "on all the data, with no crn or batch means. Export each replication for the rest."
         )
+    if baseline is not None and first.role == "search" and isinstance(family, Grid):
+        today = find(
+            family, baseline.name if isinstance(baseline, System) else baseline, "baseline"
+        )
+        return Plan(family, procedure, goal, crn, batch_means, today)
     return Plan(family, procedure, goal, crn, batch_means, _baseline(family, goal, baseline))
+
+
+def _short_list(family: Systems, search: Procedure, batch_means: int) -> int:
+    """The most systems that a search of `family` hands on."""
+    if not isinstance(family, Grid):
+        raise InputError(
+            f"{type(search).__name__} moves along the parameters of a grid, and these systems are "
+            "a list. Give it grid(model, ...), with .where(...) to leave points out. To spend a "
+            "budget on a list, use TopTwo."
+        )
+    search._check_space(family, batch_means)
+    return min(getattr(search, "keep", MOST_MODELS), family.lattice.size)
 
 
 def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
@@ -104,12 +146,7 @@ def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
     spelled, columns = {key: spell(value) for key, value in given.items()}, family._parameters()
 
     def fits(system: int) -> bool:
-        own = ((columns[key][system], key) for key in given)
-        plain = Real | str
-        return all(
-            spell(v) == spelled[k] or (isinstance(given[k], plain) and v == given[k])
-            for v, k in own
-        )
+        return all(same(columns[key][system], value) for key, value in given.items())
 
     found = list(filter(fits, range(len(family)))) if given.keys() <= columns.keys() else []
     if len(found) == 1:
@@ -158,7 +195,7 @@ def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...
             f"{name} cannot honour constraints. Use AKPlus or AGK, or start a chain with "
             "Feasibility: Chain(Feasibility(), ...)."
         )
-    if procedure.constrained and not given and procedure.role != "front":
+    if procedure.constrained and not given and procedure.role not in ("front", "search"):
         raise InputError(
             f"{name} judges constraints, and there are none. Give subject_to=[Constraint(...)]."
         )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+from bisect import bisect_left
 from collections.abc import Sequence
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -24,7 +25,11 @@ from rsenv.experiment.truth import true_means
 from rsenv.report import progress
 from rsenv.report.intervals import Ranges
 from rsenv.study import Curve, SamplePath, Study
+from rsenv.systems.family import Systems
+from rsenv.systems.grid import Grid
+from rsenv.systems.model import MOST_MODELS
 from rsenv.systems.recorded import Recorded
+from rsenv.systems.visited import Visited
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import within
 from rsenv.theory.scoring import Truth
@@ -65,7 +70,7 @@ class Runs:
             return error
 
     def _run(self, seed: int) -> Outcome:
-        plan, marks = self.plan, [(0, 0, 0)]
+        plan, marks = self.plan.for_one_run(), [(0, 0, 0)]
         states: list[tuple[int, Ints, Floats]] = []
 
         def watch(run: Run) -> None:
@@ -95,16 +100,26 @@ class Runs:
             points, counts, means = map(np.array, zip(*states, strict=True))
             at = (points.searchsorted(np.arange(len(self.path_budgets)), side="right") - 1).clip(0)
             path = SamplePath(counts[at], means[at])
-        record = run.record
+        record, rows = run.record, np.array(marks)
+        listed = np.append(self._in_the_list(plan.systems), -1)  # -1 stands for no system
+        rows[1:, 1] = listed[rows[1:, 1]]
         return Outcome(
             seed,
-            -1 if record.best is None else record.best,
-            record.alive,
+            int(listed[-1 if record.best is None else record.best]),
+            listed[record.alive],
             record.used,
-            np.array(marks),
+            rows,
             path,
             _ranges(plan, run),
         )
+
+    def _in_the_list(self, systems: Systems) -> Ints:
+        """Each of a run's systems among all of the study's. A search has only those it visited."""
+        if isinstance(systems, Visited):
+            return np.array(
+                [bisect_left(systems.space.places, at) for at in systems.places], dtype=int
+            )
+        return np.arange(len(systems))
 
 
 def _ranges(plan: Plan, run: Run) -> dict[str, Ranges]:
@@ -121,6 +136,12 @@ def run_study(
     if isinstance(plan.systems, Recorded):
         raise InputError(
             "Recorded replications are the same in every run. Study a model, or normal(...)."
+        )
+    if plan.searches and (paths or cast(Grid, plan.systems).lattice.size > MOST_MODELS):
+        raise InputError(
+            "A study scores a search against the true best of its whole grid, so that may have at "
+            f"most {MOST_MODELS:,} points, and there are no paths. Use a coarser grid without "
+            "paths=True, or compare the picks of scenario.run(seed=...) yourself."
         )
     parts = plan.procedure._parts()
     deltas = (getattr(part, "delta", 0.0) for part in parts)

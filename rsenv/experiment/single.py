@@ -13,6 +13,7 @@ import numpy as np
 from rsenv.engine.environment import Environment
 from rsenv.engine.goal import EVERY, FIRST, SOLE, Quantile
 from rsenv.engine.guarantee import Guarantee
+from rsenv.engine.observations import Observations
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import Run
 from rsenv.engine.stage import conduct
@@ -29,6 +30,8 @@ from rsenv.systems.family import Setup
 from rsenv.systems.recorded import Recorded
 from rsenv.theory import guards
 
+_LARGEST_POPULATION = 10**100  # whose square is still a float
+
 
 def draw_seed() -> int:
     return int.from_bytes(os.urandom(4)) >> 1
@@ -44,6 +47,7 @@ def run_once(
     cap: int | None,
     show: bool | None,
 ) -> Findings:
+    plan = plan.for_one_run()
     with contextlib.ExitStack() as stack:
         store = None
         if path is not None:
@@ -64,13 +68,16 @@ def run_once(
 
 def _fewest(run: Run, systems: Any) -> list[int]:
     """In each phase, the least replications of those of `systems` that took part."""
-    counts = (np.atleast_1d(data.replications()[systems]) for data in run.record.phases)
+    phases = run.record.phases[bool(run.visits) :]  # a search claims nothing
+    counts = (np.atleast_1d(data.replications()[systems]) for data in phases)
     return [int(own[own > 0].min()) for own in counts if own.any()]
 
 
 def _as_it_stands(run: Run, *, dependent: bool) -> Guarantee:
     """The procedure's promise, less what the run as a whole takes from it."""
     terms, phases = run.guarantee, run.record.phases
+    if run.visits:
+        terms, phases = attrs.evolve(terms, searched=True), phases[1:] or phases
     # An earlier stage may have taken an output for 0 or 1 that a later one saw otherwise.
     refuted = phases[0].used and phases[0].ranges != phases[-1].ranges
     if dependent or refuted or not run.source.unbroken:
@@ -104,11 +111,13 @@ def findings(plan: Plan, run: Run) -> Findings:
         crn=[data.phase.crn for data in record.phases],
         batch_means=plan.batch_means,
         data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
+        grid_size=run.visits.population if run.visits else None,
     )
     workings = Workings(
         stages=stages,
         sketches=[Sketch(entry.paths) for entry in record.stages],
-        snapshots=record.snapshots,
+        snapshots=record.history(),
+        leads=record.leads,
         machine=env.machine,
         elapsed=float(env.now) if env.machine or env.tracing else None,
         trace=env.trace,
@@ -131,20 +140,23 @@ def findings(plan: Plan, run: Run) -> Findings:
         counts=record.counts(),
         means=means,
         errors=errors,
-        fewest=min(_fewest(run, slice(None))) if run.guarantee.rare else 0,
+        fewest=min(_fewest(run, slice(None)), default=0) if run.guarantee.rare else 0,
         simulated=max(source.simulated, run.clock.finished if run.clock else 0, record.used),
         reused=source.reused,
         warnings=doubts.warnings,
     )
 
 
+def _population(plan: Plan, run: Run, data: Observations) -> int:
+    """A search chose its points by their outputs, so its ranges must allow for the whole grid."""
+    if run.visits and not data.phase.index:
+        return min(run.visits.population, _LARGEST_POPULATION)
+    return min(data.population + (plan.baseline is not None), run.record.k)
+
+
 def _samples(plan: Plan, run: Run) -> Samples:
     used = [
-        UsedPhase(
-            data.phase,
-            data.replications(),
-            min(data.population + (plan.baseline is not None), run.record.k),
-        )
+        UsedPhase(data.phase, data.replications(), _population(plan, run, data))
         for data in run.record.phases
         if data.used
     ]

@@ -59,10 +59,10 @@ class Status:
     def line(self) -> str:
         run, record = self._run, self._run.record
         done = max(run.source.simulated, record.used)
-        counted = (
-            f"{words.plural(done, 'replication')}, {len(record.alive):,} of "
-            f"{record.k:,} systems left"
-        )
+        left_or_visited = f"{len(record.alive):,} of {record.k:,} systems left"
+        if run.visits and len(record.phases) == 1:
+            left_or_visited = f"{record.k:,} points visited"
+        counted = f"{words.plural(done, 'replication')}, {left_or_visited}"
         asked = record.used + sum(data.outstanding() for data in record.phases[-1:]) * run.batch
         left = min(max(self._total or 0, asked), run.cap) - done
         seconds, estimate = run.source.seconds(left), ""

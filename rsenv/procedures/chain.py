@@ -32,11 +32,12 @@ class Chain(Procedure):
             raise InputError(f"A chain has at most {MOST_STAGES} stages, not {len(parts)}.")
         for first, second in pairwise(parts):
             one, two = type(first).__name__, type(second).__name__
-            if first.role not in ("screen", "feasibility"):
+            if second.role == "search":
+                raise InputError(f"{two} finds the systems for the rest, so it must come first.")
+            if first.role not in ("screen", "feasibility", "search"):
                 raise InputError(
-                    f"{one} gives a final answer, which leaves {two} nothing to "
-                    "do. Only a screening "
-                    "procedure or Feasibility can come before another in a chain."
+                    f"{one} gives a final answer, which leaves {two} nothing to do. Only a "
+                    "screening procedure, Feasibility or Search can come before another in a chain."
                 )
             if second.role in ("estimate", "front") or (second.role, first.role) == (
                 "top",
@@ -46,7 +47,7 @@ class Chain(Procedure):
                     f"{two} cannot follow {one}, which may drop systems that {two} needs. Use "
                     f"{two} alone."
                 )
-            if second.constrained:
+            if second.constrained and first.role != "search":
                 raise InputError(
                     f"{two} cannot follow {one}: constraints must be judged first and once, or the "
                     "best feasible system may be gone already. Start the chain with Feasibility()."
@@ -66,7 +67,8 @@ class Chain(Procedure):
 
     @property
     def constrained(self) -> bool:
-        return self.stages[0].constrained
+        judges = [stage for stage in self.stages if stage.role != "search"]
+        return (judges or self.stages)[0].constrained
 
     def _parts(self) -> tuple[Procedure, ...]:
         return self.stages
@@ -74,6 +76,6 @@ class Chain(Procedure):
     def control(self, stage: Stage) -> Control:
         guarantee = None
         for procedure in self.stages:
-            if len(stage.alive):
+            if len(stage.alive) or procedure.role == "search":
                 guarantee = yield stage.then(procedure)
         return guarantee

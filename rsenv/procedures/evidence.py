@@ -267,7 +267,8 @@ class Evidence:
         stated = [k and k.times(sign) for k, sign in zip(self._ranges, signs, strict=True)]
         means = [output for output in outputs if output not in self._percentiles]
         ranges = {names[output]: stated[output] for output in means}
-        joint = paired and self.stage.crn and 0 in means and self._ranges[0] is None
+        objectives = (row for row in self.stage.goal.objective_rows if row in means)
+        joint = paired and self.stage.crn and any(self._ranges[row] is None for row in objectives)
         percentiles = len(means) < len(outputs)
         assumptions = guarantee.assumed_of(ranges, joint=joint, percentiles=percentiles)
         terms = {"proved": True, "assumptions": assumptions}

@@ -31,13 +31,20 @@ _Class = TypeVar("_Class", bound=type)
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 def settings(kind: _Class) -> _Class:
     """Makes a procedure's class from its fields, with errors that explain a wrong call."""
-    made: Any = attrs.frozen(kw_only=True)(kind)
+    by_position = vars(kind).get("_by_position", False)
+    made: Any = attrs.frozen(kw_only=not by_position)(kind)
     plain, fields = made.__init__, attrs.fields(made)
     names = [field.alias for field in fields]
 
     @functools.wraps(plain)
     def checked(self: Any, *given: Any, **named: Any) -> None:
         title = type(self).__name__
+        if (
+            by_position
+            and len(given) <= len(names)
+            and named.keys().isdisjoint(names[: len(given)])
+        ):
+            given, named = (), dict(zip(names, given, strict=False)) | named
         if wrong := given or [name for name in named if name not in names]:
             raise InputError(
                 f"{title} takes the keywords {'=, '.join(names)}=, not {validate.listing(wrong)}."

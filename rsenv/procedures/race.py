@@ -21,6 +21,7 @@ class Race:
         self.exempt = np.zeros(len(evidence.counts), dtype=bool)  # those that need no beating
         self._outdone, self._tried_at = self.exempt.copy(), np.zeros_like(evidence.counts)
         self._witnesses = evidence.everyone.copy()  # who has outdone each
+        self._range = evidence.stage.bounds[0]  # of the objective, when they were outdone
         evidence.stage.sketch(self._paths)
 
     def choose_leader(self, eligible: Mask | None = None) -> int:
@@ -46,6 +47,8 @@ class Race:
         evidence, counts = self.evidence, self.evidence.counts
         if not self.error or len(counts) > _MOST_FOR_TWINS:
             return np.zeros(len(counts), dtype=bool)
+        if self._range != (known := evidence.stage.bounds[0]):
+            self._range, self._outdone[:], self._tried_at[:] = known, False, 0
         plausible = (self.gaps > 0) & (evidence.unshared_loss(self.error, self.leader) == 0)
         for rival in np.flatnonzero(plausible & (excess > self.delta)).tolist():
             witness = self._witnesses[rival]
@@ -60,7 +63,18 @@ class Race:
     def keep(self, standing: Mask, excess: Floats) -> None:
         """Leave the leader and those `standing` in contention. The rest are beaten."""
         standing = standing | (self.evidence.everyone == self.leader)
+        if (outdone := ~standing & (excess == -np.inf) & self._outdone).any():
+            self.evidence.stage.eliminate(
+                self.evidence.systems[outdone], "beaten", self._outdone_by
+            )
         self.evidence.keep(np.flatnonzero(standing), "beaten", excess, self.delta)
+
+    def _outdone_by(self, system: int) -> tuple[str, float, float]:
+        evidence = self.evidence
+        rival = int(evidence.systems.searchsorted(system))
+        witness = self._witnesses[rival]
+        name = f"its least lag behind {evidence.stage.names[evidence.systems[witness]]}"
+        return name, evidence.least_lag(self.error, rival)[witness], 0.0
 
     def pair_sizes(self, rivals: Mask) -> Floats:
         """The observations at which each rival's pair is settled, if the estimates are true."""

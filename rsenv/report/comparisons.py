@@ -10,7 +10,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.report import axes, estimates, figures, summary, table
+from rsenv.report import axes, estimates, figures, searches, summary, table
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
@@ -40,7 +40,8 @@ def _worse_by(found: Findings, units: Units) -> str:
 def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
     if not found.compares:
         raise InputError("This run ranks no systems on an objective, so it has no differences.")
-    systems, delta = table.shown(found, _MOST_ROWS), found.terms.delta
+    most = table.rows_worth_showing(found, _MOST_ROWS)
+    systems, delta = table.shown(found, most), found.terms.delta
     ax, rows = _rows(found, systems, ax, 0.26), np.arange(len(systems))
     estimate, low, high = (column[systems] for column in found.behind)
     # One very uncertain system must not squeeze the rest, so its range may run off the plot.
@@ -204,7 +205,7 @@ def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
         )
         return
     if found.compares:
-        some = f" The first {_MOST_ROWS} are shown." * (len(found.names) > _MOST_ROWS)
+        some = f" The first {_MOST_ROWS} are shown." * bool(found.covered.sum() > _MOST_ROWS)
         caption = (
             f"Each dot is an estimate, and its line a range. {summary.about_ranges(found)}{some}"
         )
@@ -212,7 +213,8 @@ def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
     if len(found.kept) and found.counts[found.leader]:
         caption = "Each dot is one replication. The guarantee is about means, not about one run."
         yield caption, spread(found, None, units)
-    if found.compares and (free := varied(found)):
+    yield from searches.every(found, units)
+    if found.compares and not found.terms.searched and (free := varied(found)):
         rest = f" {', '.join(free[2:])}: as in {found.names[found.leader]}." * (len(free) > 2)
         caption = f"Estimates over {' and '.join(free[:2])}; 0 is the leader's level.{rest}"
         yield caption, landscape(found, None, units)

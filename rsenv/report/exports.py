@@ -38,6 +38,7 @@ def fields(found: Findings) -> Iterator[tuple[str, Any]]:
     compared = baseline is not None and found.compares
     yield "changes", {o: found.change(o)._asdict() for o in found.all_outputs} if compared else None
     yield "supported_delta", found.supported_delta
+    yield "grid_size", found.question.grid_size
 
 
 def _beside(columns: dict[str, Any], more: dict[str, Any], prefix: str) -> None:

@@ -16,7 +16,7 @@ from rsenv.engine.machine import Machine
 from rsenv.engine.paths import Path
 from rsenv.report.intervals import Interval, Intervals, Ranges
 from rsenv.report.samples import Samples
-from rsenv.theory import Floats, Ints
+from rsenv.theory import Floats, Ints, Mask
 
 
 @attrs.frozen
@@ -56,6 +56,7 @@ class Question:
     crn: list[bool]  # in each phase
     batch_means: int
     data: str | None  # what was read, for recorded systems
+    grid_size: int | None  # for a search: its grid's points, before any `where`
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -65,6 +66,7 @@ class Workings:
     stages: list[StageSummary]
     sketches: list[Sketch]
     snapshots: list[tuple[int, Ints]]  # the replications used in all, and of each system
+    leads: list[tuple[int, int]]  # for a search: the replications used, and its leader then
     machine: Machine | None
     elapsed: float | None
     trace: list[Event]
@@ -162,7 +164,13 @@ class Findings:
         found = self.intervals.differences(self.outputs[0], self.leader, everyone).times(self.sign)
         if self.terms.kind != "good" or self.terms.constrained:
             return found
-        return Ranges(*(np.maximum(column, -self.terms.delta) for column in found))
+        floor = np.where(self.covered, -self.terms.delta, -np.inf)
+        return Ranges(*(np.maximum(column, floor) for column in found))
+
+    @cached_property
+    def covered(self) -> Mask:
+        """The systems that the guarantee speaks of: all but those that a search left."""
+        return (self.fates.left_in != 0) | (not self.terms.searched)
 
     def change(self, output: str) -> Interval:
         """The leader's mean less the baseline's."""
@@ -185,10 +193,13 @@ class Findings:
         tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.infeasible(slice(None))
         if self.question.role == "estimate":
             return np.arange(len(self.names))
+        tier += 2 * ~self.covered
         if self.best is not None:
             tier[self.best] = 0
         paired = self.compares and any(self.question.crn) and not self.from_the_best
-        return np.lexsort((self.behind.estimate if paired else -self.sign * self.means[0], tier))
+        lasted = np.where(self.covered, 0, -self.counts)  # a few replications may flatter a point
+        distance = self.behind.estimate if paired else -self.sign * self.means[0]
+        return np.lexsort((distance, lasted, tier))
 
     def phrase(self, text: str) -> str:
         """`text` with "mean" dropped before the name of a percentile."""
@@ -209,7 +220,7 @@ class Findings:
     def standing(self, system: int) -> str:
         """What is known of it, in plain words."""
         left = self.fates.left_in[system] >= 0
-        if not (self.compares and left) or self.fates.infeasible(system):
+        if not (self.compares and left and self.covered[system]) or self.fates.infeasible(system):
             return self.verdict(system)
         _, low, high = self.behind.at(system)
         delta = self.terms.delta

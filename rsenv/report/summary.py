@@ -90,7 +90,10 @@ def about_ranges(found: Findings) -> str:
     text = f"Ranges hold together with {level} confidence, allowing for the choice of the leader"
     text += "" if found.intervals.fixed else " and for how the run chose its samples"
     if found.compares and found.terms.kind == "good" and not found.terms.constrained:
-        text += f". None goes below -{words.tolerance(found.terms)}, which the guarantee rules out"
+        none = "None on the short list" if found.terms.searched else "None"
+        text += (
+            f". {none} goes below -{words.tolerance(found.terms)}, which the guarantee rules out"
+        )
     return f"{text}."
 
 

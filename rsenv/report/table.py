@@ -19,6 +19,13 @@ class Table(NamedTuple):
     omitted: int = 0
 
 
+def rows_worth_showing(found: Findings, most: int) -> int:
+    """After a search, those of its short list and of the baseline."""
+    baseline = found.question.baseline
+    apart = baseline is not None and not found.covered[baseline]
+    return min(most, int(found.covered.sum()) + apart or most)
+
+
 def shown(found: Findings, most: int) -> Ints:
     """The first of the ranking, and the baseline wherever it stands."""
     first, baseline = found.ranking[:most], found.question.baseline

@@ -88,14 +88,15 @@ def page_text(shown: Any) -> str:
 
 def as_text(found: Findings, warnings: Sequence[str]) -> str:
     estimating = found.question.role == "estimate"
+    most = table.rows_worth_showing(found, _MOST_ROWS)
     closing = [f"{words.question(found)}. {words.effort(found)}"]
     closing += [summary.about_ranges(found), summary.about_means(found)]
     parts = [
         "\n".join(map(paragraph, (words.answer(found), *summary.sentences(found, {})))),
         paragraph(words.guarantee(found)),
         *(paragraph(f"Warning: {warning}") for warning in warnings),
-        *([] if estimating else [render(table.verdicts_table(found, _MOST_ROWS, {}))]),
-        render(table.means_table(found, _MOST_ROWS, {})),
+        *([] if estimating else [render(table.verdicts_table(found, most, {}))]),
+        render(table.means_table(found, most, {})),
         *([render(table.stages_table(found))] if len(found.workings.stages) > 1 else []),
         paragraph(" ".join(filter(None, closing))),
     ]

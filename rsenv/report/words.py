@@ -66,17 +66,32 @@ def answer(found: Findings) -> str:
         if found.best is not None:
             return f"Unfinished. Leading: {names[found.best]}"
         return f"Unfinished. Still in contention ({share}): {listed}"
+    if not len(kept) and found.terms.searched:
+        return "No feasible system was found"
     if not len(kept):
         return "No feasible system" if found.question.goal.constraints else "No system was kept"
     if found.best is not None:
-        return f"Best: {names[found.best]}"
+        return f"Best{' found' * found.terms.searched}: {names[found.best]}"
     titles = {"feasibility": "Feasible", "top": "The best few", "front": "Trade-offs"}
     title = titles.get(found.question.role, "Short list")
     return f"{title} ({share}): {listed}"
 
 
 def guarantee(found: Findings) -> str:
-    return found.phrase(_guarantee(found))
+    return found.phrase(_guarantee(found)) + _unsearched(found)
+
+
+def _unsearched(found: Findings) -> str:
+    size = found.question.grid_size
+    if size is None:
+        return ""
+    points = f"{size:,}" if size < 1e12 else f"{Decimal(size):.1e}"
+    visited = f"The search visited {len(found.names):,} of the grid's {points} points"
+    if found.question.role == "search":
+        certifier = "AKPlus" if found.question.goal.constraints else "Champion"
+        advice = f" To certify its short list, use Chain(Search(...), {certifier}(delta=...))."
+        return f" {visited}, and its means flatter its favourites.{advice * bool(len(found.kept))}"
+    return f" {visited}. Nothing is promised about those that are not on its short list."
 
 
 def _guarantee(found: Findings) -> str:
@@ -84,7 +99,8 @@ def _guarantee(found: Findings) -> str:
     stopped = f"The run is unfinished: {found.halted}. " if found.halted else ""
     if found.halted and found.best is None:
         return f"{stopped}No guarantee holds. The systems kept are those still in contention."
-    if len(found.names) == 1 and not found.question.goal.constraints and terms.kind != "estimate":
+    alone = len(found.names) == 1 and not terms.searched
+    if alone and not found.question.goal.constraints and terms.kind != "estimate":
         return "There is only one system, so it is the best. Nothing was compared."
     estimate = _estimate(terms) + _supported(found)
     if terms.kind == "none":
@@ -95,6 +111,11 @@ def _guarantee(found: Findings) -> str:
         if terms.kind != "rate"
         else f"On average at least {chance}"
     )
+    if terms.searched:
+        listed = plural(int(found.covered.sum()), "system")
+        opening = (
+            f"Among the {listed} on the search's short list, {opening[0].lower()}{opening[1:]}"
+        )
     note = ""
     if terms.kind == "correct":
         note = " If the lead is smaller, nothing is promised (an indifference-zone guarantee)."

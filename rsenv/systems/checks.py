@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     data: dict[int, Floats]  # by system: a row a replication, a column an output
 
 
-def probe(sample: Sample, means: Floats, rerun: Rerun) -> Process:
+def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
     """Spend a few replications, and give the warnings that they lead to."""
     phase, seed, names, outputs, data = sample
     systems = sorted(data)

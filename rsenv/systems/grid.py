@@ -1,40 +1,189 @@
-"""Every combination of some values."""
+"""Every combination of some values. None is made until it is needed."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
-from itertools import islice, product
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 
+from rsenv.engine.space import Point
 from rsenv.errors import InputError
-from rsenv.systems import naming
+from rsenv.systems.axis import Axis
 from rsenv.systems.calling import check_call
-from rsenv.systems.model import MOST_MODELS, Model, Models, System, gather
+from rsenv.systems.model import MOST_MODELS, Condition, Model, Models, System, gather
 from rsenv.workers.runner import Call
+
+_MOST_TRIES = 200_000  # random points, in looking for those that `where` allows
+_FEW_TRIES = 2000
 
 
 def grid(model: Model, /, **values: Any) -> Models:
     """A system for each combination of values. A single value is the same for all."""
     fixed = {key: value for key, value in values.items() if _is_single(value)}
-    axes = {key: _axis(key, value) for key, value in values.items() if key not in fixed}
+    axes = [Axis(key, value) for key, value in values.items() if key not in fixed]
     if not axes:
         return gather([System(model, fixed)])
-    size = math.prod(len(axis) for axis in axes.values())
-    if size > MOST_MODELS:
-        raise InputError(
-            f"The grid has {size:,} points, and the limit is {MOST_MODELS:,} systems with a model. "
-            "Use fewer or coarser values."
-        )
     check_call(model, values)
-    labels = [[f"{key}={text}" for text in naming.labels(axis)] for key, axis in axes.items()]
-    texts = [[f"{key}={naming.spell(value)}" for value in axis] for key, axis in axes.items()]
-    points = product(*axes.values())
-    calls = [Call(model, dict(zip(axes, point, strict=True)) | fixed) for point in points]
-    names = [", ".join(parts) for parts in product(*labels)]
-    return Models(names, calls, names if texts == labels else [*map(", ".join, product(*texts))])
+    return Grid(Lattice(model, axes, fixed), ())
+
+
+class Lattice:
+    """All the combinations. Each has a place, from 0, with the last axis changing fastest."""
+
+    def __init__(self, model: Model, axes: list[Axis], fixed: dict[str, Any]) -> None:
+        self.model, self.axes, self.fixed = model, axes, fixed
+        self.size = math.prod(map(len, axes))
+        self.spelled_apart = all(axis.spelled_apart for axis in axes)
+
+    def place(self, indices: Sequence[int]) -> int:
+        place = 0
+        for axis, index in zip(self.axes, indices, strict=True):
+            place = place * len(axis) + index
+        return place
+
+    def indices(self, place: int) -> list[int]:
+        found = []
+        for axis in reversed(self.axes):
+            place, index = divmod(place, len(axis))
+            found.append(index)
+        return found[::-1]
+
+    def params(self, indices: Sequence[int]) -> dict[str, Any]:
+        pairs = zip(self.axes, indices, strict=True)
+        return {axis.key: axis.values[index] for axis, index in pairs} | self.fixed
+
+    def call(self, place: int) -> Call:
+        return Call(self.model, self.params(self.indices(place)))
+
+    def name(self, place: int) -> str:
+        return ", ".join(map(Axis.label, self.axes, self.indices(place)))
+
+    def key(self, place: int) -> str:
+        """What its streams are keyed by."""
+        spelling = Axis.text if self.spelled_apart else Axis.label
+        return ", ".join(map(spelling, self.axes, self.indices(place)))
+
+    def named(self, name: str) -> int | None:
+        """The place of the point with this name."""
+
+        def readings(text: str, axes: list[Axis]) -> Iterator[list[int]]:
+            if not axes:
+                yield from [[]] * (not text)
+                return
+            for index in axes[0].labelled(text):
+                rest = text[len(axes[0].label(index)) + 2 :]
+                yield from ([index, *more] for more in readings(rest, axes[1:]))
+
+        return next(map(self.place, readings(name, self.axes)), None)
+
+
+class Grid(Models):
+    """The points of a lattice that pass some conditions. It is also a search's `Space`."""
+
+    def __init__(self, lattice: Lattice, conditions: tuple[Condition, ...]) -> None:
+        self.lattice, self._conditions = lattice, conditions
+        self.sizes = tuple(map(len, lattice.axes))
+        self.ordered = tuple(axis.ordered for axis in lattice.axes)
+
+    def __repr__(self) -> str:
+        if self.lattice.size <= MOST_MODELS:
+            return super().__repr__()
+        return (
+            f"<grid of {self.lattice.size:,} points{', before where()' * bool(self._conditions)}>"
+        )
+
+    def where(self, predicate: Callable[..., Any]) -> Models:
+        narrower = Grid(self.lattice, (*self._conditions, Condition(predicate)))
+        narrower.draw(np.random.default_rng(0), 1)
+        return narrower
+
+    # As a list of systems
+
+    @cached_property
+    def places(self) -> Sequence[int]:
+        """Those of all its systems."""
+        lattice = self.lattice
+        if lattice.size > MOST_MODELS:
+            raise InputError(
+                f"The grid has {lattice.size:,} points, and at most {MOST_MODELS:,} can each be "
+                "run. Search it instead, with Chain(Search(budget=...), Champion(delta=...)), or "
+                "use fewer values."
+            )
+        if not self._conditions:
+            return range(lattice.size)
+        points = product(*map(range, self.sizes))
+        return list(compress(range(lattice.size), map(self._passes, points)))
+
+    def _combinations(self, part: Callable[[Axis, int], Any]) -> Iterator[tuple[Any, ...]]:
+        allowed = np.zeros(self.places[-1] + 1, dtype=bool)
+        allowed[self.places] = True
+        columns = ([part(axis, i) for i in range(len(axis))] for axis in self.lattice.axes)
+        return compress(product(*columns), allowed.tolist())
+
+    @cached_property
+    def names(self) -> list[str]:  # type: ignore[override]
+        return [*map(", ".join, self._combinations(Axis.label))]
+
+    @cached_property
+    def _keys(self) -> list[str]:  # type: ignore[override]
+        if not self.lattice.spelled_apart:
+            return self.names
+        keys = [*map(", ".join, self._combinations(Axis.text))]
+        return self.names if keys == self.names else keys
+
+    @cached_property
+    def _calls(self) -> list[Call]:  # type: ignore[override]
+        items = self._combinations(lambda axis, index: (axis.key, axis.values[index]))
+        return [Call(self.lattice.model, dict(own) | self.lattice.fixed) for own in items]
+
+    # As a space
+
+    def _passes(self, indices: Sequence[int]) -> bool:
+        params = self.lattice.params(indices) if self._conditions else {}
+        return all(allows(params) for allows in self._conditions)
+
+    def place_of(self, point: Point) -> int:
+        return self.lattice.place([*map(Axis.index, self.lattice.axes, point)])
+
+    def point_at(self, place: int) -> Point:
+        return tuple(map(Axis.position, self.lattice.axes, self.lattice.indices(place)))
+
+    def allows(self, point: Point) -> bool:
+        inside = all(0 <= at < size for at, size in zip(point, self.sizes, strict=True))
+        return inside and self._passes([*map(Axis.index, self.lattice.axes, point)])
+
+    def draw(self, rng: np.random.Generator, n: int) -> list[Point]:
+        found: dict[Point, None] = {}
+        listable = self.lattice.size <= MOST_MODELS
+        tried, size = 0, n
+        while len(found) < n and tried < (_FEW_TRIES + 4 * n if listable else _MOST_TRIES):
+            found |= dict.fromkeys(filter(self.allows, _latin_hypercube(rng, self.sizes, size)))
+            tried, size = tried + size, min(2 * size, 10 * _FEW_TRIES)
+        if len(found) < n and listable:
+            some = rng.permutation(len(self.places))[:n]
+            found |= dict.fromkeys(self.point_at(self.places[each]) for each in some)
+        if not found and listable:
+            raise InputError(
+                f"where() allows none of the {self.lattice.size:,} systems. Loosen it."
+            )
+        if not found:
+            raise InputError(
+                f"where() allowed none of {tried:,} random points of the grid, which leaves a "
+                "search nowhere to start. Loosen it. If parameters must add up to a total, leave "
+                "one out of the grid, and work it out in the model."
+            )
+        return list(found)[:n]
+
+
+def _latin_hypercube(rng: np.random.Generator, sizes: Point, n: int) -> Iterator[Point]:
+    """`n` points, one in each n-th of every axis."""
+    shares = (rng.random((len(sizes), n)).argsort() + rng.random((len(sizes), n))) / n
+    ends = np.array(sizes)[:, None]
+    return zip(*np.minimum((shares * ends).astype(np.int64), ends - 1).tolist(), strict=True)
 
 
 def _is_single(value: Any) -> bool:
@@ -42,14 +191,3 @@ def _is_single(value: Any) -> bool:
     kind = type(value)
     whole = any(hasattr(kind, mark) for mark in ("columns", "model_dump", "__fields__", "edges"))
     return whole or isinstance(value, str | bytes | Mapping) or not np.iterable(value)
-
-
-def _axis(key: str, values: Iterable[Any]) -> Sequence[Any]:
-    if isinstance(values, set | frozenset):
-        values = sorted(values, key=naming.spell)
-    if isinstance(values, Sized) and len(values) > MOST_MODELS:
-        return range(len(values))  # only its length is used, to refuse it
-    axis = [v.item() if isinstance(v, np.generic) else v for v in islice(values, MOST_MODELS + 1)]
-    if not axis:
-        raise InputError(f"{key} has no values, so the grid has no systems. Give it at least one.")
-    return axis

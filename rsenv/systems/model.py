@@ -93,7 +93,7 @@ class Models(Systems):
         return columns
 
     def _open(self, setup: Setup) -> Source:
-        return Simulator(self._runner(setup.seed), setup)
+        return Simulator(self._runner(setup.seed), setup, self.names, range(len(self)))
 
     def _truth(self, output: str) -> Floats | None:
         means = []

@@ -6,6 +6,7 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ def spell(value: Any) -> str:
     if callable(value) and hasattr(value, "__name__"):
         return value.__name__
     return value if isinstance(value, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
+def same(value: Any, given: Any) -> bool:
+    """Whether `given` stands for a parameter's `value`."""
+    return spell(value) == spell(given) or (
+        isinstance(value, Real) and isinstance(given, Real) and value == given
+    )
 
 
 def labels(values: Sequence[Any]) -> list[str]:

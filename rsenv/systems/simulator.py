@@ -36,17 +36,25 @@ _THREADS = (
 
 
 class Simulator(Source):
+    """The run knows a system by its number, and the runner by its place in `places`.
+
+    The two differ only in a search, which numbers the points of a grid as it visits them.
+    """
+
     costly = True
 
-    def __init__(self, runner: ModelRunner, setup: Setup) -> None:
-        super().__init__(runner.names, setup.outputs)
+    def __init__(
+        self, runner: ModelRunner, setup: Setup, names: Sequence[str], places: Sequence[int]
+    ) -> None:
+        super().__init__(names, setup.outputs)
+        self._places, self._numbers = places, dict[int, int]()
         self.env, self._setup, self._runner = setup.env, setup, runner
         runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
         self._resolved = False  # whether the outputs' names have been matched to the model's
-        self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and system
+        self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and place
         self._processors = dispatch.processors_for(
             self.env,
             runner,
@@ -65,7 +73,9 @@ class Simulator(Source):
     def fetch(self, demand: Demand) -> Process:
         if not len(demand.systems):
             return
-        if self._reuse and not self._reuse.knows(asked := demand.systems.tolist()):
+        numbers = demand.systems.tolist()
+        asked = [self._places[system] for system in numbers]
+        if self._reuse and not self._reuse.knows(asked):
             with self._choosing.request() as turn:
                 yield turn
                 yield from self._reuse.choose(asked, self.outputs, self._rerun)
@@ -74,16 +84,21 @@ class Simulator(Source):
         candidates = partial(self._candidates, demand) if demand.ahead else None
         self.scheduler.begin_request(order.event, candidates)
         phase, systems = demand.phase, self._systems
-        for system, upto in zip(demand.systems.tolist(), demand.upto.tolist(), strict=True):
-            process = systems.get((phase.index, system))
+        for system, place, upto in zip(numbers, asked, demand.upto.tolist(), strict=True):
+            process = systems.get((phase.index, place))
             if process is None:
-                process = systems[phase.index, system] = SystemProcess(self, phase, system)
+                process = systems[phase.index, place] = SystemProcess(self, phase, place)
+                self._numbers[place] = system
             process.request(upto, order)
         yield order.event
 
     def _candidates(self, demand: Demand) -> list[SystemProcess]:
-        keys = ((demand.phase.index, s) for s in demand.candidates(self._processors.count))
+        systems = demand.candidates(self._processors.count)
+        keys = ((demand.phase.index, self._places[system]) for system in systems)
         return [self._systems[key] for key in keys if key in self._systems]
+
+    def _process(self, phase: Phase, system: int) -> SystemProcess:
+        return self._systems[phase.index, self._places[system]]
 
     def withdraw(self) -> None:
         self.scheduler.withdraw()
@@ -151,7 +166,7 @@ class Simulator(Source):
         if failure := fault(outputs, self.outputs) or self._outside(outputs):
             system.fail(number, failure)
         else:
-            self._log.add(system.phase.index, system.system, number, outputs)
+            self._log.add(system.phase.index, self._numbers[system.system], number, outputs)
             system.receive(number, [outputs[name] for name in self.outputs])  # type: ignore[misc]
 
     def _outside(self, outputs: Outputs) -> Failure | None:
@@ -187,18 +202,18 @@ class Simulator(Source):
         return self._runner.error(unit, failure)
 
     def blame(self, phase: Phase, system: int, replication: int, reason: str) -> Error:
-        return self.error(Replication.of(phase, system, replication), Failure(reason))
+        return self.error(Replication.of(phase, self._places[system], replication), Failure(reason))
 
     def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
         width, drawn = len(self.outputs), array("d")
         for system, first, n in zip(systems.tolist(), start.tolist(), counts.tolist(), strict=True):
             if n:
-                values = self._systems[phase.index, system].values
+                values = self._process(phase, system).values
                 drawn += values[first * width : (first + n) * width]
         return np.array(drawn).reshape(-1, width).T
 
     def ready(self, phase: Phase, systems: Ints) -> int:
-        return min(self._systems[phase.index, system].usable for system in systems.tolist())
+        return min(self._process(phase, system).usable for system in systems.tolist())
 
     def depth(self, systems: int, done: int) -> int:
         """Several workers run ahead by themselves. One looks ahead only to save on decisions."""
@@ -213,7 +228,8 @@ class Simulator(Source):
     def check(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
         if self._setup.checks and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
-            self.warnings += yield from checks.probe(sample, means, self._rerun)
+            by_place = {place: means[self._numbers[place]] for place in sample.data}
+            self.warnings += yield from checks.probe(sample, by_place, self._rerun)
 
     def review(self, phase: Phase, counts: Ints) -> None:
         self._succeeded = True
@@ -227,14 +243,16 @@ class Simulator(Source):
         width = len(self.outputs)
         own = [row for row, name in enumerate(self.outputs) if name not in self.parameters]
         rows = {
-            system: np.array(self._systems[phase.index, system].values[: n * width]).reshape(n, -1)
+            self._places[system]: np.array(
+                self._process(phase, system).values[: n * width]
+            ).reshape(n, -1)
             for system, n in enumerate(counts.tolist())
             if n
         }
         if self.parameters:
             rows = {system: values[:, own] for system, values in rows.items() if own}
         outputs = [self.outputs[row] for row in own]
-        return checks.Sample(phase, self._runner.seed, self.names, outputs, rows)
+        return checks.Sample(phase, self._runner.seed, self._runner.names, outputs, rows)
 
     def close(self) -> None:
         self._processors.close()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from rsenv.theory import Floats, Ints
@@ -20,6 +22,13 @@ class Running:
         self._sum = np.zeros((outputs, systems))
         self._squares = np.zeros((outputs, systems))
         self._unseen = True
+
+    def grow(self, more: int) -> None:
+        """Make room for `more` systems."""
+        self.counts, self._unseen = lengthened(self.counts, more), True
+        self._origin, self._sum, self._squares = (
+            lengthened(rows, more) for rows in (self._origin, self._sum, self._squares)
+        )
 
     def add(self, systems: Ints, counts: Ints, values: Floats) -> None:
         """Take in `values`, a row an output, holding `counts` for each of `systems` in turn."""
@@ -46,6 +55,11 @@ class Running:
         total = self._sum[output]
         spread = np.maximum(self._squares[output] - total * (total / n), 0.0)
         return spread / np.maximum(n - 1.0, 1.0)
+
+
+def lengthened(rows: Any, more: int, fill: int = 0) -> Any:
+    """`rows` with `more` columns at the end."""
+    return np.concatenate([rows, np.full((*rows.shape[:-1], more), fill, rows.dtype)], axis=-1)
 
 
 def positions(start: Ints, counts: Ints) -> Ints:

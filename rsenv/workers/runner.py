@@ -47,17 +47,22 @@ def outputs_of(outcome: Outputs | Observed) -> Outputs:
 
 class ModelRunner:
     def __init__(
-        self, names: Sequence[str], keys: Sequence[str], calls: Sequence[Call], seed: int
+        self,
+        names: Sequence[str],
+        keys: Sequence[str],
+        calls: Sequence[Call],
+        seed: int,
+        models: list[Callable[..., Any]] | None = None,
     ) -> None:
         self.names, self.keys, self.calls, self.seed = names, keys, calls, seed
-        self.models = list({id(model): model for model, _ in calls}.values())
+        self.models = models or list({id(model): model for model, _ in calls}.values())
         self.watches_files = False
         self._wants: dict[int, tuple[str, ...]] = {}
         self._phase_keys: dict[tuple[int, int, int | None], bytes] = {}
         self._files_seen: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        parts = self.names, self.keys, self.calls, self.seed
+        parts = self.names, self.keys, self.calls, self.seed, self.models
         return ModelRunner, parts, {"watches_files": self.watches_files}
 
     def session(self) -> contextlib.AbstractContextManager[Any]:

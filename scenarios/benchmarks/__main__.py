@@ -12,8 +12,9 @@ import overhead
 import parallel
 import questions
 import replications
+import searching
 from common import main
 
 if __name__ == "__main__":
-    modules = (replications, everyday, intervals, questions, overhead, growth, parallel)
+    modules = (replications, everyday, intervals, questions, searching, overhead, growth, parallel)
     main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)

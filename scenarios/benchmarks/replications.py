@@ -3,10 +3,12 @@
 from functools import partial
 
 import numpy as np
+import outside
+import problems
 from common import header, row
 
 import rsenv
-from rsenv.models import flow_line, flow_lines, inventory
+from rsenv.models import inventory
 
 MEANS = {
     "slippage": lambda k, rng: np.append(1.01, np.zeros(k - 1)),
@@ -25,6 +27,31 @@ def spent(procedure, case, k, runs):
         systems = rsenv.normal(rng.permutation(MEANS[case](k, rng)), 4)
         total += rsenv.Scenario(systems, procedure, maximize=True).run(seed=seed).replications
     return total / runs
+
+
+def _beside_kn(name, values, delta, runs):
+    kn = min(problems.score(values, rsenv.KN(delta=delta, n0=n0), runs)[0] for n0 in (10, 20))
+    spent, good, _ = problems.score(values, rsenv.Champion(delta=delta), runs)
+    row(name, len(values), delta, f"{kn:,.0f}", f"{spent:,.0f}", f"{spent / kn:.2f}", f"{good:.3f}")
+    return spent / kn
+
+
+def real_models(flags):
+    """Mean replications on real models, with common random numbers and the guards on"""
+    header("model", "systems", "delta", "KN", "Champion", "ratio", "good picks")
+    ratios = [
+        _beside_kn(name, problems.recording(name, flags.quick), problem.delta, flags.runs(300, 1))
+        for name, problem in problems.PROBLEMS.items()
+    ]
+    print(f"\nGeometric mean: {np.exp(np.log(ratios).mean()):.2f}.")
+
+
+def outside_models(flags):
+    """The same on SimOpt's models, which nothing was tuned on"""
+    header("model", "systems", "delta", "KN", "Champion", "ratio", "good picks")
+    for name, (systems, delta) in outside.CLOSE.items():
+        values = problems.record(problems.Problem(systems, "cost", delta, 600), flags.quick)
+        _beside_kn(name, values, delta, flags.runs(100, 1))
 
 
 def champion(flags):
@@ -81,7 +108,7 @@ def validity(flags):
 
 
 def models(flags):
-    """The inventory at delta 1, and the flow lines at delta 0.1, against exact values"""
+    """The inventory at delta 1, against exact values"""
     header("procedure", "common random numbers", "replications", "picked (20, 80)")
     runs, workers = (2, 1) if flags.quick else (1000, flags.workers)
     sequential = [(kind, crn) for kind in (rsenv.Champion, rsenv.KN) for crn in (True, False)]
@@ -89,14 +116,6 @@ def models(flags):
         scenario = rsenv.Scenario(INVENTORY, kind(delta=1), minimize="cost", crn=crn)
         study = scenario.study(runs, seed=1, workers=workers)
         row(kind.__name__, "yes" if crn else "no", f"{study.mean_replications:.0f}", study.pcs)
-    lines = flow_lines()[:: 400 if flags.quick else 1]
-    top = max(flow_line.exact(**line.params)["throughput"] for line in lines)
-    scenario = rsenv.Scenario(lines, rsenv.Champion(delta=0.1), maximize="throughput")
-    print()
-    header(f"Champion's pick of {len(lines):,} lines", "behind the best", "replications")
-    result = scenario.run(seed=1, workers=workers)
-    gap = top - flow_line.exact(**result.params)["throughput"]
-    row(result.best, f"{gap:.3f}", f"{result.replications:,}")
 
 
 def budgets(flags):
@@ -130,4 +149,4 @@ def budgets(flags):
         row(name, *(f"{error:.3f}" for error in errors / (runs // 2)))
 
 
-PARTS = [champion, validity, models, budgets]
+PARTS = [real_models, outside_models, champion, validity, models, budgets]

@@ -50,7 +50,7 @@ MISTAKES = {
     "must be callable": lambda: System(3),
     "Call it: KN": lambda: ask(KN),
     "must be systems": lambda: ask(KN(delta=1), model),
-    "1,000,000,000,000 points": lambda: grid(lambda a, b: 0, a=range(10**6), b=range(10**6)),
+    "1,000,000,000,000 points": lambda: len(grid(lambda a, b: 0, a=range(10**6), b=range(10**6))),
     "every pair.*GB": lambda: ask(KN(delta=1), normal(range(10**5), 1), maximize=True),
     "3 values for 2 systems": lambda: normal([0, 1], [1, 1, 1]),
     "sds must be 0 or more": lambda: normal([0, 1], -1),

@@ -6,7 +6,7 @@ from support import Z, holds, paper, shuffled
 
 import rsenv
 from rsenv.procedures.constrained import feasibility
-from rsenv.theory import anytime
+from rsenv.theory.looks import Looks
 
 LIMIT = rsenv.Constraint("y0", at_most=0, tolerance=0.5)
 
@@ -57,7 +57,7 @@ def test_the_pick_is_feasible_and_good(procedure, constraints, correlation):
 
 
 def test_control_akplus_with_narrow_bounds_fails(monkeypatch):
-    monkeypatch.setattr(anytime, "margins", lambda error, n: 1.645 / np.sqrt(n))
+    monkeypatch.setattr(Looks, "margins", lambda _, error, n: 1.645 / np.sqrt(n))
     assert not holds(problem(rsenv.AKPlus(delta=1), 1, 0).study(300, seed=1).pgs, 0.95, 300)
 
 

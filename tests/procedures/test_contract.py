@@ -17,7 +17,7 @@ every = pytest.mark.parametrize("name", PROCEDURES)
 def test_every_public_procedure_is_under_contract():
     public = [getattr(rsenv, name) for name in rsenv.__all__]
     kinds = {p.__name__ for p in public if isinstance(p, type) and issubclass(p, rsenv.Procedure)}
-    assert kinds - {"Procedure"} == set(PROCEDURES)
+    assert kinds - {"Procedure", "Search"} == set(PROCEDURES)  # test_search.py has its own
 
 
 @every

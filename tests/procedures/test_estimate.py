@@ -94,3 +94,13 @@ def test_the_command_says_how_many_more_it_takes():
     low, high = stats.ttest_1samp(values, 0).confidence_interval()
     assert found["estimates"]["wait"]["high"]["shop"] == pytest.approx(high)
     assert found["more_replications"] == {"shop": math.ceil(30 * ((high - low) / 0.4) ** 2) - 30}
+
+
+def test_a_normal_output_beside_a_yes_or_no_one_is_not_called_proved():
+    def queue(rng):
+        wait = rng.normal(1, 1)
+        return {"wait": wait, "late": wait > 1.5}
+
+    estimate = Estimate(precision={"late": 0.1, "wait": 1})
+    assert not Scenario(rsenv.System(queue), estimate).run(seed=1).terms.proved
+    assert Scenario(rsenv.System(queue), Estimate(precision={"wait": 1})).run(seed=1).terms.proved

@@ -184,7 +184,7 @@ def test_an_adaptive_store_is_screened_whole_on_anytime_bounds(through):
     rsenv.export_store("runs.db", "runs.csv")
     done = cli("screen", through, "--maximize", "value", "--json")
     result = json.loads(done.stdout)
-    assert result["counts"] == first.counts and "adaptive run" in done.stderr
+    assert result["counts"] == first.counts and "adaptive run" in " ".join(done.stderr.split())
     assert result["terms"]["proved"] and "same random numbers" in result["guarantee"]
     forced = rsenv.Scenario(rsenv.recorded(through), rsenv.STTB(anytime=False), maximize="value")
     assert not forced.run().terms.proved

@@ -128,3 +128,15 @@ def test_many_systems(k):
 def test_bad_input(procedure, aim, message):
     with pytest.raises(InputError, match=message):
         Scenario(rsenv.normal({"x": [0, 1], "y": [0, 1]}, 1), procedure, **aim)
+
+
+def test_a_front_assumes_the_same_in_either_order_of_its_objectives():
+    def plant(rng, x):
+        return {"late": rng.random() < 0.8 - 0.6 * x, "cost": rng.normal(5 * x)}
+
+    systems, front = rsenv.grid(plant, x=[0, 1]), rsenv.Pareto(delta={"late": 0.2, "cost": 1})
+    first, second = (
+        rsenv.Scenario(systems, front, minimize=order).run(seed=1).terms.assumptions
+        for order in (["late", "cost"], ["cost", "late"])
+    )
+    assert set(first) == set(second) and any("differences" in text for text in first)

@@ -92,8 +92,10 @@ class Estimate(Procedure):
             more = np.minimum(np.ceil(lacking / 2), evidence.counts).astype(np.int64)
             yield from evidence.sample(more)
         terms = evidence.terms(outputs, paired=False, picks=evidence.everyone)
-        # A relative precision stops on the mean itself, which Stein's argument does not allow.
-        terms["proved"] = self.relative is None or all(stage.bounds)
+        # Stein's argument allows no stop on a mean. A relative precision makes one, and so does an
+        # output with a range, on which a normal output may depend.
+        on_a_mean = self.relative is not None or any(b and not b.exact for b in stage.bounds)
+        terms["proved"] = not (first and on_a_mean) or all(stage.bounds)
         return Guarantee("estimate", 1 - self.alpha, **terms)
 
     def _needs(self, evidence: Evidence, output: int, first: int, first_sds: Floats) -> Floats:

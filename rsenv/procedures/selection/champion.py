@@ -66,7 +66,7 @@ class Champion(Procedure):
         evidence = Evidence(stage, self.alpha, self.rare if stage.k > 1 else None, self.n0)
         evidence.refuse_extreme_percentiles(errors.lower, [0])
         race = Race(evidence, errors.pair, self.delta)
-        more, stated = np.full(stage.k, self.n0), math.inf
+        more, stated, assumed = np.full(stage.k, self.n0), math.inf, None
         while more.any():
             yield from evidence.sample(more)
             leader = race.choose_leader()
@@ -75,8 +75,8 @@ class Champion(Procedure):
             race.keep(unbeaten, excess.least)
             terms = evidence.terms([0], paired=True, picks=leader)
             reached = max(float(excess.least.max()), self.delta)
-            if reached <= stated or not evidence.between_looks:
-                stated = reached
+            if reached <= stated or not evidence.between_looks or terms["assumptions"] != assumed:
+                stated, assumed = reached, terms["assumptions"]
                 holds = promise(reached, **terms) if reached < math.inf else None
                 stage.lead(evidence.systems[leader], holds)
             if unbeaten.any():

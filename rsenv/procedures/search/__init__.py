@@ -1,0 +1,1 @@
+"""Searching a grid that is too large to visit whole."""
