@@ -237,7 +237,13 @@ class Result:
         return plots.processors(self._found, ax)
 
     def __str__(self) -> str:
-        return terminal.as_text(self._found, self.warnings)
+        question = self._found.question
+        read = str(question.data).splitlines() * question.from_tables
+        parts = [
+            terminal.as_text(self._found, self.warnings),
+            "\n".join(map(terminal.paragraph, read)),
+        ]
+        return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:
         return f"<Result {terminal.printable(words.answer(self._found))}>"

@@ -11,8 +11,10 @@ from typer import Argument, Option
 from rsenv import validate
 from rsenv.cli import cluster, output, screening, script
 from rsenv.engine.machine import Machine
+from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
 from rsenv.procedures.estimation.estimate import Estimate
+from rsenv.procedures.screening.limited import ScreenUnderLimits
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.report import page, plain, terminal
 from rsenv.scenario import Scenario
@@ -38,7 +40,7 @@ Unit = Annotated[
     list[str] | None,
     Option(metavar="OUTPUT=UNIT", help="An output's unit in the report. May repeat."),
 ]
-Data = Annotated[list[Path], Argument(metavar="DATA...", help="CSV, TSV, xlsx or store files.")]
+Data = Annotated[list[Path], Argument(metavar="DATA...", help="Files of results, or stores.")]
 BatchMeans = Annotated[int, Option(help="Average this many replications into one observation.")]
 SystemColumns = Annotated[
     list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
@@ -48,6 +50,11 @@ ReplicationColumn = Annotated[
 ]
 Layout = Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
+Within = Annotated[
+    str | None, Option(help="Reduce the rows of a replication to their 'mean', 'last' or 'sum'.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")]
+Limits = list[str] | None
 Encoding = Annotated[str | None, Option(help="The files' encoding.")]
 
 
@@ -212,6 +219,8 @@ def estimate(
     layout: Layout = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    within: Within = None,
+    sheet: Sheet = None,
     as_json: Json = False,
     report: Report = None,
     title: Title = None,
@@ -227,6 +236,8 @@ def estimate(
         layout=layout,
         decimal=decimal,
         encoding=encoding,
+        within=within,
+        sheet=sheet,
     )
     result = Scenario(systems, Estimate(alpha=alpha), maximize=name, batch_means=batch_means).run(
         seed=0
@@ -267,12 +278,23 @@ def screen(
         tuple[float, float] | None,
         Option(metavar="LOW HIGH", help="The output's known range. Implies --anytime."),
     ] = None,
+    at_most: Annotated[
+        Limits, Option(metavar="OUTPUT=LIMIT", help="A limit on an output's mean. May repeat.")
+    ] = None,
+    at_least: Annotated[
+        Limits, Option(metavar="OUTPUT=LIMIT", help="A floor under an output's mean. May repeat.")
+    ] = None,
+    tolerance: Annotated[
+        Limits, Option(metavar="OUTPUT=SIZE", help="How far past its limit an output may be.")
+    ] = None,
     batch_means: BatchMeans = 1,
     system: SystemColumns = None,
     replication: ReplicationColumn = None,
     layout: Layout = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    within: Within = None,
+    sheet: Sheet = None,
     as_json: Json = False,
     report: Report = None,
     title: Title = None,
@@ -289,13 +311,20 @@ def screen(
         layout=layout,
         decimal=decimal,
         encoding=encoding,
+        within=within,
+        sheet=sheet,
     )
-    rule = STTB(delta=delta, alpha=alpha, anytime=True if bounds and anytime is None else anytime)
+    anytime = True if bounds and anytime is None else anytime
+    limits = screening.constraints(at_most or [], at_least or [], tolerance or [])
+    rule: Procedure = STTB(delta=delta, alpha=alpha, anytime=anytime)
+    if limits:
+        rule = ScreenUnderLimits(delta=delta, alpha=alpha, anytime=bool(anytime))
     result = Scenario(
         systems,
         rule,
         minimize=minimize,
         maximize=maximize,
+        subject_to=limits,
         crn=crn,
         batch_means=batch_means,
         baseline=baseline,
@@ -303,7 +332,7 @@ def screen(
     ).run(seed=0)
     found = result._found
     output.tell(repr(systems).splitlines())
-    more = screening.more_replications(found, delta, alpha) if delta else None
+    more = screening.more_replications(found, delta, alpha) if delta and not limits else None
     if as_json:
         text = plain.to_json([*result._fields(), ("more_replications", more)])
     else:

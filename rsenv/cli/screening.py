@@ -1,13 +1,41 @@
-"""What the commands on files add: how many more replications a pick or a precision takes."""
+"""What the commands on files add: limits as flags, and how many more replications it takes."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from rsenv.engine.goal import Constraint
+from rsenv.errors import InputError
 from rsenv.procedures.screening.sttb import FIXED_SIZES
 from rsenv.report import table, terminal, words
 from rsenv.report.findings import Findings
 from rsenv.theory.constants import rinott_sizes
+
+
+def constraints(at_most: list[str], at_least: list[str], tolerances: list[str]) -> list[Constraint]:
+    """Without a tolerance, a limit is as good as strict."""
+    sizes = dict(_pairs("--tolerance", tolerances))
+    found = [
+        Constraint(name, tolerance=sizes.get(name, 1e-9 * (abs(limit) or 1)), **{side: limit})
+        for side, texts in (("at_most", at_most), ("at_least", at_least))
+        for name, limit in _pairs(f"--{side.replace('_', '-')}", texts)
+    ]
+    for name in sizes.keys() - {rule.output for rule in found}:
+        raise InputError(f"--tolerance names {name!r}, which has no --at-most or --at-least.")
+    return found
+
+
+def _pairs(flag: str, texts: list[str]) -> Iterator[tuple[str, float]]:
+    for text in texts:
+        name, _, number = text.rpartition("=")
+        try:
+            yield name.strip(), float(number if name else "")
+        except ValueError:
+            raise InputError(
+                f"{flag} takes an output and a number, like {flag} wait=1.5, not {text!r}."
+            ) from None
 
 
 def more_replications(found: Findings, delta: float, alpha: float) -> dict[str, int]:
@@ -28,6 +56,8 @@ def _reusable(found: Findings) -> bool:
 
 
 def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: float) -> str:
+    if found.question.goal.constraints:
+        return "For one pick that is shown to meet the limits, run AKPlus on the model itself."
     if len(found.kept) == 1:
         return "One system is left, so no more replications are needed."
     if more is None:

@@ -207,7 +207,7 @@ class Goal:
         return np.array([constraint.tolerance for constraint in self.constraints])
 
 
-def resolve(wanted: Sequence[str], offered: Sequence[str], *, any_case: bool = False) -> list[str]:
+def resolve(wanted: Sequence[str], offered: Sequence[str]) -> list[str]:
     """The offered name for each wanted output."""
     found: list[str] = []
     for name in wanted:
@@ -220,8 +220,6 @@ def resolve(wanted: Sequence[str], offered: Sequence[str], *, any_case: bool = F
                 "not say which to optimise. Give minimize= or maximize= the name of one."
             )
         matches = [o for o in offered if name in (o, SOLE)]
-        if any_case and not matches:
-            matches = [o for o in offered if o.casefold() == name.strip().casefold()]
         if not matches and (inner := [o for o in offered if o.endswith(f".{name}")]):
             raise InputError(
                 f"There is no output named {name!r}, but it is inside "

@@ -14,6 +14,7 @@ from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
+from rsenv.files.reading import likeness
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS, System, gather
@@ -142,6 +143,8 @@ def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
         raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
     if not isinstance(given, Mapping):
         name = given.name if isinstance(given, System) else given
+        if isinstance(family, Recorded) and isinstance(name, str):
+            name = next((own for own in family.names if likeness(own) == likeness(name)), name)
         return family.names.index(validate.known("system for the baseline", name, family.names))
     spelled, columns = {key: spell(value) for key, value in given.items()}, family._parameters()
 

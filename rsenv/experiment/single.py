@@ -111,6 +111,7 @@ def findings(plan: Plan, run: Run) -> Findings:
         crn=[data.phase.crn for data in record.phases],
         batch_means=plan.batch_means,
         data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
+        from_tables=getattr(plan.systems, "_from_tables", False),
         grid_size=run.visits.population if run.visits else None,
     )
     workings = Workings(

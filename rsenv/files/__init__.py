@@ -1,1 +1,1 @@
-"""Users' result files: text to cells, cells to a layout, and a layout to numbers."""
+"""Reading users' tables. Only `reading`, `mapping` and `merge` load without polars."""

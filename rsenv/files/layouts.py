@@ -1,302 +1,271 @@
-"""Recognises how a table is laid out. Numbers are read later, for the outputs in use alone."""
+"""The ways in which a table holds replications. Numbers are read later, as outputs are wanted."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
-import attrs
 import numpy as np
+import polars as pl
 
-from rsenv import validate
-from rsenv.engine.source import LARGEST
 from rsenv.errors import InputError
-from rsenv.files import columns, numbers
-from rsenv.files.numbers import Text, factorise
-from rsenv.files.sheets import STORE_REPLICATION, STORE_SYSTEM, Origin, Sheet
+from rsenv.files import doubts, numbers, words
+from rsenv.files.accounting import account, repeats
+from rsenv.files.reading import Hints, Labels, Reading, Series, likeness
+from rsenv.files.roles import Roles, by_name
+from rsenv.files.sheet import Sheet, first_rows
+from rsenv.files.summaries import without_summaries
+from rsenv.files.within import reduced
 from rsenv.theory import Floats, Ints
 
 _MOST_SUMMARISED = 50_000_000
 _NUMBERED = re.compile(r"(?:rep|replication|run)(\d+)")
+_ALL = slice(None)
+_REDUCED = {"mean": "the mean of its rows", "sum": "the sum of its rows", "last": "its last row"}
 
 
-class Hints(NamedTuple):
-    system: tuple[str, ...] = ()
-    replication: str | None = None
-    layout: str | None = None
-    decimal: str | None = None
-
-
-class Series(NamedTuple):
-    """One output's values in one table."""
-
-    owners: Ints  # places in the reading's systems
-    values: Floats
-    labels: Text | None  # replication numbers
-    place: Callable[[int], str]
-    gap: str | None = None  # what is wrong with the first cell that is no number, and so NaN
-
-
-@attrs.define
-class Reading:
-    label: str
-    layout: str
-    systems: list[str]
-    outputs: dict[str, Callable[[], Series]]
-    numeric: list[str]  # the outputs that hold numbers
-    nameless: bool = False  # whether there is one output, which the table does not name
-    summarised: bool = False
-    origin: Origin | None = None
-    notes: list[str] = attrs.field(factory=list)
-    warnings: list[str] = attrs.field(factory=list)
-
-    def describe(self) -> str:
-        return f"Read {self.label}: {'; '.join([self.layout, *filter(None, self.notes)])}."
-
-
-def read_all(sheets: Sequence[Sheet], hints: Hints) -> list[Reading]:
-    readings: dict[Any, Reading] = {}
-    for sheet in sheets:
-        reading = _Table(sheet, hints).read(alone=len(sheets) == 1)
-        reading.notes.append(sheet.note)
-        reading.origin = sheet.origin
-        readings.setdefault((sheet.digest or id(sheet), *reading.systems), reading)  # skip copies
-    return list(readings.values())
+def read(sheet: Sheet, hints: Hints, roles: Roles, *, alone: bool) -> Reading:
+    """`roles` holds what a tool's signature says, and is completed here."""
+    reading = _Table(sheet, hints, by_name(sheet, hints, roles)).read(alone)
+    reading.layout = f"{roles.tool}, {reading.layout}" if roles.tool else reading.layout
+    return reading
 
 
 class _Table:
-    def __init__(self, sheet: Sheet, hints: Hints) -> None:
-        self.sheet, self.hints, self.header = sheet, hints, sheet.header
-        stored = self.header[:2] == [STORE_SYSTEM, STORE_REPLICATION]
-        self.keys = [columns.named(sheet, name) for name in hints.system] or ([0] if stored else [])
-        if hints.replication or stored:
-            self.label: int | None = columns.named(sheet, hints.replication or STORE_REPLICATION)
-        else:
-            self.label = columns.find(sheet, columns.REPLICATION, "replication", "replication")
-        if not self.keys and hints.layout != "wide":
-            found = columns.find(sheet, columns.SYSTEM, "system", "system")
-            self.keys = [] if found is None else [found]
-        self.rows: Ints = np.arange(len(sheet.cells))
-        self.plain = stored
+    def __init__(self, sheet: Sheet, hints: Hints, roles: Roles) -> None:
+        self.sheet, self.hints, self.roles, self.header = sheet, hints, roles, sheet.header
 
-    def read(self, *, alone: bool) -> Reading:
-        sheet = self.sheet
-        across = [
-            c for c, name in enumerate(self.header) if _NUMBERED.fullmatch(columns.word(name))
-        ]
-        if len(across) > 1 and self.label is None and across[0] > 0:
+    def read(self, alone: bool) -> Reading:
+        sheet, roles, hints = self.sheet, self.roles, self.hints
+        across = [c for c, head in enumerate(self.header) if _NUMBERED.fullmatch(words.word(head))]
+        if len(across) > 1 and roles.label is None and across[0] > 0:
             return self._across(across)
-        name, value = columns.find(sheet, columns.OUTPUT), columns.find(sheet, columns.VALUE)
-        if self.label is None and (summary := self._summary(name)):
+        if roles.label is None and not roles.tool and (summary := self._summary()):
             return summary
-        stacked = (
-            name is not None and value is not None and not self.plain and name not in self.keys
-        )
-        stacked = stacked and (bool(self.keys) or not alone or self._repeats(name))
-        taken = {self.label, *((name, value) if stacked else ())}
-        free = [
-            c
-            for c, head in enumerate(self.header)
-            if c not in taken and not columns.is_unnamed(head)
-        ]
-        index = 0 if columns.is_unnamed(self.header[0]) else None
-        if not self.keys and self.hints.layout != "wide":
-            text = [
-                c for c in (*free, *([] if index is None else [0])) if self._names_systems(c, alone)
-            ]
-            self.keys = (
-                text
-                if len(text) == 1 and not self._repeats(*text, *([name] if stacked else []))
-                else []
-            )
-            if text and not self.keys and self.label is None:
-                raise InputError(
-                    f"In {sheet.label}, {validate.listing(self.header[c] for c in text)} could "
-                    "each name the system. Say which do with system= (--system)."
-                )
-        self.rows = columns.replication_rows(
-            sheet, index if self.label is None else self.label, self.keys
-        )
-        if not self.keys and self.label is not None and self.hints.layout != "wide":
-            same = [self.label, *([name] if stacked and name is not None else [])]
-            if self._repeats(*same[1:]):
-                self.keys = columns.parameter_columns(sheet, self.rows, same, free)
-        free = [column for column in free if column not in self.keys]
-        if stacked:
-            assert name is not None and value is not None
-            return self._doubting(self._stacked(name, value), free)
-        if not free:
+        index = 0 if words.is_unnamed(self.header[0]) and not roles.tool else None
+        numbering = index if roles.label is None else roles.label
+        if numbering is not None and words.word(self.header[numbering]) in words.SEED:
+            numbering = None  # a blank seed is no summary
+        sheet = self.sheet = without_summaries(sheet, numbering, roles.keys)
+        if not roles.tool:
+            self._look_for_a_row_a_value(alone)
+        account(sheet, hints, roles, alone=alone)
+        if roles.name is None and not roles.free(sheet):
             raise InputError(f"{sheet.label} has no column of outputs.")
-        if self.hints.layout == "wide" or (alone and not self.keys and self.hints.layout is None):
-            return self._wide(free)
-        return self._doubting(self._long(free), free)
-
-    def _doubting(self, reading: Reading, free: list[int]) -> Reading:
-        for column in () if self.hints.system or self.plain else free:
-            if columns.splits_evenly(self.sheet, self.rows, self.keys, column):
-                reading.warnings.append(
-                    f"In {self.sheet.label}, {self.header[column]!r} splits every system into "
-                    "equal groups, as a parameter would. If it is one, different systems were "
-                    "pooled: name every column that tells them apart with system= (--system)."
-                )
+        unkeyed = alone and not (roles.keys or roles.within or roles.tool or hints.layout)
+        if roles.name is None and (hints.layout == "wide" or unkeyed):
+            return self._wide()
+        reading = self._long() if roles.name is None else self._stacked(roles.name)
+        if not roles.declared and (roles.keys or hints.layout != "long"):
+            reading.doubts = partial(doubts.check_pooling, sheet, roles)
         return reading
 
-    def _names_systems(self, column: int, alone: bool) -> bool:
-        if not columns.is_textual(self.sheet, column):
-            return False
-        distinct = len(factorise(self.sheet.cells[:, column])[0])
-        return (distinct > 1 or alone) and distinct <= len(self.rows) / 2
+    def _look_for_a_row_a_value(self, alone: bool) -> None:
+        roles, name = self.roles, self.sheet.find(words.OUTPUT)
+        value = self.sheet.find(words.VALUE)
+        if name is None or value is None or name in roles.keys:
+            return
+        if roles.keys or not alone or repeats(self.sheet, roles, [name]):
+            roles.name, roles.value = name, value
 
-    def _repeats(self, *others: int | None) -> bool:
-        """Whether rows share a replication number and these other cells, yet differ."""
-        if self.label is None:
-            return False
-        rows = self.rows[self.sheet.cells[self.rows, self.label] != ""]
-        keys = [self.label, *(column for column in others if column is not None)]
-        distinct = int(columns.combine(self.sheet, keys, rows).max(initial=-1))
-        named = [c for c, head in enumerate(self.header) if not columns.is_unnamed(head)]
-        return (
-            distinct + 1 < len(rows) and distinct < columns.combine(self.sheet, named, rows).max()
-        )
-
-    def _systems(self) -> tuple[list[str], Ints, str]:
-        """The systems' names, each row's system, and where the names came from."""
-        cells, rows, keys = self.sheet.cells, self.rows, self.keys
+    @cached_property
+    def _systems(self) -> tuple[list[str], Ints]:
+        """Their names, and each row's system."""
+        sheet, keys = self.sheet, self.roles.keys
+        owners = sheet.codes(keys)
         if not keys:
-            return [self.sheet.name], np.zeros(len(rows), dtype=np.int64), "one scenario"
-        for key in keys:
-            if (blank := cells[rows, key] == "").any():
+            return [sheet.name], owners
+        first = first_rows(owners)
+        cells = {key: sheet.levels(key).names.gather(sheet.codes([key])[first]) for key in keys}
+        for key, own in cells.items():
+            if "" in own and not (self.roles.tool and len(keys) > 1):
                 raise InputError(
-                    f"{self.sheet.place(rows[blank.argmax()], key)}: the cell is empty, so the row "
-                    "has no system. Fill it in, or remove the row if it is a summary."
+                    f"{sheet.place(first[own.to_list().index('')], key)}: the cell is empty, so "
+                    "the "
+                    "row has no system. Fill it in, or remove the row if it is a summary."
                 )
-        names = cells[rows, keys[0]]
-        if len(keys) > 1 or not (self.plain or self._is_name(keys[0])):
-            names = self.header[keys[0]] + "=" + names
-            for key in keys[1:]:
-                names = names + f", {self.header[key]}=" + cells[rows, key]
-        return *factorise(names), f"systems from {validate.listing(self.header[k] for k in keys)}"
+        head = words.word(self.header[keys[0]])
+        is_name = head in words.SYSTEM or self.hints.system or sheet.is_textual(keys[0])
+        if len(keys) == 1 and is_name:
+            return cells[keys[0]].to_list(), owners
+        parts = ([cell and f"{self.header[key]}={cell}" for cell in cells[key]] for key in keys)
+        return [
+            ", ".join(filter(None, own)) or sheet.name for own in zip(*parts, strict=True)
+        ], owners
 
-    def _is_name(self, column: int) -> bool:
-        known = columns.word(self.header[column]) in columns.SYSTEM
-        return known or bool(self.hints.system) or columns.is_textual(self.sheet, column)
+    def _parsed(self, cells: pl.Series, place: Callable[[int], str]) -> tuple[Floats, str | None]:
+        def hint() -> str | None:
+            top = (cell for own in self.sheet.frame.head(500) for cell in numbers.texts(own))
+            return "." if self.sheet.native else numbers.decimal_mark(top)
 
-    def _series(
-        self, owners: Ints, rows: Ints, at: Ints | int, labels: Text | None = None
-    ) -> Series:
-        sheet, where = self.sheet, np.broadcast_to(at, len(rows))
+        return numbers.parse(cells, place, self.hints.decimal, hint)
+
+    def _column(self, column: int, rows: Any = _ALL) -> Series:
+        """Its cells in `rows`, as a value for each replication."""
+        sheet, roles = self.sheet, self.roles
 
         def place(index: int) -> str:
-            return sheet.place(rows[index], where[index])
+            return sheet.place(index if rows is _ALL else rows[index], column)
 
-        def hint() -> str | None:
-            return "." if sheet.native else numbers.decimal_mark(sheet.cells[:500].ravel().tolist())
+        cells = sheet.cells(column) if rows is _ALL else sheet.cells(column).gather(rows)
+        values, gap = self._parsed(cells, place)
+        labels = None if roles.label is None else sheet.labels(roles.label).of(rows)
+        return self._reduced(Series(self._systems[1][rows], values, labels, place, gap), rows)
 
-        if labels is None and self.label is not None:
-            labels = sheet.cells[rows, self.label]
-        values, gap = numbers.parse(sheet.cells[rows, at], place, self.hints.decimal, hint)
-        return Series(owners, values, labels, place, gap)
+    def _reduced(self, series: Series, rows: Any) -> Series:
+        sheet, steps = self.sheet, self.roles.steps
+        if not self.roles.within:
+            return series
+        clocks = [c for c in steps if words.word(self.header[c]) not in words.ENTITY]
+        times = None
+        if self.hints.within == "last" and len(clocks) > 1:
+            raise InputError(
+                f"In {sheet.label}, each of {sheet.heads(clocks)} could say which row is last. "
+                "Keep one of them."
+            )
+        if self.hints.within == "last" and (order := clocks or steps):
+            times, gap = self._parsed(
+                sheet.stripped(order[0]), lambda row: sheet.place(row, order[0])
+            )
+            if gap and clocks:  # dates in ISO's form sort as text
+                dates = sheet.stripped(order[0])
+                if not dates.str.contains(r"^\d{4}-\d\d-\d\d").all():
+                    raise InputError(
+                        f"{gap.partition('. Leaving')[0]}, so no row is known to be last."
+                    )
+                times, gap = dates.rank("dense").to_numpy().astype(float), None
+            times = None if gap else times[rows]
+        return reduced(series, str(self.hints.within), times, entities=len(clocks) < len(steps))
 
-    def _reading(
-        self, layout: str, systems: list[str], outputs: list[tuple[str, Any]], **flags: Any
-    ) -> Reading:
+    def _cells(self, owners: Ints, rows: Ints, columns: Ints, labels: Labels | None) -> Series:
+        """From a cell in each of `rows` and `columns`."""
+        used, at = np.unique(columns, return_inverse=True)
+        cells = pl.concat(map(self.sheet.cells, used.tolist())).gather(at * len(self.sheet) + rows)
+
+        def place(index: int) -> str:
+            return self.sheet.place(rows[index], columns[index])
+
+        values, gap = self._parsed(cells, place)
+        return self._reduced(Series(owners, values, labels, place, gap), rows)
+
+    def _reading(self, layout: str, outputs: list[tuple[str, Any]], **flags: Any) -> Reading:
+        sheet, roles, spelled = self.sheet, self.roles, dict[str, str]()
         table: dict[str, Any] = {}
         for name, series in outputs:
-            twin = next((seen for seen in table if seen.casefold() == name.casefold()), None)
-            table[twin or name] = partial(self._twice, name) if twin else series
-        reading = Reading(self.sheet.label, layout, systems, table, list(table), **flags)
-        if skipped := len(self.sheet.cells) - len(self.rows):
-            reading.notes.append(f"{skipped:,} summary row{'s' * (skipped > 1)} left out")
+            first = spelled.setdefault(likeness(name), name)
+            table[first] = partial(self._twice, name) if first in table else series
+        systems = flags.pop("systems", None)
+        if systems is None:
+            systems = self._systems[0]
+            layout += (
+                f", systems from {sheet.heads(roles.keys)}" if roles.keys else ", one scenario"
+            )
+        reading = Reading(sheet.label, layout, systems, table, list(table), **flags)
+        if roles.label is not None:
+            reading.notes.append(f"replications from {sheet.heads([roles.label])}")
+        if roles.within:
+            by = f" ({sheet.heads(roles.steps)})" * bool(roles.steps)
+            reading.notes.append(f"each replication is {_REDUCED[str(self.hints.within)]}{by}")
+        reading.notes += sheet.notes
+        reading.origin = sheet.origin
+        return reading
+
+    def _set_aside(self, reading: Reading, columns: list[int]) -> Reading:
+        if aside := sorted({*columns, *self.roles.aside} - {*self.roles.keys, self.roles.label}):
+            reading.notes.append(f"set aside {self.sheet.heads(aside)}")
         return reading
 
     def _twice(self, name: str) -> Series:
         raise InputError(f"{self.sheet.label} has several outputs named {name!r}. Rename one.")
 
-    def _long(self, free: list[int]) -> Reading:
-        systems, owners, origin = self._systems()
-        outputs = [(self.header[c], partial(self._series, owners, self.rows, c)) for c in free]
-        reading = self._reading(f"a row a replication, {origin}", systems, outputs)
-        reading.numeric = [self.header[c] for c in free if not columns.is_textual(self.sheet, c)]
-        return reading
+    def _long(self) -> Reading:
+        sheet, roles, free = self.sheet, self.roles, self.roles.free(self.sheet)
+        text = [c for c in free if sheet.is_textual(c) and not sheet.is_yes_or_no(c)]
+        columns = [*free, *(c for c in roles.keys + roles.steps if self.header[c])]
+        outputs = [(self.header[column], partial(self._column, column)) for column in columns]
+        layout = "rows within replications" if roles.within else "a row a replication"
+        reading = self._reading(layout, outputs)
+        reading.numeric = [self.header[c] for c in free if not sheet.is_textual(c)]
+        if constant := [c for c in free if c not in text and sheet.is_constant(c)]:
+            reading.notes.append(f"the same in every row: {sheet.heads(constant)}")
+        return self._set_aside(reading, text)
 
     def _by_output(self, column: int, make: Callable[[Ints], Series]) -> list[tuple[str, Any]]:
-        names, codes = factorise(self.sheet.cells[self.rows, column])
-        spelled = {name.casefold(): name for name in reversed(names)}
-        keys = np.array([name.casefold() for name in names])
+        names, codes = self.sheet.levels(column)
 
-        def series(key: str) -> Series:
-            return make(np.flatnonzero((keys == key)[codes]))
+        def series(level: int) -> Series:
+            return make(np.flatnonzero(codes == level))
 
-        return [(name, partial(series, key)) for key, name in reversed(spelled.items())]
+        return [(name, partial(series, level)) for level, name in enumerate(names)]
 
-    def _stacked(self, name: int, value: int) -> Reading:
-        systems, owners, origin = self._systems()
-        outputs = self._by_output(name, lambda at: self._series(owners[at], self.rows[at], value))
-        return self._reading(f"a row a value, {origin}", systems, outputs)
+    def _stacked(self, name: int) -> Reading:
+        assert self.roles.value is not None
+        outputs = self._by_output(name, partial(self._column, self.roles.value))
+        return self._set_aside(self._reading("a row a value", outputs), self.roles.free(self.sheet))
 
-    def _ragged(self, filled: Any) -> tuple[Ints, ...]:
-        """The line and step of each cell up to the last filled one in its line."""
-        return np.nonzero(np.flip(np.logical_or.accumulate(np.flip(filled, 1), axis=1), 1))
-
-    def _wide(self, free: list[int]) -> Reading:
-        if self.label is None and columns.counts_rows(self.sheet, self.rows, free[0]) and free[1:]:
-            self.label, *free = free
+    def _wide(self) -> Reading:
+        sheet, roles, free = self.sheet, self.roles, self.roles.free(self.sheet)
+        if roles.label is None and free[1:] and _counts_rows(sheet, free[0]):
+            roles.label, *free = free
+        text = [c for c in free if sheet.is_textual(c) and not sheet.is_yes_or_no(c)]
+        remarks = [c for c in free if words.word(self.header[c]) in words.REMARK]
+        remarks += [c for c in text if not any(map(numbers.is_number, sheet.sample(c)))]
+        free = [column for column in free if column not in remarks] or free
         names = [self.header[column] for column in free]
-        if len({name.casefold() for name in names}) < len(names):
-            raise InputError(f"{self.sheet.label} has two columns with the same name. Rename one.")
+        if len(set(map(likeness, names))) < len(names):
+            raise InputError(f"{sheet.label} has two columns with the same name. Rename one.")
 
         def series() -> Series:
-            owners, steps = self._ragged((self.sheet.cells[self.rows[:, None], free] != "").T)
-            return self._series(owners, self.rows[steps], np.array(free)[owners])
+            owners, rows = _up_to_the_last(np.array([*map(sheet.filled, free)]))
+            labels = None if roles.label is None else sheet.labels(roles.label).of(rows)
+            return self._cells(owners, rows, np.array(free)[owners], labels)
 
-        return self._reading("a column a system", names, [("value", series)], nameless=True)
+        reading = self._reading(
+            "a column a system", [("value", series)], systems=names, nameless=True
+        )
+        reading.doubts = partial(doubts.check_wide, sheet, roles)
+        return self._set_aside(reading, remarks)
 
     def _across(self, across: list[int]) -> Reading:
-        """A column a replication, as Arena writes it."""
-        name = columns.find(self.sheet, columns.OUTPUT)
-        name = 0 if name is None and not self.keys else name
-        self.rows = columns.replication_rows(self.sheet, None, self.keys)
-        systems, owners, origin = self._systems()
-        labels = np.array([re.sub(r"\D", "", self.header[c]) for c in across], numbers.TEXT)
-        used = self.sheet.cells[self.rows[:, None], across] != ""
+        """A column a replication."""
+        name = self.sheet.find(words.OUTPUT)
+        name = 0 if name is None and not self.roles.keys else name
+        sheet = self.sheet = without_summaries(self.sheet, None, self.roles.keys)
+        systems, owners = self._systems
+        labels = Labels(np.array([int(re.sub(r"\D", "", self.header[c])) for c in across]))
         reach = np.zeros((len(systems), len(across)), dtype=bool)
-        np.logical_or.at(reach, owners, used)
+        np.logical_or.at(reach, owners, np.array([*map(sheet.filled, across)]).T)
 
-        def series(at: Ints) -> Series:
-            lines, steps = self._ragged(reach[owners[at]])
-            return self._series(
-                owners[at[lines]], self.rows[at[lines]], np.array(across)[steps], labels[steps]
-            )
+        def series(rows: Ints) -> Series:
+            lines, steps = _up_to_the_last(reach[owners[rows]])
+            rows = rows[lines]
+            return self._cells(owners[rows], rows, np.array(across)[steps], labels.of(steps))
 
-        layout = f"a column a replication, {origin}"
-        if name is None:
-            whole = partial(series, np.arange(len(self.rows)))
-            return self._reading(layout, systems, [("value", whole)], nameless=True)
-        return self._reading(layout, systems, self._by_output(name, series))
+        whole = [("value", partial(series, np.arange(len(sheet))))]
+        outputs = whole if name is None else self._by_output(name, series)
+        return self._reading("a column a replication", outputs, nameless=name is None)
 
-    def _summary(self, name: int | None) -> Reading | None:
-        sheet = self.sheet
-        mean, count = columns.find(sheet, columns.MEAN), columns.find(sheet, columns.COUNT)
-        spread = columns.find(sheet, columns.SD)
+    def _summary(self) -> Reading | None:
+        sheet, roles = self.sheet, self.roles
+        mean, count, spread = map(sheet.find, (words.MEAN, words.COUNT, words.SD))
         power = 1.0 if spread is not None else 0.5
-        spread = columns.find(sheet, columns.VARIANCE) if spread is None else spread
+        spread = sheet.find(words.VARIANCE) if spread is None else spread
         if mean is None or spread is None:
             return None
         if count is None:
             raise InputError(f"{sheet.label} has means and spreads, but no column n. Add one.")
         others = [c for c in range(len(self.header)) if c not in (mean, spread, count)]
-        self.keys = self.keys or others[:1]
-        name = None if name in self.keys else name
-        self.rows = columns.replication_rows(sheet, None, self.keys)
-        systems, owners, origin = self._systems()
+        roles.keys, name = roles.keys or others[:1], sheet.find(words.OUTPUT)
+        name = None if name in roles.keys else name
+        sheet = self.sheet = without_summaries(sheet, None, roles.keys)
 
-        def series(at: Ints) -> Series:
-            m, s, n = (self._series(owners[at], self.rows[at], c) for c in (mean, spread, count))
+        def series(rows: Ints) -> Series:
+            m, s, n = (self._column(column, rows) for column in (mean, spread, count))
             for gap in filter(None, (m.gap, s.gap, n.gap)):
                 raise InputError(gap)
-            twice = np.bincount(owners[at])[owners[at]] > 1
+            twice = np.bincount(m.owners)[m.owners] > 1
             for part, bad, rule in (
                 (s, s.values < 0, "a spread cannot be negative"),
                 (n, (n.values < 2) | (n.values % 1 > 0), "n must be a whole number, 2 or more"),
@@ -307,10 +276,21 @@ class _Table:
                     raise InputError(f"{part.place(int(bad.argmax()))}: {rule}.")
             return _stand_ins(m, s.values**power, n.values.astype(np.int64))
 
-        whole = [("value", partial(series, np.arange(len(self.rows))))]
+        whole = [("value", partial(series, np.arange(len(sheet))))]
         outputs = whole if name is None else self._by_output(name, series)
-        layout = f"summary statistics, {origin}"
-        return self._reading(layout, systems, outputs, nameless=name is None, summarised=True)
+        return self._reading("summary statistics", outputs, nameless=name is None, summarised=True)
+
+
+def _counts_rows(sheet: Sheet, column: int) -> bool:
+    """Whether the column holds 1, 2, 3 and so on, or counts from 0."""
+    values = sheet.whole_numbers(column)
+    counting = values is not None and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return len(sheet) >= 3 and bool(counting)
+
+
+def _up_to_the_last(filled: Any) -> tuple[Ints, ...]:
+    """The line and step of each cell up to the last filled one in its line."""
+    return np.nonzero(np.flip(np.logical_or.accumulate(np.flip(filled, 1), axis=1), 1))
 
 
 def _stand_ins(means: Series, sds: Floats, counts: Ints) -> Series:
@@ -320,50 +300,3 @@ def _stand_ins(means: Series, sds: Floats, counts: Ints) -> Series:
     values[starts + counts - 1] += offsets
     values[starts + counts - 2] -= offsets
     return Series(means.owners.repeat(counts), values, None, lambda _: means.place(0))
-
-
-def from_mapping(source: Mapping[Any, Any]) -> list[Reading]:
-    """From each system's name to its values, or to a mapping from outputs to values."""
-    names = [str(name) for name, _ in source.items()]
-    if not names or len({name.casefold() for name in names}) < len(names):
-        raise InputError(
-            "The mapping needs at least one system, and names that differ beyond case."
-        )
-    nested = [hasattr(data, "keys") and not hasattr(data, "dtype") for _, data in source.items()]
-    tables = [
-        d if deep else {"value": d} for (_, d), deep in zip(source.items(), nested, strict=True)
-    ]
-
-    def series(output: Any) -> Series:
-        parts = [
-            _values(name, table.get(output, ())) for name, table in zip(names, tables, strict=True)
-        ]
-        owners = np.arange(len(parts)).repeat([len(part) for part in parts])
-        gaps = (_gap(name, part) for name, part in zip(names, parts, strict=True))
-        values, gap = np.concatenate(parts), next(filter(None, gaps), None)
-        values[~(np.abs(values) <= LARGEST)] = np.nan
-        return Series(owners, values, None, lambda _: "the mapping", gap)
-
-    outputs: dict[str, Any] = {str(o): partial(series, o) for table in tables for o in table}
-    return [
-        Reading("the mapping", "values by name", names, outputs, list(outputs), not any(nested))
-    ]
-
-
-def _values(name: str, data: Any) -> Floats:
-    try:
-        values = np.array(data, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The values of {name!r} must be numbers ({error}).") from None
-    if values.ndim != 1:
-        raise InputError(f"The values of {name!r} must be a sequence, one for each replication.")
-    return values
-
-
-def _gap(name: str, values: Floats) -> str | None:
-    if not (bad := ~(np.abs(values) <= LARGEST)).any():
-        return None
-    return (
-        f"Replication {bad.argmax() + 1} of {name!r} is {values[bad.argmax()]}. Leaving it out "
-        "would bias the answer: mend it, or rerun it."
-    )

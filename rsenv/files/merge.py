@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.files.layouts import Reading, Series
-from rsenv.files.numbers import factorise
+from rsenv.files import mapping
+from rsenv.files.reading import Labels, Reading, Series, likeness
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 
@@ -18,7 +18,7 @@ from rsenv.theory.running import positions
 class Column(NamedTuple):
     values: Floats  # each system's in turn
     counts: Ints
-    numbers: Floats  # of the replications
+    numbers: Ints  # of the replications
     repeats: int
 
     def lines_up_with(self, other: Column) -> bool:
@@ -46,10 +46,48 @@ class Column(NamedTuple):
 def merge(
     readings: Sequence[Reading], output: str, names: Sequence[str], *, gaps: bool = False
 ) -> Column:
-    index = {name.casefold(): system for system, name in enumerate(names)}
-    parts: list[Series] = []
+    """With `gaps`, a value that is missing or no number is NaN, and not an error."""
+    parts = list(_parts(readings, output, names, gaps))
+    owners, values = (_joined([part[field] for part in parts]) for field in (0, 1))
+    labels = [part.labels for part in parts if part.labels is not None]
+    numbers = _numbers(labels) if len(labels) == len(parts) else None
+    steps, repeats = np.diff(owners), 0
+    rising = (
+        steps >= 0 if numbers is None else (steps > 0) | ((steps == 0) & (np.diff(numbers) > 0))
+    )
+    if not rising.all():
+        order = np.lexsort((owners,) if numbers is None else (numbers, owners))
+        if numbers is not None:
+            again = (np.diff(owners[order]) == 0) & (np.diff(numbers[order]) == 0)
+            for clash in np.flatnonzero(again & (np.abs(np.diff(values[order])) > 0))[:1]:
+                first, second = order[clash : clash + 2]
+                raise InputError(
+                    f"{names[owners[first]]!r} has the same replication twice, with different "
+                    f"values: {_place(parts, first)} and {_place(parts, second)}. If these are "
+                    "different systems, name every column that tells them apart with system= "
+                    "(--system). If they are steps or customers of one run, use within= "
+                    "(--within). "
+                    "Otherwise mend the replication's number."
+                )
+            order, repeats = order[~np.append(False, again)], int(again.sum())
+            numbers = numbers[order]
+        owners, values = owners[order], values[order]
+    counts = np.diff(owners.searchsorted(np.arange(len(names) + 1)))
+    if not counts.all() and not gaps:
+        raise InputError(
+            f"{names[int(counts.argmin())]!r} has no values of {output!r}. Add or remove it."
+        )
+    return Column(
+        values, counts, positions(0 * counts, counts) if numbers is None else numbers, repeats
+    )
+
+
+def _parts(
+    readings: Sequence[Reading], output: str, names: Sequence[str], gaps: bool
+) -> Iterator[Series]:
+    index = {likeness(name): system for system, name in enumerate(names)}
     for reading in readings:
-        key = next((k for k in reading.outputs if k.casefold() == output.casefold()), None)
+        key = next((k for k in reading.outputs if likeness(k) == likeness(output)), None)
         if key is None and gaps:
             continue
         if key is None and not reading.nameless:
@@ -57,48 +95,37 @@ def merge(
         series = reading.outputs[key or "value"]()
         if series.gap and not gaps:
             raise InputError(series.gap)
-        if (
-            series.labels is None
-            and not gaps
-            and not reading.summarised
-            and reading.label != "the mapping"
+        if series.labels is None and not (
+            gaps or reading.summarised or reading.label == mapping.LABEL
         ):
             _refuse_closing_summaries(series)
-        owners = np.array([index[name.casefold()] for name in reading.systems])[series.owners]
-        parts.append(series._replace(owners=owners))
-    owners, values = (np.concatenate([part[field] for part in parts]) for field in (0, 1))
-    labelled = all(part.labels is not None for part in parts)
-    numbers = _numbers(parts) if labelled else np.zeros(len(values))
-    order = np.lexsort((numbers, owners))
-    again = np.zeros(len(order), dtype=bool)
-    if labelled:
-        again[1:] = (np.diff(owners[order]) == 0) & (np.diff(numbers[order]) == 0)
-        clash = np.flatnonzero(again[1:] & (np.abs(np.diff(values[order])) > 0))
-        if len(clash):
-            first, second = order[clash[0]], order[clash[0] + 1]
-            raise InputError(
-                f"{names[owners[first]]!r} has the same replication twice, with different values: "
-                f"{_place(parts, first)} and {_place(parts, second)}. If these are different "
-                "systems, name every column that tells them apart with system= (--system). If they "
-                "are further replications, number them on."
-            )
-    order = order[~again]
-    counts = np.bincount(owners[order], minlength=len(names))
-    if not counts.all() and not gaps:
-        raise InputError(
-            f"{names[int(counts.argmin())]!r} has no values of {output!r}. Add or remove it."
+        if reading.systems != names:
+            systems = np.array([index[likeness(name)] for name in reading.systems])
+            series = series._replace(owners=systems[series.owners])
+        yield series
+
+
+def _joined(arrays: list[Any]) -> Any:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _numbers(parts: Sequence[Labels]) -> Ints:
+    """Each replication's number, or a rank for labels that are no numbers and for seeds."""
+    if all(part.texts is None for part in parts):
+        numbers = _joined([part.codes for part in parts])
+    else:
+        spelled = (
+            p.codes.astype(str) if p.texts is None else np.array(p.texts)[p.codes] for p in parts
         )
-    numbers = numbers[order] if labelled else positions(0 * counts, counts).astype(float)
-    return Column(values[order], counts, numbers, int(again.sum()))
-
-
-def _numbers(parts: Sequence[Series]) -> Floats:
-    """Each replication's number, or its label's rank where labels are no numbers."""
-    labels, codes = factorise(np.concatenate([p.labels for p in parts if p.labels is not None]))
-    found = [re.fullmatch(r"\D*(\d{1,15})([.,]0*)?", label) for label in labels]
-    if all(found):
-        return np.array([float(match[1]) for match in found if match])[codes]
-    return np.argsort(np.argsort(labels)).astype(float)[codes]
+        labels, codes = np.unique(_joined(list(spelled)), return_inverse=True)
+        found = [re.fullmatch(r"\D*(\d{1,15})([.,]0*)?", label) for label in labels.tolist()]
+        numbers = (
+            np.array([int(match[1]) for match in found if match])[codes] if all(found) else codes
+        )
+    if any(part.seeds for part in parts):  # in the order that they first come
+        _, first, codes = np.unique(numbers, return_index=True, return_inverse=True)
+        numbers = first.argsort().argsort()[codes]
+    return numbers
 
 
 def _place(parts: Sequence[Series], index: int) -> str:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
+import polars as pl
 
 from rsenv.engine.source import LARGEST
 from rsenv.errors import InputError
-from rsenv.theory import Floats, Ints
+from rsenv.theory import Floats
 
-TEXT = np.dtypes.StringDType()
-Text = np.ndarray[Any, Any]
-
+PADDING = " \t\r\n\xa0\ufeff\x1a\0"
 _NUMBER = re.compile(r"[+\-\u2212]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' \xa0\u202f]\d{3})+(\.\d*)?"),
@@ -22,20 +20,13 @@ _GROUPED = {
 }
 
 
+def texts(cells: pl.Series) -> list[str]:
+    """Without padding. An empty cell is an empty string."""
+    return cells.str.strip_chars(PADDING).fill_null("").to_list()
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
-
-
-def factorise(cells: Text) -> tuple[list[str], Ints]:
-    """The distinct cells in the order that they first appear, and each cell's place among them."""
-    seen: dict[str, int] = {}
-    codes = np.empty(len(cells), dtype=np.int64)
-    for first in range(0, len(cells), 1 << 16):
-        part = cells[first : first + (1 << 16)].tolist()
-        for cell in dict.fromkeys(part):
-            seen.setdefault(cell, len(seen))
-        codes[first : first + len(part)] = list(map(seen.__getitem__, part))
-    return list(seen), codes
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -60,31 +51,35 @@ def value(cell: str, mark: str) -> float | None:
 
 
 def parse(
-    cells: Text, place: Callable[[int], str], given: str | None, hint: Callable[[], str | None]
+    cells: pl.Series, place: Callable[[int], str], given: str | None, hint: Callable[[], str | None]
 ) -> tuple[Floats, str | None]:
     """`cells` as numbers, and what is wrong with the first that is none.
 
     `hint` gives the table's decimal mark, for cells that do not tell.
     """
-    commas = np.flatnonzero(np.strings.find(cells, ",") >= 0)
-    mark = given or decimal_mark(cells[commas[:5000]]) or decimal_mark(cells[:5000]) or hint()
-    if mark is None and len(commas) and is_number(cells[commas[0]]):
+    values = cells.cast(pl.Float64, strict=False).to_numpy()
+    odd = np.flatnonzero(np.isnan(values))
+    commas = odd[cells.gather(odd).str.contains(",", literal=True).fill_null(False).to_numpy()]
+    mark = given or decimal_mark(texts(cells.gather(commas[:5000])))
+    mark = mark or decimal_mark(texts(cells.head(5000))) or hint()
+    if mark is None and len(commas) and is_number(first := texts(cells.gather(commas[:1]))[0]):
         raise InputError(
-            f"{place(commas[0])}: in {cells[commas[0]]!r} the comma could be a decimal mark or "
-            "could group thousands. Say which mark is the decimal one with decimal= (--decimal)."
+            f"{place(commas[0])}: in {first!r} the comma could be a decimal mark or could group "
+            "thousands. Say which mark is the decimal one with decimal= (--decimal)."
         )
     mark = mark or "."
-    try:
-        if (np.strings.find(cells, "_") >= 0).any():
-            raise ValueError
-        if mark == "," and (np.strings.find(cells, ".") >= 0).any():
-            raise ValueError
-        values = (np.strings.replace(cells, ",", ".") if mark == "," else cells).astype(float)
-    except ValueError:
-        values = np.array([value(cell, mark) for cell in cells.tolist()], dtype=float)
+    if mark == ",":
+        plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+        values = plain.cast(pl.Float64, strict=False).to_numpy()
+        odd = np.flatnonzero(np.isnan(values))
+    if len(odd):
+        values = values.copy()
+        values[odd] = np.array(
+            [value(cell, mark) for cell in texts(cells.gather(odd))], dtype=float
+        )
     bad = ~(np.abs(values) <= LARGEST)
     if bad.any():
-        cell = cells[bad.argmax()]
+        cell = texts(cells.slice(int(bad.argmax()), 1))[0]
         what = f"{cell[:60]!r} is not a usable number" if cell else "the cell is empty"
         mixed = f" (the decimal mark here is {mark!r})" if is_number(cell) else ""
         return np.where(bad, np.nan, values), (

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.files import numbers, sheets
+from rsenv.files import formats, numbers
 
 
 def from_frame(frame: Any) -> list[dict[str, Any]]:
@@ -29,7 +29,11 @@ def from_frame(frame: Any) -> list[dict[str, Any]]:
 
 def from_file(path: Path) -> list[dict[str, Any]]:
     """The first sheet that has a header and rows under it."""
-    for cells, lines, native in sheets.grids(path):
+    for grid in formats.grids(path):
+        named_by_format = [grid.header] if grid.header else []
+        rows = named_by_format + grid.top(grid.frame.height)
+        cells = np.array(rows, dtype=object).reshape(len(rows), grid.frame.width)
+        lines, native = [0] * len(named_by_format) + grid.lines.tolist(), grid.native
         filled = (cells != "").sum(axis=1)
         top = int((filled >= min(filled.max(initial=0), 2)).argmax()) if len(cells) else 0
         if len(cells) > top + 1:

@@ -1,16 +1,21 @@
-"""Rows of cells from delimited text, whatever its encoding and separator."""
+"""A frame of cells from delimited text, whatever its encoding and separator."""
 
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, zip_longest
+
+import numpy as np
+import polars as pl
 
 from rsenv.errors import InputError
+from rsenv.files.numbers import texts
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,15 +23,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SAMPLE = 1 << 18
+_SAMPLE, _LINES = 1 << 18, 300  # the bytes and the lines that a guess rests on
+MOST_CELLS = 200_000_000
 
 
-def encoding_of(raw: bytes, label: str, given: str | None) -> str:
-    """The first likely encoding that reads all of `raw`."""
+def as_utf8(raw: bytes, label: str, given: str | None) -> tuple[bytes, str]:
+    """`raw` in UTF-8, and the first likely encoding that reads all of it."""
+    if not given and raw.isascii() and b"\0" not in raw:
+        return raw, "utf-8"
     for name in [given] if given else _guesses(raw):
         try:
-            if "\0" not in raw.decode(name).rstrip("\0"):
-                return "utf-8-sig" if codecs.lookup(name).name == "utf-8" else name
+            if "\0" not in (decoded := raw.decode(name).rstrip("\0")):
+                return decoded.removeprefix("\ufeff").encode(), codecs.lookup(name).name
         except (UnicodeError, LookupError):
             continue
     raise InputError(
@@ -50,17 +58,66 @@ def _guesses(raw: bytes) -> Iterator[str]:
     yield "latin-1"
 
 
-def rows_of(raw: bytes, encoding: str, label: str) -> Iterator[list[str]]:
-    def lines() -> io.TextIOWrapper:
-        return io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
-
-    sample = [line.strip("\r\n") for line in islice(lines(), 300) if line.strip()]
+def frame_of(raw: bytes, label: str) -> pl.DataFrame:
+    """A row a line, from UTF-8. Short rows end in nulls."""
+    sample = [line.strip("\r\n") for line in islice(_lines(raw), _LINES) if line.strip()]
     separator = _separator(sample)
-    reader = csv.reader(
-        (line.strip() for line in lines()) if separator == " " else lines(),
-        delimiter=separator,
-        skipinitialspace=True,
-    )
+    first = of_rows(label, islice(_rows(raw, separator, label), _LINES))
+    lines = _line_feeds(raw) + (not raw.endswith(b"\n"))
+    refuse_too_many(label, lines * first.width)
+    # Polars keeps to the standard for CSV. Spaces before a quote, a stray quote and line breaks
+    # inside cells show as a difference, and then the lenient reader of Python takes over.
+    with contextlib.suppress(pl.exceptions.PolarsError, ValueError):
+        frame = pl.read_csv(
+            raw,
+            has_header=False,
+            separator=separator,
+            schema={str(column): pl.String for column in range(first.width + 1)},
+            missing_columns="insert",
+            extra_columns="ignore",
+            truncate_ragged_lines=True,
+        )
+        whole = frame.height == lines and frame.to_series(-1).null_count() == lines
+        frame = frame[:, :-1]
+        agrees = all(texts(a.head(_LINES)) == texts(b) for a, b in zip(frame, first, strict=True))
+        if whole and agrees and separator != " " and not _has_padded_quotes(raw, separator):
+            return frame
+    return of_rows(label, _rows(raw, separator, label))
+
+
+def _line_feeds(raw: bytes) -> int:
+    """Four times as quick as `bytes.count`."""
+    codes = np.frombuffer(raw, np.uint8)
+    parts = (codes[start : start + _SAMPLE] for start in range(0, len(codes), _SAMPLE))
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+
+
+def _has_padded_quotes(raw: bytes, separator: str) -> bool:
+    return b'"' in raw and f'{separator} "'.encode() in raw
+
+
+def of_rows(label: str, rows: Iterable[Sequence[str]]) -> pl.DataFrame:
+    parts, cells, rows = [], 0, iter(rows)
+    while chunk := list(islice(rows, 20_000)):
+        width = max(1, *map(len, chunk))
+        refuse_too_many(label, cells := cells + width * len(chunk))
+        columns = list(zip_longest(*chunk)) or [(None,) * len(chunk)]
+        parts.append(pl.DataFrame([pl.Series(str(c), v, pl.String) for c, v in enumerate(columns)]))
+    return pl.concat(parts, how="diagonal") if parts else pl.DataFrame(schema={"0": pl.String})
+
+
+def refuse_too_many(label: str, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"{label} has over {MOST_CELLS:,} cells. Export fewer columns.")
+
+
+def _lines(raw: bytes) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(raw), "utf-8", newline="")
+
+
+def _rows(raw: bytes, separator: str, label: str) -> Iterator[list[str]]:
+    lines = (line.strip() for line in _lines(raw)) if separator == " " else _lines(raw)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         yield from reader
     except csv.Error as error:
@@ -72,6 +129,8 @@ def rows_of(raw: bytes, encoding: str, label: str) -> Iterator[list[str]]:
 def _separator(lines: list[str]) -> str:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)):
         return declared[1]
+    if lines and lines[0].startswith('"BehaviorSpace') and '","' in "".join(lines[:8]):
+        return ","  # its preamble may be longer than its table
     lines = [line for line in lines if not line.startswith("#")] or lines
     # Commas come last, since they may be decimal marks.
     for separator in "\t;|, ":

@@ -56,6 +56,7 @@ class Question:
     crn: list[bool]  # in each phase
     batch_means: int
     data: str | None  # what was read, for recorded systems
+    from_tables: bool  # whether that took some interpreting, which the user should see
     grid_size: int | None  # for a search: its grid's points, before any `where`
 
 

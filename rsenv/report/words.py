@@ -231,6 +231,12 @@ def _claim(found: Findings) -> str:
                 f", {pick} is the best system that {clearly}, provided that its mean {output} "
                 f"leads by at least {delta} every other that {meets}"
             )
+        if terms.kind == "system":
+            return (
+                f", any one system is kept that meets every limit, and whose mean {output} is "
+                f"{worse.partition(' than')[0]} than that of any other that {meets}. A system that "
+                "is kept may yet fail a limit"
+            )
         return f", each system kept {meets}, and one of them has a mean {output} {worse}"
     return {
         "good": f", {pick}'s mean {output} is within {delta} of the best, whatever the true means",

@@ -47,7 +47,7 @@ class Axis:
 
     def label(self, index: int) -> str:
         """Its part of a system's name."""
-        return self._labels[index] if self._labels else self.text(index)
+        return self._labels[index] if self._labels else f"{self.key}={self.values[index]}"
 
     def labelled(self, text: str) -> list[int]:
         """The indices of the values whose label begins `text`, up to a comma or its end."""

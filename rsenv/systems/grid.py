@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress, product
@@ -36,19 +37,20 @@ class Lattice:
 
     def __init__(self, model: Model, axes: list[Axis], fixed: dict[str, Any]) -> None:
         self.model, self.axes, self.fixed = model, axes, fixed
-        self.size = math.prod(map(len, axes))
+        self.sizes = tuple(map(len, axes))
+        self.size = math.prod(self.sizes)
         self.spelled_apart = all(axis.spelled_apart for axis in axes)
 
     def place(self, indices: Sequence[int]) -> int:
         place = 0
-        for axis, index in zip(self.axes, indices, strict=True):
-            place = place * len(axis) + index
+        for size, index in zip(self.sizes, indices, strict=True):
+            place = place * size + index
         return place
 
     def indices(self, place: int) -> list[int]:
         found = []
-        for axis in reversed(self.axes):
-            place, index = divmod(place, len(axis))
+        for size in reversed(self.sizes):
+            place, index = divmod(place, size)
             found.append(index)
         return found[::-1]
 
@@ -86,7 +88,7 @@ class Grid(Models):
 
     def __init__(self, lattice: Lattice, conditions: tuple[Condition, ...]) -> None:
         self.lattice, self._conditions = lattice, conditions
-        self.sizes = tuple(map(len, lattice.axes))
+        self.sizes = lattice.sizes
         self.ordered = tuple(axis.ordered for axis in lattice.axes)
 
     def __repr__(self) -> str:
@@ -153,8 +155,9 @@ class Grid(Models):
         return tuple(map(Axis.position, self.lattice.axes, self.lattice.indices(place)))
 
     def allows(self, point: Point) -> bool:
-        inside = all(0 <= at < size for at, size in zip(point, self.sizes, strict=True))
-        return inside and self._passes([*map(Axis.index, self.lattice.axes, point)])
+        if min(point) < 0 or not all(map(operator.lt, point, self.sizes)):
+            return False
+        return not self._conditions or self._passes([*map(Axis.index, self.lattice.axes, point)])
 
     def draw(self, rng: np.random.Generator, n: int) -> list[Point]:
         found: dict[Point, None] = {}

@@ -14,8 +14,9 @@ from rsenv import validate
 from rsenv.engine.goal import EVERY, FIRST, SOLE, resolve
 from rsenv.engine.source import Phase, Source
 from rsenv.errors import InputError
-from rsenv.files import layouts, sheets
+from rsenv.files.mapping import LABEL, from_mapping
 from rsenv.files.merge import Column, merge
+from rsenv.files.reading import Hints, Reading, likeness
 from rsenv.systems.family import Setup, Systems
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
@@ -24,14 +25,16 @@ from rsenv.theory.running import positions
 class Recorded(Systems):
     """Recorded replications. Printing it says what was read."""
 
-    def __init__(self, readings: list[layouts.Reading]) -> None:
+    def __init__(self, readings: list[Reading]) -> None:
         self._readings = readings
         spelled: dict[str, str] = {}
         for reading in readings:
             for name in reading.systems:
-                spelled.setdefault(name.casefold(), name)
+                spelled.setdefault(likeness(name), name)
         self.names = list(spelled.values())
         self._columns: dict[str, Column] = {}
+        self._warnings: list[str] = []
+        self._from_tables = readings[0].label != LABEL
         self._summarised = any(reading.summarised for reading in readings)
 
     def __repr__(self) -> str:
@@ -40,28 +43,31 @@ class Recorded(Systems):
             lines.append(f"And {len(self._readings) - 8:,} more tables.")
         for name, column in self._columns.items():
             low, high = column.counts.min(), column.counts.max()
-            each = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+            each = f"{low:,} replications each"
+            if low < high:
+                fewest = self.names[int(column.counts.argmin())]
+                each = f"{low:,} to {high:,} replications each, the fewest of {fewest!r}"
             twice = f" Counted {column.repeats:,} repeated rows once." if column.repeats else ""
-            lines.append(f"{name}: {len(self):,} systems, {each} replications each.{twice}")
+            lines.append(f"{name}: {len(self):,} system{'s' * (len(self) > 1)}, {each}.{twice}")
         return "\n".join(lines)
 
     def _resolve(self, outputs: Sequence[str]) -> list[str]:
         if all(reading.nameless for reading in self._readings):
-            for name in outputs:
-                if name.casefold() in (system.casefold() for system in self.names):
-                    raise InputError(
-                        f"No column says which system a row belongs to, so each column was read as "
-                        f"a system, and {name!r} is one of them. Name the system column with "
-                        "system= (--system), or give one file for each scenario."
-                    )
             named = {name for name in outputs if name not in (SOLE, FIRST, EVERY)}
             if len(named) <= 1:
                 return [max(named, default="value")] * len(outputs)
-        offered = {name.casefold(): name for r in self._readings[::-1] for name in r.outputs}
+        offered = {likeness(name): name for r in self._readings[::-1] for name in r.outputs}
         if {SOLE, FIRST, EVERY} & set(outputs):
-            numeric = {name.casefold() for r in self._readings for name in r.numeric}
+            numeric = {likeness(name) for r in self._readings for name in r.numeric}
             offered = {key: name for key, name in offered.items() if key in numeric} or offered
-        return resolve(outputs, list(offered.values()), any_case=True)
+
+        def in_full(name: str) -> str:
+            """Tools put a module or an object before a name, which may be left out if it is one."""
+            end = f".{likeness(name)}".replace(" ", "")
+            inside = [full for key, full in offered.items() if key.replace(" ", "").endswith(end)]
+            return offered.get(likeness(name)) or (inside[0] if len(inside) == 1 else name)
+
+        return resolve([name and in_full(name) for name in outputs], list(offered.values()))
 
     def _column(self, output: str) -> Column:
         if output not in self._columns:
@@ -69,8 +75,12 @@ class Recorded(Systems):
         return self._columns[output]
 
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
+        for reading in self._readings if self._readings[0].nameless else ():
+            reading.doubts(outputs)
         self._resolve([*outputs, *bounded])
         first, *rest = names = self._resolve(outputs)
+        in_use = [*names, *outputs, *bounded]
+        self._warnings = [text for r in self._readings for text in r.doubts(in_use)][:8]
         for name in rest:
             if not self._column(name).lines_up_with(self._column(first)):
                 raise InputError(
@@ -81,10 +91,10 @@ class Recorded(Systems):
 
     def _others(self, like: Column, used: list[str]) -> dict[str, Floats]:
         """The other numeric outputs, on the replications of those in use. A gap is NaN."""
-        found, taken = {}, {name.casefold() for name in used}
+        found, taken = {}, set(map(likeness, used))
         for name in (n for r in self._readings if not r.nameless for n in r.numeric):
-            if name.casefold() not in taken:
-                taken.add(name.casefold())
+            if likeness(name) not in taken:
+                taken.add(likeness(name))
                 with contextlib.suppress(InputError):
                     column = merge(self._readings, name, self.names, gaps=True)
                     found[name] = column.aligned_with(like)
@@ -95,7 +105,7 @@ class Recorded(Systems):
         columns = [self._column(name) for name in names]
         replay = _Replay(self.names, names, columns, self._readings)
         replay.others = partial(self._others, columns[0], names)
-        replay.warnings += [text for reading in self._readings[:8] for text in reading.warnings]
+        replay.warnings += self._warnings
         return replay
 
 
@@ -105,7 +115,7 @@ class _Replay(Source):
         names: Sequence[str],
         outputs: list[str],
         columns: list[Column],
-        readings: list[layouts.Reading],
+        readings: list[Reading],
     ) -> None:
         super().__init__(names, outputs)
         self._values = np.array([column.values for column in columns])
@@ -169,6 +179,8 @@ def recorded(
     layout: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    within: str | None = None,
+    sheet: str | None = None,
 ) -> Recorded:
     """Replications from a file or store, several, a DataFrame, or a mapping from name to values.
 
@@ -176,19 +188,22 @@ def recorded(
     that tell systems apart, `replication` the one that numbers replications, `layout` is "long" or
     "wide", and `decimal` is "." or ",".
     """
-    hints = layouts.Hints(
+    hints = Hints(
         (system,) if isinstance(system, str) else tuple(system or ()),
         replication,
         validate.one_of(None, "long", "wide")("layout", layout),
         validate.one_of(None, ".", ",")("decimal", decimal),
+        validate.one_of(None, "mean", "last", "sum")("within", within),
+        None if sheet is None else str(sheet),
+        encoding,
     )
-    if hasattr(source, "columns") and hasattr(source, "iloc"):
-        tables = [sheets.from_frame(source)]
-    elif hasattr(source, "items"):
-        return Recorded(layouts.from_mapping(source))
-    else:
-        paths = [source] if isinstance(source, str | os.PathLike) else source
-        if not np.iterable(paths):
-            raise InputError(f"recorded takes paths, a DataFrame or a mapping, not {source!r}.")
-        tables = sheets.from_paths(list(paths), encoding)
-    return Recorded(layouts.read_all(tables, hints))
+    if hasattr(source, "items") and not hasattr(source, "columns"):
+        return Recorded(from_mapping(source))
+    from rsenv.files import sources  # polars takes a while to load
+
+    if hasattr(source, "iloc") or hasattr(source, "get_columns"):
+        return Recorded(sources.from_frame(source, hints))
+    paths = [source] if isinstance(source, str | os.PathLike) else source
+    if not np.iterable(paths):
+        raise InputError(f"recorded takes paths, a DataFrame or a mapping, not {source!r}.")
+    return Recorded(sources.from_paths(list(paths), hints))

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from rsenv.errors import InputError
-from rsenv.files import parameters
 from rsenv.systems.calling import check_call
 from rsenv.systems.model import Model, Models, System, gather
 
@@ -22,6 +21,8 @@ def table(model: Model, rows: Any) -> Models:
     A column `name`, `system` or `scenario` names the systems, unless the model takes it. An empty
     cell leaves that parameter at its default.
     """
+    from rsenv.files import parameters  # polars takes a while to load
+
     if isinstance(rows, str | os.PathLike):
         rows = parameters.from_file(Path(rows).expanduser())
     elif hasattr(rows, "columns") and hasattr(rows, "iloc"):

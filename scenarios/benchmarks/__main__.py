@@ -11,10 +11,21 @@ import intervals
 import overhead
 import parallel
 import questions
+import reading
 import replications
 import searching
 from common import main
 
 if __name__ == "__main__":
-    modules = (replications, everyday, intervals, questions, searching, overhead, growth, parallel)
+    modules = (
+        replications,
+        everyday,
+        intervals,
+        questions,
+        searching,
+        reading,
+        overhead,
+        growth,
+        parallel,
+    )
     main({part.__name__: part for module in modules for part in module.PARTS}, __doc__)

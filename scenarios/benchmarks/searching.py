@@ -71,7 +71,7 @@ def search(flags):
     """Mean distance from the optimum after 2,000 replications (Optuna's best trial size)"""
     header("problem", "Search", "Optuna", "ratio")
     for name, problem in large.PROBLEMS.items():
-        picks = _picks(problem, flags.runs(100), flags.runs(20))
+        picks = _picks(problem, flags.runs(100), flags.runs(12))
         _compare(name, {who: [problem.behind(**p) for p in own] for who, own in picks.items()})
 
 
@@ -79,7 +79,7 @@ def search_outside(flags):
     """The same on SimOpt's problems, from the best pick of any run, on fresh replications"""
     header("problem", "Search", "Optuna", "ratio", "SimOpt's random search")
     for name, fresh in (("table allocation", 500), ("revenue management", 20_000)):
-        problem, runs = outside.PROBLEMS[name], flags.runs(10)
+        problem, runs = outside.PROBLEMS[name], flags.runs(8)
         picks = _picks(problem, runs, runs)
         picks["random"] = outside.random_search(problem, BUDGET, runs)
 
@@ -101,7 +101,7 @@ def flow_lines(flags):
     header("lines", "procedure", "runs", "within 0.1", "furthest", "replications", "GSP", "KT+")
     champion = rsenv.Champion(delta=0.1)
     plans = [
-        (20, champion, 5),
+        (20, champion, 3),
         (50, champion, 2),
         (50, rsenv.Chain(rsenv.Search(4000), champion), 100),
     ]

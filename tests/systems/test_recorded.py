@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import rsenv
-from rsenv.files import sheets
+from rsenv.files import formats
 
 WAITS = {"Base": [9.25, 10.5, 8.75, 9.5], "Café": [2.25, 2.5, 1.75, 2.5]}
 MEANS = {"Base": 9.5, "Café": 2.25}
@@ -49,6 +49,8 @@ def test_encodings_separators_and_decimal_marks(encoding, separator, mark):
 LAYOUTS = {
     "title and empty rows": [["Results of May"], [], *LONG[:3], [], ["", "", "", ""], *LONG[3:]],
     "a row of units": [LONG[0], ["", "", "min", "EUR"], *BODY],
+    "units with dashes": [LONG[0], ["-", "-", "min", "EUR"], *BODY],
+    "wide with units": [list(WAITS), ["min", "min"], *zip(*WAITS.values(), strict=True)],
     "upper case": [[cell.upper() for cell in LONG[0]], *BODY],
     "unnamed index": [["", "run_number", "scenario", "wait"]]
     + [[i, n, name, wait] for i, (name, n, wait, _) in enumerate(BODY)],
@@ -114,13 +116,6 @@ def test_parameter_columns_name_a_system_together():
     assert len(screen("data.csv", system=["desks", "beds"]).counts) == 4
 
 
-def test_a_parameter_that_was_not_taken_for_one_gets_a_warning():
-    body = [[p, n, n + i / 7] for p in "ab" for n in (2, 3) for i in (1, 5, 2, 9, 3)]
-    assert "'nurses' splits" in screen(save([["policy", "nurses", "Wait"], *body])).warnings[0]
-    named = screen("data.csv", system=["policy", "nurses"])
-    assert len(named.counts) == 4 and not any("splits" in text for text in named.warnings)
-
-
 def test_ragged_columns_have_their_own_counts():
     result = screen(save([["a", "b"], [1.5, 5.5], [2.5, 6.5], [1.25, ""]]), True)
     assert result.counts == {"a": 3, "b": 2}
@@ -154,7 +149,8 @@ def changed(row, column, cell):
         (changed(3, 2, "NaN"), "row 4, column 'Wait'"),
         (changed(3, 1, 2), "same replication twice"),
         (changed(3, 1, ""), "row 4, column 'Replication': the cell is empty"),
-        ([LONG[0], ["-", "-", "min", "EUR"], *BODY], "row 2, column 'Replication'"),
+        ([LONG[0], ["Base", "first", "n/a", "n/a"], *BODY], "row 2, column 'Replication'"),
+        ([["system", "Wait"], ["a", "crashed"], *[["a", n / 3] for n in range(5)]], "row 2"),
         (changed(3, 0, ""), "has no system"),
         (changed(0, 2, "Delay"), "no output named 'Wait'. The outputs are 'Delay', 'Cost'"),
         ([*LAYOUTS["a column a system"], list(MEANS.values())], "mean or total"),
@@ -177,7 +173,7 @@ def test_unreadable_files(monkeypatch):
     for name, message in (("missing.csv", "cannot be read"), ("junk.xlsx", "not a readable")):
         with pytest.raises(rsenv.InputError, match=message):
             screen(name)
-    monkeypatch.setattr(sheets, "MOST_BYTES", 10)
+    monkeypatch.setattr(formats, "MOST_BYTES", 10)
     with pytest.raises(rsenv.InputError, match="the limit is"):
         screen(save(LONG))
 

@@ -1,0 +1,105 @@
+"""What comes of reading a table, and what a user can say about one."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from rsenv.errors import InputError
+from rsenv.theory import Floats, Ints
+
+_UNSEEN = dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
+_DASHES = dict.fromkeys([*range(0x2010, 0x2015), 0x2212], "-")
+
+
+def likeness(name: str) -> str:
+    """The same for names that look alike, whatever their case, spaces and Unicode form."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name).translate(_UNSEEN | _DASHES)
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", " ".join(name.split()).casefold())
+
+
+class Hints(NamedTuple):
+    system: tuple[str, ...] = ()
+    replication: str | None = None
+    layout: str | None = None
+    decimal: str | None = None
+    within: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+class Choice(NamedTuple):
+    """One way to read a table, and the hints that ask for it."""
+
+    meaning: str
+    hints: Mapping[str, Any]
+
+
+class Ambiguous(InputError):
+    """A table that can be read in several ways."""
+
+    def __init__(self, cause: str, choices: Sequence[Choice]) -> None:
+        self.cause, self.choices = cause, choices
+        super().__init__(self.spelled(_as_keywords))
+
+    def spelled(self, request: Callable[[Mapping[str, Any]], str]) -> str:
+        ways = (f"\n\n{choice.meaning}:\n  {request(choice.hints)}" for choice in self.choices)
+        return self.cause + "".join(ways)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ambiguous, (self.cause, self.choices)
+
+
+def _as_keywords(hints: Mapping[str, Any]) -> str:
+    return f"recorded(..., {', '.join(f'{key}={value!r}' for key, value in hints.items())})"
+
+
+class Origin(NamedTuple):
+    """How rsenv made a table's replications."""
+
+    adaptive: bool  # whether their numbers depended on their outputs
+    crn: bool
+
+
+class Labels(NamedTuple):
+    """What tells replications apart: whole numbers, or places in `texts`."""
+
+    codes: Ints
+    texts: list[str] | None = None
+    seeds: bool = False  # whether they say nothing of the replications' order
+
+    def of(self, rows: Any) -> Labels:
+        return self._replace(codes=self.codes[rows])
+
+
+class Series(NamedTuple):
+    """One output's values in one table."""
+
+    owners: Ints  # places in the reading's systems
+    values: Floats
+    labels: Labels | None
+    place: Callable[[int], str]
+    gap: str | None = None  # what is wrong with the first cell that is no number, and so NaN
+
+
+@attrs.define
+class Reading:
+    label: str
+    layout: str
+    systems: list[str]
+    outputs: dict[str, Callable[[], Series]]
+    numeric: list[str]  # the outputs that hold numbers
+    nameless: bool = False  # whether there is one output, which the table does not name
+    summarised: bool = False
+    origin: Origin | None = None
+    notes: list[str] = attrs.field(factory=list)
+    # Columns that may be parameters or outputs. Given the outputs in use, it raises or warns.
+    doubts: Callable[[Sequence[str]], list[str]] = lambda outputs: []
+
+    def describe(self) -> str:
+        return f"Read {self.label}: {'; '.join([self.layout, *filter(None, self.notes)])}."

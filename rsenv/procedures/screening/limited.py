@@ -1,0 +1,66 @@
+"""A screen of recorded replications under constraints; see docs/background/proofs.md."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rsenv.engine.guarantee import INDEPENDENT, Guarantee
+from rsenv.engine.procedure import Procedure
+from rsenv.engine.stage import Control, Stage
+from rsenv.procedures import fields
+from rsenv.procedures.evidence import Evidence
+from rsenv.procedures.screening.sttb import FIXED_SIZES
+from rsenv.theory import Floats, confidence
+from rsenv.theory.constants import t_quantile
+
+
+@fields.settings
+class ScreenUnderLimits(Procedure):
+    """Drops a system that is shown to break a limit, or to trail one that is shown to meet all."""
+
+    delta: float = fields.optional_delta()
+    alpha: float = fields.alpha()
+    anytime: bool = fields.switch()
+
+    role = "screen"
+    supports_crn = constrained = True
+
+    def control(self, stage: Stage) -> Control:
+        yield stage.sample(stage.alive, fields.sizes(stage, None, "A screen"))
+        assert stage.recorded
+        goal, evidence = stage.goal, Evidence(stage, self.alpha)
+        rows = range(1 + len(goal.constraints))
+        anytime = self.anytime or stage.recorded.adaptive or any(stage.bounds)
+        # One good system's own limits, and one bound for each of its rivals.
+        own, rival = self.alpha / 2 / len(goal.constraints), self.alpha / 2 / max(stage.k - 1, 1)
+        meets = np.ones(stage.k, dtype=bool)
+        for row, rule, limit in zip(rows[1:], goal.constraints, goal.limits, strict=True):
+            sample = evidence.moments(row)
+            below = evidence.below(own, row) if anytime else confidence.t_radii(own, sample)
+            above = evidence.above(rival, row) if anytime else confidence.t_radii(rival, sample)
+            meets &= sample.means + above <= limit + rule.tolerance
+            stage.eliminate(
+                np.flatnonzero(sample.means - below > limit), f"infeasible: fails {rule}"
+            )
+        for leader in np.flatnonzero(meets).tolist():
+            if leader in stage.alive:
+                leads = (
+                    evidence.least_lead(rival, leader)
+                    if anytime
+                    else _leads(evidence, rival, leader)
+                )
+                leads[leader] = -np.inf
+                stage.eliminate(np.flatnonzero(leads > self.delta), "screened out")
+        terms = evidence.terms(rows, paired=True)
+        terms["assumptions"] += (FIXED_SIZES,) * (not anytime) + (INDEPENDENT,) * (not stage.crn)
+        return Guarantee("system", 1 - self.alpha, self.delta, constrained=True, **terms)
+
+
+def _leads(evidence: Evidence, error: float, leader: int) -> Floats:
+    """Lower bounds on the leader's lead over each system, for sizes that were fixed."""
+    if evidence.stage.crn:
+        gaps = evidence.differences(leader)
+        return gaps.means - confidence.t_radii(error, gaps)
+    own = evidence.moments()
+    widths = t_quantile(error, own.n - 1) * own.sds / np.sqrt(own.n)
+    return own.means[leader] - own.means - np.hypot(widths, widths[leader])
