@@ -39,7 +39,20 @@ _IN_JSON = (
 
 
 class Result:
-    """The answer of one run. Print it for the answer, its guarantee and a table."""
+    """The answer of one run, from `Scenario.run`. Print it, or write its `report`.
+
+    Each `plot_` method takes optional matplotlib axes, and returns the figure.
+
+    Examples
+    --------
+    >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+    >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+    >>> result = scenario.run(seed=1)
+    >>> print(str(result).splitlines()[0])
+    Best: s=20, S=55
+    >>> result.compare("s=40, S=100", result.best).low > 0
+    True
+    """
 
     def __init__(self, findings: Findings) -> None:
         self._found = findings
@@ -77,17 +90,42 @@ class Result:
         return {output: dict(zip(found.names, row, strict=True)) for output, row in rows}
 
     def interval(self, system: str, output: str | None = None) -> Interval:
-        """One system's mean, as an `estimate` with its range, `low` to `high`."""
+        """One system's mean, with its range.
+
+        Parameters
+        ----------
+        system : str
+            Its name.
+        output : str, optional
+            The default is the objective.
+
+        Returns
+        -------
+        Interval
+            A named tuple: the `estimate`, and its range from `low` to `high`.
+        """
         found = self._found
         place = found.names.index(validate.known("system", system, found.names))
         output = found.outputs[0] if output is None else output
         return found.intervals.means(validate.known("output", output, found.all_outputs)).at(place)
 
     def compare(self, a: str, b: str, output: str | None = None) -> Interval:
-        """The mean of `a` less that of `b`, as an `estimate` with its range, `low` to `high`.
+        """The mean of `a` less that of `b`, with its range.
 
         After adaptive sampling, the ranges of all pairs hold together for one output. After a
         screen on fixed sample sizes each holds alone, as a paired t or Welch interval.
+
+        Parameters
+        ----------
+        a, b : str
+            Two systems' names.
+        output : str, optional
+            The default is the objective.
+
+        Returns
+        -------
+        Interval
+            A named tuple: the `estimate`, and its range from `low` to `high`.
         """
         found = self._found
         first, second = (
@@ -130,10 +168,12 @@ class Result:
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this run."""
         return self._found.question.seed
 
     @property
     def warnings(self) -> list[str]:
+        """Reasons to trust the answer less, each with a remedy."""
         return self._found.warnings
 
     @property
@@ -147,6 +187,16 @@ class Result:
         return self._found.workings.trace
 
     def to_json(self) -> str:
+        """The result as JSON text.
+
+        The keys are `format` (1), the attributes but `trace`, and these:
+
+        - `intervals` and `behind`: `estimate`, `low` and `high`, each by system. The first is of
+          the objective's mean, and the second of its distance from `behind_whom`.
+        - `confidence` of those ranges, and `estimates` of every output for `Estimate`.
+        - `baseline`, and the pick's `changes` from it by output.
+        - `supported_delta` for a budget's pick, and `grid_size` for a search.
+        """
         return plain.to_json(self._fields())
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
@@ -162,7 +212,20 @@ class Result:
         yield from exports.fields(found)
 
     def to_pandas(self, *, replications: bool = False) -> Any:
-        """A row for each system, or with `replications=True` for each replication."""
+        """The result as a DataFrame.
+
+        Parameters
+        ----------
+        replications : bool, default False
+            Give a row for each replication, which `recorded` can read back.
+
+        Returns
+        -------
+        DataFrame
+            Otherwise a row a system: `mean`, `standard_error`, `count`, `kept`, `verdict`, `mean
+            NAME` for each other output, `low`, `high`, `behind`, `behind_low`, `behind_high`, and
+            the parameters.
+        """
         return (exports.replications_frame if replications else exports.systems_frame)(self._found)
 
     def report(
@@ -172,7 +235,22 @@ class Result:
         title: str | None = None,
         units: Mapping[str, str] | None = None,
     ) -> Path:
-        """Write one HTML page that needs no other file. `units` maps outputs to their units."""
+        """Write one HTML page that needs no other file.
+
+        Parameters
+        ----------
+        path : path
+            It ends in `.html`.
+        title : str, optional
+            The page's title.
+        units : mapping, optional
+            Outputs' units, like `{'wait': 'min'}`.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
         found = self._found
         if not isinstance(units, Mapping | None):
             raise InputError(f"units maps outputs to units, like {{'wait': 'min'}}, not {units!r}.")
@@ -233,7 +311,7 @@ class Result:
         return plots.constraint(self._found, ax, index)
 
     def plot_processors(self, ax: Axes | None = None) -> Figure:
-        """The processors over modelled time. The run needs `trace=True`."""
+        """The work of each processor over time. The run needs `trace=True`."""
         return plots.processors(self._found, ax)
 
     def __str__(self) -> str:

@@ -32,8 +32,6 @@ from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import borrowed_globals
 from rsenv.workers.runner import ModelRunner
 
-Objective = str | bool | Quantile | Sequence[str] | None
-
 _seed = validate.optional(validate.whole(0))
 _maybe = validate.optional(validate.flag)
 
@@ -41,11 +39,36 @@ _maybe = validate.optional(validate.flag)
 class Scenario:
     """A question about some systems, and the procedure that answers it.
 
-    `minimize` or `maximize` names an output, or is True when there is only one. `crn=None` uses
-    common random numbers in each stage that stays valid with them. With `batch_means`, the
-    procedure sees the mean of that many replications as one observation. `bounds` gives the known
-    range of outputs, which frees their guarantee from normality. `baseline` is today's system,
-    by name or by its parameters, which the pick is compared with.
+    Parameters
+    ----------
+    systems : Systems, System or list
+        From `grid`, `table`, `normal` or `recorded`, or a list of `System` and grids.
+    procedure : Procedure
+        Such as `Champion(delta=...)`.
+    minimize, maximize : str, True, Quantile or list of str
+        The objective: the name of an output or of a parameter, or True if there is only one output.
+        Give exactly one. `Pareto` takes lists, and `Estimate` and `Feasibility` need neither.
+    subject_to : list of Constraint, optional
+        Limits on outputs.
+    crn : bool, optional
+        Whether all systems meet the same random numbers. By default they do in each stage that
+        stays valid with that.
+    batch_means : int, default 1
+        The procedure sees the mean of this many whole replications as one observation, which is
+        more nearly normal. This is not the textbooks' cutting of one long run into batches.
+    bounds : mapping, optional
+        An output's least and greatest possible value, like `{'share': (0, 1)}`. That frees its
+        guarantee from normality. An output that is 0 or 1 needs none.
+    baseline : str or mapping, optional
+        Today's system, by name or by its parameters. The result says what the pick saves against
+        it.
+
+    Examples
+    --------
+    >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+    >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+    >>> scenario.run(seed=1).params
+    {'s': 20, 'S': 55}
     """
 
     def __init__(
@@ -53,8 +76,8 @@ class Scenario:
         systems: Systems | Iterable[System],
         procedure: Procedure,
         *,
-        minimize: Objective = None,
-        maximize: Objective = None,
+        minimize: str | bool | Quantile | Sequence[str] | None = None,
+        maximize: str | bool | Quantile | Sequence[str] | None = None,
         subject_to: Iterable[Constraint] = (),
         crn: bool | None = None,
         batch_means: int = 1,
@@ -85,7 +108,49 @@ class Scenario:
         retries: int = 0,
         trust_store: bool = False,
     ) -> Result:
-        """Run the procedure. The same seed gives the same answer, however the work is spread."""
+        """Run the procedure. The same seed gives the same answer, however the work is spread.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Without one, the store's last seed is used, or a new one is drawn.
+        workers : int or "all", default 1
+            Local processes to work on.
+        executor : Executor or Dask Client, optional
+            A pool or cluster to work on instead.
+        store : path, optional
+            A file that keeps every replication. The same call resumes from it.
+        timeout : float, optional
+            The seconds that one replication may take.
+        max_replications : int, optional
+            Stop, unfinished, at this many.
+        progress : bool, optional
+            Show progress on standard error. The default is to do so on a terminal only.
+        checks : bool, default True
+            Spend a few replications on checking that the model repeats itself, and that a store is
+            not stale.
+        machine : Machine, optional
+            A modelled computer, whose time the result gives as `elapsed`.
+        trace : bool, default False
+            Record each request, output and elimination.
+        retries : int, default 0
+            How often to try a failed replication again, on the same seed.
+        trust_store : bool, default False
+            Reuse the store across an edit of the model, if a sample comes out the same.
+
+        Returns
+        -------
+        Result
+            Print it for the answer. After Ctrl-C it is unfinished.
+
+        Examples
+        --------
+        >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+        >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+        >>> result = scenario.run(seed=1, store="runs.db")
+        >>> result.best, result.finished
+        ('s=20, S=55', True)
+        """
         if not isinstance(machine, Machine | None):
             raise InputError(f"machine must be like Machine(processors=100), not {machine!r}.")
         if trust_store is True and store is None:
@@ -117,10 +182,39 @@ class Scenario:
         paths: bool = False,
         progress: bool | None = None,
     ) -> Study:
-        """Repeat the run with independent seeds, and score each answer against the true means.
+        """Repeat the run with other seeds, and score each answer against the true means.
 
-        `delta` says which systems are good, and defaults to the procedure's. `budgets` are the
-        points of the study's curve, and `paths=True` keeps every run's counts and means there.
+        Parameters
+        ----------
+        macroreplications : int
+            How many runs.
+        seed : int, optional
+            Fixes the outcome. Without one, a seed is drawn, and shown.
+        workers : int or "all", default 1
+            Local processes to work on.
+        truth : sequence, mapping or callable, optional
+            The true means: in order, by system, by output, or as a function of the parameters.
+            `normal` systems know their own, and so does a model with an attribute `exact`.
+        delta : float, optional
+            Which systems count as good. The default is the procedure's.
+        budgets : sequence of int, optional
+            The points of the study's curve.
+        paths : bool, default False
+            Keep every run's counts and means at those points.
+        progress : bool, optional
+            Show progress on standard error. The default is to do so on a terminal only.
+
+        Returns
+        -------
+        Study
+            How often the answer was right, and what it cost.
+
+        Examples
+        --------
+        >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+        >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+        >>> scenario.study(10, seed=1).pgs
+        1.0
         """
         return run_study(
             self._plan,
@@ -142,7 +236,36 @@ class Scenario:
         workers: int | str = 1,
         progress: bool | None = None,
     ) -> WarmUp:
-        """Suggest a warm-up for models made with `timed`, from pilots that no run reuses."""
+        """Suggest a warm-up for models made with `timed`, from pilots that no run reuses.
+
+        Parameters
+        ----------
+        replications : int, default 50
+            The pilots of each system.
+        seed : int, optional
+            Fixes the outcome. Without one, a seed is drawn, and shown.
+        workers : int or "all", default 1
+            Local processes to work on.
+        progress : bool, optional
+            Show progress on standard error. The default is to do so on a terminal only.
+
+        Returns
+        -------
+        WarmUp
+            Its `length` is the suggestion, or None. Its `verdict` is "settled", "too short" or
+            "never settles". It has `plot()`, `report(path)` and `to_json()`.
+
+        Examples
+        --------
+        >>> def oven(env, record, rng):
+        ...     while True:
+        ...         record("heat", min(env.now, 20) + rng.normal())
+        ...         yield env.timeout(1)
+        >>> system = rsenv.System(rsenv.timed(oven, until=400))
+        >>> advice = rsenv.Scenario(system, rsenv.Estimate(n=10)).warm_up(10, seed=1)
+        >>> advice.verdict, advice.length >= 20
+        ('settled', True)
+        """
         return run_pilots(
             self._plan,
             validate.whole(5)("replications", replications),
@@ -154,7 +277,33 @@ class Scenario:
     def replicate(
         self, system: str, replication: int, *, seed: int, stage: int = 1, crn: bool | None = None
     ) -> Outputs:
-        """Run one replication of a run alone, in this process, with its prints and exceptions."""
+        """Run one replication of a run alone, in this process, with its prints and exceptions.
+
+        Parameters
+        ----------
+        system : str
+            Its name, or "#3" for the third.
+        replication : int
+            Its number, from 1.
+        seed : int
+            The run's seed.
+        stage : int, default 1
+            The stage of a chain.
+        crn : bool, optional
+            Whether that stage had common random numbers. The default is the scenario's.
+
+        Returns
+        -------
+        dict
+            The model's outputs.
+
+        Examples
+        --------
+        >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+        >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+        >>> list(scenario.replicate("s=20, S=55", 3, seed=1))
+        ['cost']
+        """
         plan, count = self._plan, validate.whole(1)
         runner, place = _locate(plan, system, validate.whole(0)("seed", seed))
         stage, parts = (

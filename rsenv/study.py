@@ -49,7 +49,38 @@ class SamplePath(NamedTuple):
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Study:
-    """Estimates over macroreplications. `se[name]` is the standard error of each."""
+    """How a scenario fares over many runs, from `Scenario.study`. Print it for a summary.
+
+    Attributes
+    ----------
+    pcs, pgs : float
+        The probability of correct selection, and of good selection: how often the pick is the best,
+        or within `delta` of it. A short list scores by its best member, and `Feasibility` by all
+        its verdicts. `TopM`, `Pareto` and `Estimate` score by their own promises. Under constraints
+        a pick is correct if it breaks no limit by its tolerance, and is less than `delta` behind
+        the best that meets them by theirs.
+    mean_replications, mean_kept : float
+        The average cost, and the average length of the short list.
+    setwise_pgs, systemwise_pgs, pgi : float
+        How often all good systems are kept, the least lucky good one, and at least one.
+    efer : float
+        The expected false elimination rate: the share of good systems that are lost.
+    se : dict
+        The standard error of each of these, by name.
+    macroreplications, delta, seed
+        What the study was run with.
+    curve
+        Arrays along the budget: `budgets`, `pcs`, `pgs`, `mean_kept`, `pcs_se` and `pgs_se`.
+    paths : list
+        With `paths=True`, each run's `counts` and `means`: a row a budget, and a column a system.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal([0, 0, 1.01], 2)
+    >>> study = rsenv.Scenario(systems, rsenv.KN(delta=1), maximize=True).study(200, seed=1)
+    >>> study.pcs > 0.9
+    True
+    """
 
     pcs: float
     pgs: float
@@ -71,6 +102,7 @@ class Study:
     _k: int
 
     def to_json(self) -> str:
+        """The attributes but `paths`, as JSON text."""
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
         fields = {name: getattr(self, name) for name in names} | {"curve": self.curve._asdict()}
         return plain.to_json(fields.items())

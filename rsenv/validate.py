@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Callable, Collection, Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar, dataclass_transform
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from rsenv.errors import InputError
 
 Check = Callable[[str, Any], Any]
+_Class = TypeVar("_Class", bound=type)
 
 
 def number(name: str, value: Any) -> float:
@@ -112,13 +113,26 @@ def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 
 
-def field(check: Check, default: Any = attrs.NOTHING) -> Any:
+def field(check: Check, *, default: Any = attrs.NOTHING) -> Any:
     """An attrs field whose value passes through `check`."""
 
     def convert(value: Any, attribute: attrs.Attribute[Any]) -> Any:
         return check(attribute.name, value)
 
     return attrs.field(default=default, converter=attrs.Converter(convert, takes_field=True))
+
+
+def typed(kind: _Class) -> _Class:
+    """Give an attrs class's signature its fields' types, in place of their converters'."""
+    made: Any = kind
+    made.__init__.__annotations__ |= {each.alias: each.type for each in attrs.fields(made)}
+    return kind
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field, attrs.field))
+def frozen(*, kw_only: bool = False) -> Callable[[_Class], _Class]:
+    """As `attrs.frozen`, but an editor can see which fields have defaults."""
+    return lambda kind: typed(attrs.frozen(kw_only=kw_only)(kind))
 
 
 def vector(name: str, values: Any, size: int | None = None) -> NDArray[np.float64]:

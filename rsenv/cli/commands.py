@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from rsenv import validate
-from rsenv.cli import cluster, output, screening, script
+from rsenv.cli import cluster, course, output, screening, script
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
@@ -78,8 +78,21 @@ def _workers(text: str) -> int | str:
 
 
 @app.command()
-def init(file: Annotated[Path, Argument(metavar="FILE", help="The script to write.")]) -> None:
-    """Write a starter script with its own SimPy model."""
+def init(
+    file: Annotated[
+        Path | None, Argument(metavar="FILE", help="The script to write, or the course's folder.")
+    ] = None,
+    labs: Annotated[
+        bool, Option("--course", help="Write the course's labs, as scripts and as notebooks.")
+    ] = False,
+) -> None:
+    """Write a starter script with its own SimPy model, or the course."""
+    if labs:
+        count = course.write(folder := file or Path("course"))
+        print(f"Wrote {count} labs to {folder}, and their solutions to {folder / 'solutions'}.")
+        return
+    if file is None:
+        raise InputError("Name the script to write, like: rsenv init mine.py")
     try:
         with file.open("x", encoding="utf-8") as new:
             new.write(resources.files("rsenv.cli").joinpath("starter.txt").read_text("utf-8"))

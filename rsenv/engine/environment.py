@@ -38,10 +38,33 @@ class Span(NamedTuple):
 
 
 class Environment(simpy.Environment):
-    """Where systems and procedures run as processes.
+    """The `simpy.Environment` in which systems and procedures run as processes.
 
-    With a `machine`, time is modelled. Without one, it is the seconds that models have taken. A
-    trace gets a machine of one processor, unless it is of a `real` run.
+    A procedure finds it at `stage.env`. With a machine, its time is modelled. Without one, it is
+    the seconds that models have taken.
+
+    Parameters
+    ----------
+    machine : Machine, optional
+        The modelled computer.
+    trace : bool, default False
+        Keep a trace. Without a machine, that is on one modelled processor.
+    real : bool, default False
+        Keep the trace in seconds instead, as a run on workers does.
+
+    Attributes
+    ----------
+    tracing, trace
+        Whether there is a trace, and its events.
+    processors, master
+        The machine's resources, if there is one.
+
+    Examples
+    --------
+    >>> env = rsenv.Environment(rsenv.Machine(processors=2))
+    >>> _ = env.run(env.all_of([env.compute(5) for _ in range(4)]))
+    >>> float(env.now)
+    10.0
     """
 
     def __init__(

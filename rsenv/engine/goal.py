@@ -13,14 +13,29 @@ from rsenv import validate
 from rsenv.errors import InputError
 from rsenv.theory import Floats
 
-Bound = float | tuple[float, float]
 SOLE = ""  # stands for the only output, until its name is known
 FIRST, EVERY = "\0first", "\0every"  # likewise the first numeric output, and all of them
 
 
-@attrs.frozen
+@validate.frozen()
 class Quantile:
-    """A percentile of an output across replications, as an objective or in a `Constraint`."""
+    """A percentile of an output across replications, in place of its mean.
+
+    It may be the objective of `Champion`, or be limited by a `Constraint` for `AKPlus` and
+    `Feasibility`. No distribution is assumed, and delta is in the output's unit.
+
+    Parameters
+    ----------
+    output : str
+        The output's name.
+    p : float
+        The share of replications at or below it, between 0 and 1.
+
+    Examples
+    --------
+    >>> print(rsenv.Quantile("cost", 0.9))
+    90th percentile of cost
+    """
 
     output: str = validate.field(validate.output_name)
     p: float = validate.field(validate.level)
@@ -37,10 +52,25 @@ Measure = str | Quantile  # an output's name stands for its mean
 
 @attrs.frozen(init=False)
 class Constraint:
-    """A limit on the mean of an output.
+    """A limit on an output's mean, or on a percentile of it.
 
-    A system whose mean is within `tolerance` of the limit may be judged either way. In place of a
-    limit and a tolerance, give that range itself: `at_most=(14, 16)`.
+    No number of replications can judge a system that is exactly on its limit. So one that is within
+    `tolerance` of the limit may be judged either way.
+
+    Parameters
+    ----------
+    output : str or Quantile
+        What is limited.
+    at_most, at_least : float or pair of float
+        The limit. Give exactly one. A pair such as `(14, 16)` stands for a limit of 15 with a
+        tolerance of 1.
+    tolerance : float
+        How near the limit is too near to matter, in the output's unit.
+
+    Examples
+    --------
+    >>> print(rsenv.Constraint("wait", at_most=15, tolerance=1))
+    wait at most 15
     """
 
     output: Measure
@@ -50,10 +80,10 @@ class Constraint:
 
     def __init__(
         self,
-        output: Measure,
+        output: str | Quantile,
         *,
-        at_most: Bound | None = None,
-        at_least: Bound | None = None,
+        at_most: float | tuple[float, float] | None = None,
+        at_least: float | tuple[float, float] | None = None,
         tolerance: float | None = None,
     ) -> None:
         if not isinstance(output, Measure) or not output:

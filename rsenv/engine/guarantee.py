@@ -16,11 +16,12 @@ REPEATED = "replications are independent"
 INDEPENDENT = "systems are simulated independently"
 
 
+@validate.typed
 @attrs.frozen
 class Guarantee:
-    """The terms of a promise, which holds with probability `confidence`.
+    """The terms of a promise, as data. A result has one, and a procedure returns one.
 
-    A system is good if its mean is within `delta` of the best. The kinds:
+    A system is good if its mean is within `delta` of the best. The kinds of promise:
 
     - `good`: the pick is good.
     - `correct`: the pick is the best, if the best leads every other by `delta`.
@@ -29,22 +30,50 @@ class Guarantee:
     - `feasible`: every verdict on the constraints is right, up to their tolerances.
     - `top`: each system kept is within `delta` of the m-th best, or better.
     - `front`: those kept match every system within `deltas`, and none is beaten by more.
-    - `estimate`: each interval covers its mean.
-    - `none`: nothing is promised. `estimate` may hold an estimate that the pick is good.
+    - `estimate`: each range covers its mean.
+    - `none`: nothing is promised.
 
-    `rare` is the probability below which a loss of the pick could have gone unseen. `uncovered`
-    says which outputs break the proof's assumption of normality, if any do. If `searched`, the
-    promise is about the short list of a search, and not about the rest of its grid.
+    Parameters
+    ----------
+    kind : str, default "none"
+        One of the above.
+    confidence : float, default 0
+        The least probability that it holds.
+    delta : float, default 0
+        What it counts as good.
+    proved : bool, default False
+        Whether it is proved from its assumptions.
+    constrained : bool, default False
+        Whether it is about the systems that meet the constraints.
+    assumptions : tuple of str
+        Each completes "it assumes that". The default is independent, normal replications.
+    estimate : float, optional
+        An estimate of the chance that the pick is good, which is no promise.
+    rare : float, optional
+        The probability below which a loss of the pick could have gone unseen.
+    deltas : tuple of pairs
+        For a front, each objective with its delta.
+    uncovered : tuple of str
+        The outputs that break the proof's assumption of normality.
+    searched : bool, default False
+        Whether it is about a search's short list, and not the rest of its grid.
+
+    Examples
+    --------
+    >>> scenario = rsenv.Scenario(rsenv.normal([1, 2], 1), rsenv.Champion(delta=1), minimize=True)
+    >>> terms = scenario.run(seed=1).terms
+    >>> terms.kind, terms.confidence, terms.delta, terms.proved
+    ('good', 0.95, 1.0, True)
     """
 
     kind: str = validate.field(
         validate.one_of(
             "none", "good", "correct", "feasible", "top", "front", "estimate", *SCREENING
         ),
-        "none",
+        default="none",
     )
-    confidence: float = validate.field(validate.share, 0.0)
-    delta: float = validate.field(validate.not_negative, 0.0)
+    confidence: float = validate.field(validate.share, default=0.0)
+    delta: float = validate.field(validate.not_negative, default=0.0)
     proved: bool = attrs.field(default=False, kw_only=True)
     constrained: bool = attrs.field(default=False, kw_only=True)
     assumptions: tuple[str, ...] = attrs.field(default=(NORMAL,), kw_only=True)
@@ -89,7 +118,7 @@ def qualified(promise: Guarantee, names: list[str], ranges: list[Range | None]) 
 
 
 def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guarantee:
-    """The promise of `second` run on the survivors of `first`; see docs/procedures.md."""
+    """The promise of `second` run on the survivors of `first`."""
     if first is None:
         return second
     if first.searched and not reuse:  # it only chooses the systems that the rest is about

@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rsenv import validate
-
-Duration = float | Callable[[np.random.Generator], float]
 
 
 def _duration(name: str, value: Any) -> Any:
@@ -18,18 +15,38 @@ def _duration(name: str, value: Any) -> Any:
     return value if random else validate.not_negative(name, value)
 
 
-@attrs.frozen(kw_only=True)
+@validate.frozen(kw_only=True)
 class Machine:
-    """A modelled computer: a master and its processors, with costs in any one unit of time.
+    """A modelled computer, which shows how long a run would take on it.
 
-    `replication` is a number, a scipy distribution, or a function that draws one time from the
-    generator that it is given. Random times follow from the run's seed.
+    Costs are in any one unit of time. They change no decision.
+
+    Parameters
+    ----------
+    processors : int, default 1
+        How many replications it runs at once.
+    replication : float, callable or scipy distribution, default 1
+        The time of one replication. A function gets a generator, which follows from the run's seed.
+    message : float, default 0
+        The master's time for each message, each way.
+    comparison : float, default 0
+        The master's time for each comparison of two systems.
+
+    Examples
+    --------
+    >>> scenario = rsenv.Scenario(rsenv.normal([1, 2], 1), rsenv.STTB(n=20), minimize=True)
+    >>> scenario.run(seed=1, machine=rsenv.Machine(processors=4, replication=60)).elapsed
+    600.0
     """
 
-    processors: int = validate.field(validate.whole(1), 1)
-    replication: Duration = validate.field(_duration, 1.0)  # noqa: RUF009
-    message: float = validate.field(validate.not_negative, 0.0)  # of the master's time, each way
-    comparison: float = validate.field(validate.not_negative, 0.0)
+    processors: int = validate.field(validate.whole(1), default=1)
+    replication: float | Callable[[np.random.Generator], float] = validate.field(
+        _duration, default=1.0
+    )
+    message: float = validate.field(
+        validate.not_negative, default=0.0
+    )  # of the master's time, each way
+    comparison: float = validate.field(validate.not_negative, default=0.0)
 
 
 def replication_time(machine: Machine, rng: np.random.Generator) -> float:

@@ -13,16 +13,31 @@ from rsenv.errors import InputError
 
 
 class Procedure:
-    """A controller process. Subclass it, and write `control`.
+    """The base of every procedure. Subclass it, and write `control`.
 
-    Four class attributes tell a scenario how to treat it:
+    Four class attributes tell a scenario how to treat it.
 
-    - `role`: "select" picks one system, "screen" keeps a short list, "budget" picks one for a
-      fixed budget, "feasibility" judges constraints, "top" keeps the best few, "front" the
-      trade-offs, "estimate" gives intervals, and "search" chooses points of a grid to visit.
-    - `supports_crn`: whether it stays valid with common random numbers.
-    - `constrained`: whether it honours constraints.
-    - `runs_ahead`: whether idle workers should run replications that it may ask for next.
+    Attributes
+    ----------
+    role : str, default "select"
+        "select" picks one system, "screen" keeps a short list, "budget" picks one for a fixed
+        budget, "feasibility" judges constraints, "top" keeps the best few, "front" the trade-offs,
+        "estimate" gives ranges, and "search" chooses points of a grid to visit.
+    supports_crn : bool, default False
+        Whether it stays valid with common random numbers.
+    constrained : bool, default False
+        Whether it honours constraints.
+    runs_ahead : bool, default False
+        Whether idle workers should run replications that it may ask for next.
+
+    Examples
+    --------
+    >>> class Greedy(rsenv.Procedure):
+    ...     def control(self, stage):
+    ...         yield stage.sample(stage.alive, 10)
+    ...         stage.select(stage.means.argmax())
+    >>> rsenv.Scenario(rsenv.normal([10, 15], 2), Greedy(), minimize=True).run(seed=1).best
+    '1'
     """
 
     __slots__ = ()

@@ -51,7 +51,27 @@ class _Peeked(NamedTuple):
 
 
 class Stage:
-    """What a procedure knows and can do. Systems are numbers from 0, and larger is better."""
+    """What a procedure knows and can do. Its `control` is given one.
+
+    Systems are numbers from 0, and larger is always better. An observation is one replication, or
+    the mean of `batch_means` of them.
+
+    Attributes
+    ----------
+    env : Environment
+        The run's event loop.
+    names : sequence of str
+        Each system's name.
+
+    Examples
+    --------
+    >>> class Counts(rsenv.Procedure):
+    ...     def control(self, stage):
+    ...         yield stage.sample(stage.alive, [3, 5])
+    ...         print(stage.k, stage.counts)
+    >>> _ = rsenv.Scenario(rsenv.normal([10, 15], 2), Counts(), minimize=True).run(seed=1)
+    2 [3 5]
+    """
 
     def __init__(
         self,
@@ -157,7 +177,7 @@ class Stage:
 
     @property
     def space(self) -> Space:
-        """For a search: the `sizes` of the grid's axes, which are `ordered`, what it `allows`."""
+        """For a search: the axes' `sizes`, which are `ordered`, `allows(point)`, `draw(rng, n)`."""
         return self._visits.space
 
     @property
@@ -280,7 +300,8 @@ class Stage:
     def lead(self, system: int | Callable[[], int], guarantee: Guarantee | None = None) -> None:
         """Name the leader so far, and what holds of it if the run is cut short from here on.
 
-        A function that finds the leader is called only when a study wants to know.
+        A function that finds the leader is called only when it is wanted. A search's last leader is
+        its pick.
         """
         if callable(system):
             self._run.pick = system

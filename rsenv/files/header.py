@@ -67,7 +67,10 @@ def _is_units(row: list[str], below: list[list[str]]) -> bool:
     cells = zip(row, columns, numeric, strict=True)
     if any(cell and cell in column and not number for cell, column, number in cells):
         return False
-    return any(cell.strip("-?") for cell, number in zip(row, numeric, strict=True) if number)
+    over_numbers = [cell for cell, number in zip(row, numeric, strict=True) if number]
+    return any(cell.strip("-?") for cell in over_numbers) or (
+        len(over_numbers) > 1 and all(over_numbers)
+    )
 
 
 def _rows_like(sheet: Sheet, row: list[str]) -> np.ndarray:

@@ -52,6 +52,7 @@ class _Table:
         if not roles.tool:
             self._look_for_a_row_a_value(alone)
         account(sheet, hints, roles, alone=alone)
+        sheet = self.sheet = without_summaries(sheet, None, roles.keys)  # with all keys known
         if roles.name is None and not roles.free(sheet):
             raise InputError(f"{sheet.label} has no column of outputs.")
         unkeyed = alone and not (roles.keys or roles.within or roles.tool or hints.layout)

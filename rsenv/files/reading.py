@@ -14,12 +14,14 @@ from rsenv.theory import Floats, Ints
 
 _UNSEEN = dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
 _DASHES = dict.fromkeys([*range(0x2010, 0x2015), 0x2212], "-")
+_FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _UNSEEN | _DASHES | _FULL_WIDTH
 
 
 def likeness(name: str) -> str:
     """The same for names that look alike, whatever their case, spaces and Unicode form."""
     if not name.isascii():
-        name = unicodedata.normalize("NFC", name).translate(_UNSEEN | _DASHES)
+        name = unicodedata.normalize("NFC", name).translate(_PLAIN)
     return re.sub(r"^(-?\d+)\.0+$", r"\1", " ".join(name.split()).casefold())
 
 

@@ -19,7 +19,7 @@ def without_summaries(sheet: Sheet, label: int | None, keys: Sequence[int]) -> S
         summary = _unnumbered(sheet, label)
         if keys and summary.any():
             _refuse_lone_blank(sheet, label, keys, summary)
-    for column in keys[:1]:
+    for column in keys:
         names, codes = sheet.levels(column)
         once = np.flatnonzero(np.bincount(codes) == 1)
         pairs = zip(once, names.gather(once), strict=True)

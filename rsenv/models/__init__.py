@@ -1,5 +1,6 @@
 """Ready SimPy models. Where a model has exact means, `model.exact(**params)` gives them."""
 
+from rsenv.models import _help  # noqa: F401
 from rsenv.models._clinic import clinic
 from rsenv.models._flow_line import flow_line, flow_lines
 from rsenv.models._inventory import inventory

@@ -61,7 +61,23 @@ def flow_line(
 
 
 def flow_lines(**settings: int) -> list[System]:
-    """All 3,249 lines whose rates sum to 20 and whose buffers sum to 20."""
+    """All flow lines whose rates sum to 20 and whose buffers sum to 20.
+
+    Parameters
+    ----------
+    **settings : int
+        `jobs` and `warm_up`, for all of them.
+
+    Returns
+    -------
+    list of System
+        For a `Scenario`.
+
+    Examples
+    --------
+    >>> len(rsenv.models.flow_lines())
+    3249
+    """
     return [
         System(
             flow_line,

@@ -15,9 +15,21 @@ MOST_STAGES = 15  # each takes fresh replications, and a model's seed has room f
 
 @attrs.frozen(init=False, repr=False)
 class Chain(Procedure):
-    """Each stage runs on the survivors of the one before, on fresh replications.
+    """One procedure after another, each on the survivors and on fresh replications.
 
-    Tolerances add and confidences multiply.
+    The stages' deltas add, and their confidences multiply.
+
+    Parameters
+    ----------
+    *stages : Procedure
+        All but the last must be a screen, `Feasibility` or `Search`.
+
+    Examples
+    --------
+    >>> chain = rsenv.Chain(rsenv.STTB(n=10), rsenv.Rinott(delta=0.5))
+    >>> result = rsenv.Scenario(rsenv.normal([10, 11, 15], 2), chain, minimize=True).run(seed=1)
+    >>> result.best, round(result.terms.confidence, 4)
+    ('1', 0.9025)
     """
 
     stages: tuple[Procedure, ...]

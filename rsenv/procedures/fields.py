@@ -8,7 +8,6 @@ import attrs
 from rsenv import validate
 from rsenv.engine.stage import Stage
 from rsenv.errors import InputError
-from rsenv.theory import guards
 
 SHRINK_SELECTION = (
     "Doubling delta saves up to three quarters of them. A larger n0 or alpha, or screening first "
@@ -28,11 +27,11 @@ _MEANINGS = {
 _Class = TypeVar("_Class", bound=type)
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True)
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(validate.field,))
 def settings(kind: _Class) -> _Class:
     """Makes a procedure's class from its fields, with errors that explain a wrong call."""
     by_position = vars(kind).get("_by_position", False)
-    made: Any = attrs.frozen(kw_only=not by_position)(kind)
+    made: Any = validate.frozen(kw_only=not by_position)(kind)
     plain, fields = made.__init__, attrs.fields(made)
     names = [field.alias for field in fields]
 
@@ -59,26 +58,6 @@ def settings(kind: _Class) -> _Class:
     return made
 
 
-def alpha() -> Any:
-    return validate.field(validate.error_rate, 0.05)
-
-
-def delta() -> Any:
-    return validate.field(validate.positive)
-
-
-def optional_delta() -> Any:
-    return validate.field(validate.not_negative, 0.0)
-
-
-def n0(default: int) -> Any:
-    return validate.field(validate.whole(2), default)
-
-
-def rare() -> Any:
-    return validate.field(validate.optional(validate.rarity), guards.RARE)
-
-
 def sizes(stage: Stage, n: int | None, procedure: str) -> Any:
     """`n`, or else all that is recorded of each system."""
     if n is not None:
@@ -94,7 +73,3 @@ def sizes(stage: Stage, n: int | None, procedure: str) -> Any:
             "variance takes at least 2. Record more, or remove that system."
         )
     return counts.clip(2)
-
-
-def switch() -> Any:
-    return validate.field(validate.flag, False)

@@ -1,6 +1,6 @@
 """Intervals on means and differences that hold after the sampling and the choice of a pick.
 
-docs/reading.md says which hold together, and docs/proofs.md why.
+docs/how-to/read-a-result.md says which hold together, and docs/background/proofs.md why.
 """
 
 from __future__ import annotations

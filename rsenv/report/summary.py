@@ -91,9 +91,7 @@ def about_ranges(found: Findings) -> str:
     text += "" if found.intervals.fixed else " and for how the run chose its samples"
     if found.compares and found.terms.kind == "good" and not found.terms.constrained:
         none = "None on the short list" if found.terms.searched else "None"
-        text += (
-            f". {none} goes below -{words.tolerance(found.terms)}, which the guarantee rules out"
-        )
+        text += f". {none} goes below -{words.delta_of(found.terms)}, which the guarantee rules out"
     return f"{text}."
 
 

@@ -24,7 +24,7 @@ def rounded(number: float, *, up: bool, digits: int = 4) -> float:
     return float(context.plus(Decimal(f"{number:.12g}")))
 
 
-def tolerance(terms: Guarantee) -> str:
+def delta_of(terms: Guarantee) -> str:
     """Rounded toward the weaker claim: a pick may be further off, and a screen keeps fewer."""
     return f"{rounded(terms.delta, up=terms.kind not in ('set', 'system', 'rate')):g}"
 
@@ -118,7 +118,7 @@ def _guarantee(found: Findings) -> str:
         )
     note = ""
     if terms.kind == "correct":
-        note = " If the lead is smaller, nothing is promised (an indifference-zone guarantee)."
+        note = " If the lead is smaller, nothing is promised."
     if terms.kind == "feasible" and found.best is not None:
         note = " There is no guarantee on the objective."
     return f"{stopped}{opening}{_claim(found)}.{note} {_basis(found)}{_unseen(found)}{estimate}"
@@ -166,7 +166,7 @@ def _unseen(found: Findings) -> str:
 def _estimate(terms: Guarantee) -> str:
     if terms.estimate is None:
         return ""
-    aim = f"within {tolerance(terms)} of the best" if terms.delta else "the best"
+    aim = f"within {delta_of(terms)} of the best" if terms.delta else "the best"
     chance = "over 99%" if terms.estimate > 0.99 else f"about {terms.estimate:.0%}"
     return f" The chance that the pick is {aim} is estimated at {chance}, which is no guarantee."
 
@@ -188,7 +188,7 @@ def _supported(found: Findings) -> str:
 
 def _claim(found: Findings) -> str:
     terms, output = found.terms, found.outputs[0]
-    delta = tolerance(terms)
+    delta = delta_of(terms)
     pick = "the leader" if found.halted else "the pick"
     meets = "meets every limit to within its tolerance"
     clearly = "meets every limit by its tolerance or more"
@@ -242,10 +242,10 @@ def _claim(found: Findings) -> str:
         "good": f", {pick}'s mean {output} is within {delta} of the best, whatever the true means",
         "correct": f", {pick} is the best, provided that the best mean {output} leads every "
         f"other by at least {delta}",
-        "set": f", all systems {good} are kept (set-wise PGS)",
-        "system": f", any one system {good} is kept (system-wise PGS)",
-        "rate": f" of the systems {good} are kept (expected false elimination rate, EFER)",
-        "inclusion": f", at least one system {good} is kept (probability of good inclusion, PGI)",
+        "set": f", all systems {good} are kept",
+        "system": f", any one system {good} is kept",
+        "rate": f" of the systems {good} are kept",
+        "inclusion": f", at least one system {good} is kept",
     }[terms.kind]
 
 

@@ -1,4 +1,4 @@
-"""A SQLite file of finished replications. docs/long-runs.md gives the format."""
+"""A SQLite file of finished replications. docs/how-to/long-runs.md gives the format."""
 
 from __future__ import annotations
 

@@ -33,7 +33,27 @@ def archive(run: Run, store: Store) -> None:
 
 
 def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> int:
-    """Write a store's current replications as CSV, a row each, and say how many there are."""
+    """Write a store's current replications as CSV, a row each.
+
+    Parameters
+    ----------
+    store : path
+        The store.
+    path : path
+        The CSV file.
+
+    Returns
+    -------
+    int
+        The number of rows.
+
+    Examples
+    --------
+    >>> systems = rsenv.grid(rsenv.models.inventory, s=20, S=[55, 100])
+    >>> _ = rsenv.Scenario(systems, rsenv.STTB(n=5), minimize="cost").run(seed=1, store="runs.db")
+    >>> rsenv.export_store("runs.db", "runs.csv")
+    10
+    """
     if Path(path).exists() and Path(store).exists() and Path(path).samefile(store):
         raise InputError(f"{path} is the store itself. Export to another file.")
     opened = Store(store, write=False)

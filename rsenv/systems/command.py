@@ -111,10 +111,28 @@ def _last_value(text: str) -> Any:
 
 
 def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
-    """A model that runs a program, with no shell, and reads the number or JSON that it prints last.
+    """A model that runs a program, and reads the number or JSON object that it prints last.
 
-    In each argument, `{seed}`, `{parameter}` and a scratch `{folder}` are filled in. `{{name}}`
-    gives a plain `{name}`.
+    No shell is involved. An exit code other than 0 is a failure.
+
+    Parameters
+    ----------
+    argv : list of str
+        The program and its arguments. In each, `{seed}`, a scratch `{folder}` and any `{parameter}`
+        are filled in. `{{name}}` gives a plain `{name}`.
+
+    Returns
+    -------
+    callable
+        A model, for `grid`, `table` or `System`.
+
+    Examples
+    --------
+    >>> import sys
+    >>> program = rsenv.command([sys.executable, "-c", "print({level} + {seed} % 10 / 10)"])
+    >>> systems = rsenv.grid(program, level=[1, 9])
+    >>> rsenv.Scenario(systems, rsenv.STTB(n=3), minimize=True).run(seed=1).kept
+    ['level=1']
     """
     if isinstance(argv, str | bytes | os.PathLike) or not argv:
         raise InputError(

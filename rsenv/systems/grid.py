@@ -23,7 +23,31 @@ _FEW_TRIES = 2000
 
 
 def grid(model: Model, /, **values: Any) -> Models:
-    """A system for each combination of values. A single value is the same for all."""
+    """A system for each combination of values.
+
+    No combination is made until it is needed, so `Search` can take a grid of any size.
+
+    Parameters
+    ----------
+    model : callable
+        Runs one replication, and returns a number or a mapping of outputs. It gets its parameters,
+        and any of `env`, `rng`, `streams`, `seed` and `folder` that it names.
+    **values
+        Each parameter's values. A single value is the same for all systems, and stays out of their
+        names. For a list as one value, nest it: `rates=[[1, 2]]`.
+
+    Returns
+    -------
+    Systems
+        For a `Scenario`. Its `names` lists them, and `where(predicate)` keeps those for which a
+        function of their parameters is true.
+
+    Examples
+    --------
+    >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[40, 60])
+    >>> systems.where(lambda s, S: s < S).names
+    ['s=20, S=40', 's=20, S=60', 's=40, S=60']
+    """
     fixed = {key: value for key, value in values.items() if _is_single(value)}
     axes = [Axis(key, value) for key, value in values.items() if key not in fixed]
     if not axes:
@@ -99,6 +123,7 @@ class Grid(Models):
         )
 
     def where(self, predicate: Callable[..., Any]) -> Models:
+        """The systems for which `predicate` is true. It takes any of their parameters by name."""
         narrower = Grid(self.lattice, (*self._conditions, Condition(predicate)))
         narrower.draw(np.random.default_rng(0), 1)
         return narrower

@@ -28,7 +28,23 @@ Model = Callable[..., Any]
 
 @attrs.frozen(init=False, eq=False)
 class System:
-    """One configuration: a model, its parameters, and a name, which defaults to the parameters."""
+    """One configuration: a model with its parameters. A scenario takes one, or a list.
+
+    Parameters
+    ----------
+    model : callable
+        Runs one replication, and returns a number or a mapping of outputs. It gets its parameters,
+        and any of `env`, `rng`, `streams`, `seed` and `folder` that it names.
+    params : mapping, optional
+        The model's parameters.
+    name : str, optional
+        The default spells out the parameters.
+
+    Examples
+    --------
+    >>> rsenv.System(rsenv.models.inventory, {"s": 20, "S": 55}).name
+    's=20, S=55'
+    """
 
     model: Model
     params: dict[str, Any]

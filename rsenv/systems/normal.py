@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from rsenv import validate
 from rsenv.engine.goal import Quantile, resolve
@@ -206,11 +207,32 @@ def _root(correlation: Any, size: int, what: str) -> Floats:
     )
 
 
-def normal(means: Any, sds: Any, correlation: Any = 0) -> Normal:
-    """Systems "1" to "k" with normal outputs. One number in `sds` stands for all.
+def normal(
+    means: Collection[float] | Mapping[str, Collection[float]],
+    sds: float | Collection[float] | Mapping[str, Any],
+    correlation: float | ArrayLike = 0,
+) -> Normal:
+    """Systems with normal outputs and known means, for teaching and for studies.
 
-    For several outputs, `means` and `sds` map each name to a sequence, and `correlation` is between
-    the outputs. For one, it is between the systems under common random numbers.
+    Parameters
+    ----------
+    means : sequence or mapping
+        Each system's mean. For several outputs, a mapping from each name to a sequence.
+    sds : float, sequence or mapping
+        The standard deviations, likewise. One number stands for all.
+    correlation : float or matrix, default 0
+        Between the outputs, if there are several. Otherwise between the systems, under common
+        random numbers.
+
+    Returns
+    -------
+    Systems
+        Named "1", "2" and so on.
+
+    Examples
+    --------
+    >>> list(rsenv.normal(means=[10, 11, 15], sds=2).names)
+    ['1', '2', '3']
     """
     means = means if isinstance(means, Mapping) else {"value": means}
     sds = sds if isinstance(sds, Mapping) else dict.fromkeys(means, sds)

@@ -182,11 +182,41 @@ def recorded(
     within: str | None = None,
     sheet: str | None = None,
 ) -> Recorded:
-    """Replications from a file or store, several, a DataFrame, or a mapping from name to values.
+    """Replications that were made before, in any tool.
 
-    The layout is recognised unaided. Where it is ambiguous, `system` names the column or columns
-    that tell systems apart, `replication` the one that numbers replications, `layout` is "long" or
-    "wide", and `decimal` is "." or ",".
+    The layout is recognised unaided. Where two readings fit, the error gives the keywords for each.
+    Any procedure can replay the data, and stops unfinished if they run out.
+
+    Parameters
+    ----------
+    source : path, list of paths, DataFrame or mapping
+        Delimited text, Excel, Parquet, JSON records or a store. A path may have wildcards. A
+        mapping gives each system's values, or its values by output.
+    system : str or list of str, optional
+        The columns that tell systems apart.
+    replication : str, optional
+        The column that numbers the replications.
+    layout : {"long", "wide"}, optional
+        Whether columns are outputs or systems.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text's encoding.
+    within : {"mean", "last", "sum"}, optional
+        How to reduce the rows of one replication, if they are time steps or customers.
+    sheet : str, optional
+        The one sheet of a workbook to read.
+
+    Returns
+    -------
+    Systems
+        Printing it says what was read.
+
+    Examples
+    --------
+    >>> systems = rsenv.recorded({"today": [9.5, 10.2, 8.8], "kiosk": [3.5, 2.3, 4.0]})
+    >>> rsenv.Scenario(systems, rsenv.STTB(), minimize=True).run().kept
+    ['kiosk']
     """
     hints = Hints(
         (system,) if isinstance(system, str) else tuple(system or ()),

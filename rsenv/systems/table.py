@@ -16,10 +16,30 @@ _NAMING = ("name", "system", "scenario")
 
 
 def table(model: Model, rows: Any) -> Models:
-    """A system for each row of a DataFrame, a CSV or Excel file, or a list of mappings.
+    """A system for each row of a table of parameters.
 
     A column `name`, `system` or `scenario` names the systems, unless the model takes it. An empty
     cell leaves that parameter at its default.
+
+    Parameters
+    ----------
+    model : callable
+        Runs one replication, and returns a number or a mapping of outputs. It gets its parameters,
+        and any of `env`, `rng`, `streams`, `seed` and `folder` that it names.
+    rows : DataFrame, path or list of mappings
+        A file may be CSV, Excel, Parquet or JSON Lines.
+
+    Returns
+    -------
+    Systems
+        For a `Scenario`. Its `names` lists them, and `where(predicate)` keeps those for which a
+        function of their parameters is true.
+
+    Examples
+    --------
+    >>> rows = [{"name": "today", "s": 40, "S": 100}, {"s": 20, "S": 55}]
+    >>> rsenv.table(rsenv.models.inventory, rows).names
+    ['today', 's=20, S=55']
     """
     from rsenv.files import parameters  # polars takes a while to load
 

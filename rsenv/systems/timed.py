@@ -120,7 +120,36 @@ class Timed:
 
 
 def timed(model: Callable[..., Any], *, until: float, warm_up: float = 0) -> Timed:
-    """A model from a SimPy process that never ends, and that calls `record` as it goes."""
+    """A model from a SimPy process that never ends, and that records as it goes.
+
+    The process gets `record`. `record(name, value)` tallies one observation, such as a customer's
+    wait. `record.level(name, value)` sets a level, such as a queue's length, which is weighted by
+    time. The means of both are the outputs.
+
+    Parameters
+    ----------
+    model : callable
+        It has the parameters `env` and `record`, beside any others that a model may have.
+    until : float
+        The simulated time at which a replication ends, with the warm-up included.
+    warm_up : float, default 0
+        What is recorded before this time is left out.
+
+    Returns
+    -------
+    callable
+        A model, for `grid`, `table` or `System`.
+
+    Examples
+    --------
+    >>> def tank(env, record):
+    ...     while True:
+    ...         record.level("litres", min(env.now, 5))
+    ...         yield env.timeout(1)
+    >>> system = rsenv.System(rsenv.timed(tank, until=20, warm_up=5))
+    >>> rsenv.Scenario(system, rsenv.Estimate(n=2)).run(seed=1).means
+    {'tank': 5.0}
+    """
     until, warm_up = validate.positive("until", until), validate.not_negative("warm_up", warm_up)
     if warm_up >= until:
         raise InputError(

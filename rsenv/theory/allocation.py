@@ -99,7 +99,31 @@ def optimal_allocation(
     delta: float = 0,
     maximize: bool = False,
 ) -> Allocation:
-    """The shares of a large budget that best avoid picking a system over `delta` from the best."""
+    """The shares of a large budget that best avoid a bad pick (Kim and Eckman 2024).
+
+    Parameters
+    ----------
+    means : sequence of float
+        The true means.
+    sds : float or sequence of float
+        The true standard deviations.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    maximize : bool, default False
+        Whether larger is better.
+
+    Returns
+    -------
+    Allocation
+        Its `weights` are the shares. After `n` replications the chance of a bad pick is about
+        `exp(-n * rate)`. It also has each system's `rates`, `gradient(system)`, `is_optimal()` and
+        `explain(system)`, with systems counted from 0.
+
+    Examples
+    --------
+    >>> rsenv.optimal_allocation(means=[0, 1], sds=[1, 3]).weights.round(2).tolist()
+    [0.25, 0.75]
+    """
     centres, spreads, good = _problem(means, sds, delta, maximize)
     return Allocation(*solve(centres, spreads, good), centres, spreads, good)
 
@@ -112,7 +136,31 @@ def evaluate_allocation(
     delta: float = 0,
     maximize: bool = False,
 ) -> Allocation:
-    """The rate of given `weights`: for good selection, or correct selection when `delta` is 0."""
+    """How fast the chance of a bad pick falls under given shares of a budget.
+
+    Parameters
+    ----------
+    weights : sequence of float
+        Each system's share.
+    means : sequence of float
+        The true means.
+    sds : float or sequence of float
+        The true standard deviations.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    maximize : bool, default False
+        Whether larger is better.
+
+    Returns
+    -------
+    Allocation
+        As from `optimal_allocation`.
+
+    Examples
+    --------
+    >>> round(rsenv.evaluate_allocation([0.5, 0.5], means=[0, 1], sds=1).rate, 3)
+    0.125
+    """
     centres, spreads, good = _problem(means, sds, delta, maximize)
     if np.ndim(weights) == 0:
         raise InputError("weights must be a sequence with one number for each system.")

@@ -1,6 +1,6 @@
 """Bounds on a normal mean, with unknown variance, that hold at every sample size at once.
 
-The argument is in docs/proofs.md.
+The argument is in docs/background/proofs.md.
 """
 
 from __future__ import annotations

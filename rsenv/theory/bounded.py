@@ -1,7 +1,7 @@
 """Bounds on a mean that hold at every sample size, for any distribution within a known range.
 
 A gambler bets against each candidate mean (Waudby-Smith and Ramdas 2024). A candidate is ruled
-out once the gambler's wealth reaches 1 / error. The argument is in docs/proofs.md.
+out once the gambler's wealth reaches 1 / error. The argument is in docs/background/proofs.md.
 """
 
 from __future__ import annotations

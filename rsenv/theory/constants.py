@@ -32,7 +32,27 @@ def triangle_constant(error: float, n0: int) -> float:
 
 
 def rinott_constant(k: int, confidence: float, n0: int) -> float:
-    """Rinott's h for `k` systems and a first stage of `n0` replications."""
+    """The constant `h` of Rinott's procedure.
+
+    Parameters
+    ----------
+    k : int
+        The number of systems.
+    confidence : float
+        The probability of a good pick.
+    n0 : int
+        The first replications of every system.
+
+    Returns
+    -------
+    float
+        A system takes `(h * sd / delta) ** 2` replications.
+
+    Examples
+    --------
+    >>> round(rsenv.rinott_constant(k=10, confidence=0.95, n0=20), 2)
+    3.88
+    """
     k, n0 = validate.whole(1)("k", k), validate.whole(2)("n0", n0)
     if not 0 < validate.number("confidence", confidence) < 1:
         raise InputError(f"confidence must be between 0 and 1, like 0.95, not {confidence!r}.")

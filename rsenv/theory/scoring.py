@@ -50,7 +50,7 @@ class Truth:
         return exact, close
 
     def keeps_the_front(self, kept: Ints, objectives: Floats, deltas: Floats) -> tuple[bool, bool]:
-        """Whether those kept are sound with no tolerance, and whether with `deltas`."""
+        """Whether those kept are sound exactly, and whether with `deltas`."""
         allowed = bool(self.allowed[kept].all())
         exact, close = (
             fronts.is_sound(objectives, d, kept, self.desirable) for d in (0 * deltas, deltas)

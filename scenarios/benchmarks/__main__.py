@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md. Every ratio is measured within one run."""
+"""The figures of docs/background/performance.md. Every ratio is measured within one run."""
 
 import sys
 from pathlib import Path

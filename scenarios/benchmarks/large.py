@@ -68,7 +68,10 @@ def line_throughput(r1, r2, b2, total):
 @cache
 def best_throughput(total):
     """The best lines are near the balanced one, as their published optima confirm."""
-    rates, buffers = (range(total // parts - 1, total // parts + 3) for parts in (3, 2))
+    rates, buffers = (
+        range(total // 3 - 1, total // 3 + 3),
+        range(total // 4, total - total // 4 + 1),
+    )
     return max(line_throughput(r1, r2, b2, total) for r1 in rates for r2 in rates for b2 in buffers)
 
 

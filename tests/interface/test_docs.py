@@ -1,69 +1,69 @@
-"""The manual's examples run, its links lead somewhere, and its reference is whole."""
+"""The manual shows what its examples print, its reference is whole, and its site builds."""
 
 import importlib.util
 import inspect
 import re
-import shlex
-import shutil
 
+import manual
 import pytest
-from support import ROOT, cli
+import reference_pages
+from numpydoc.docscrape import NumpyDocString
+from support import ROOT, python
 
 import rsenv
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+PUBLIC = " ".join(reference_pages.GROUPS.values()).split()
 
 
 def examples():
-    """A page's blocks run in turn. One marked `needs: module` follows the page's first alone."""
-    for page in PAGES:
-        blocks = BLOCK.findall(page.read_text("utf-8"))
-        if any(language in ("python", "console") for _, language, _ in blocks):
-            yield pytest.param([b for b in blocks if not b[0].startswith("needs: ")], id=page.stem)
-        for block in blocks:
-            if block[0].startswith("needs: "):
-                module = block[0].removeprefix("needs: ")
-                missing = pytest.mark.skipif(not importlib.util.find_spec(module), reason=block[0])
-                yield pytest.param([blocks[0], block], id=module, marks=missing)
+    for page in manual.PAGES:
+        text = page.read_text("utf-8")
+        if re.search("```(python|console)", text):
+            yield pytest.param(text, None, id=page.stem)
+        for module in manual.needs(text):
+            missing = pytest.mark.skipif(not importlib.util.find_spec(module), reason=module)
+            yield pytest.param(text, module, id=module, marks=missing)
 
 
-@pytest.mark.parametrize("blocks", list(examples()))
-def test_examples_run(blocks, capsys, monkeypatch, tmp_path):
-    """A `console` block holds commands after `$`, and lines that they print."""
-    shutil.copytree(ROOT / "scenarios", "scenarios")
-    monkeypatch.syspath_prepend(tmp_path)
-    names, printed = {"__name__": "example"}, ""
-    for note, language, text in blocks:
-        if note.startswith("file: "):
-            with open(note.removeprefix("file: "), "w", encoding="utf-8") as file:
-                file.write(text)
-        elif language == "python":
-            importlib.invalidate_caches()
-            exec(text, names)
-            printed = capsys.readouterr().out
-            for line in re.findall(r"# prints: (.*)", text):
-                assert line in printed
-        for line in text.splitlines() if language == "console" else ():
-            if line.startswith("$ rsenv"):
-                done = cli(*shlex.split(line)[2:])
-                assert done.returncode == 0, done.stderr
-                printed = done.stderr + done.stdout
-            elif line != "...":
-                assert line in printed
+@pytest.mark.parametrize("text, module", list(examples()))
+def test_examples_print_what_is_shown(text, module):
+    assert manual.rerun(text, module) == text, "If the change is right, run tools/manual.py."
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists()
+@pytest.mark.parametrize("shown", ["every=40\n", "service_every=40\nmore\n", "every=40\n...\n"])
+def test_control_part_of_an_output_does_not_pass(shown):
+    page = f"```python\nprint('service_every=40')\n```\n\n```text\n{shown}```\n"
+    assert manual.rerun(page) != page
 
 
-def test_the_reference_has_every_public_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "reference.md").read_text("utf-8")))
-    names = {*rsenv.__all__, *rsenv.models.__all__}
-    for name in rsenv.__all__:
-        if inspect.isclass(item := getattr(rsenv, name)) and not issubclass(item, Exception):
-            own = (vars(base) for base in item.__mro__ if base.__module__.startswith("rsenv"))
-            names |= {member for members in own for member in members if member[0] != "_"}
-    assert names - words == set()
+def test_the_reference_is_that_of_the_docstrings():
+    names = {*rsenv.__all__, *(f"models.{name}" for name in rsenv.models.__all__)}
+    assert set(PUBLIC) == names - {"models", "__version__"}
+    for name, text in reference_pages.pages().items():
+        assert (ROOT / "docs/reference" / name).read_text("utf-8") == text, "Run tools/manual.py."
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_has_an_example_and_every_parameter(name):
+    item = reference_pages.public(name)
+    doc = NumpyDocString(inspect.getdoc(item))
+    assert doc["Examples"] and (doc["Returns"] or inspect.isclass(item))
+    called = [] if name in reference_pages.NEVER_CALLED else [item]
+    for each in called + [*reference_pages.members(item).values()] * (name == "Scenario"):
+        entries = NumpyDocString(inspect.getdoc(each))["Parameters"]
+        given = [p for p in inspect.signature(each).parameters.values() if p.name != "self"]
+        assert re.findall(r"\w+", " ".join(e.name for e in entries)) == [p.name for p in given]
+        assert not inspect.isclass(each) or all("Any" not in str(p.annotation)[-4:] for p in given)
+        for entry in entries:
+            if default := re.search(r"default (.*)", entry.type):
+                assert eval(default[1]) == inspect.signature(each).parameters[entry.name].default
+
+
+def test_the_readmes_links():
+    for target in re.findall(r"\]\((?!http)([^)#]+)", (ROOT / "README.md").read_text("utf-8")):
+        assert (ROOT / target).exists()
+
+
+def test_the_site_builds_with_no_warning(tmp_path):
+    done = python("-m", "mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", tmp_path)
+    assert done.returncode == 0, done.stderr

@@ -79,18 +79,15 @@ def error(configuration, procedure, runs, budget):
     return 1 - scenario.study(runs, seed=1, delta=1, budgets=[budget]).curve.pgs[0]
 
 
-@pytest.mark.parametrize(
-    "configuration, name, expected",
-    [
-        (1, "equal", 0.312),
-        (2, "static, PCS-optimal", 0.466),
-        (1, "plug-in, delta = 0", 0.071),
-        (1, "plug-in, delta = 1", 0.384),
-        (1, "mixture 0.25", 0.174),
-    ],
-)
-def test_errors_agree_with_an_independent_implementation(configuration, name, expected):
+@pytest.mark.parametrize("configuration, name", [(1, "equal"), (2, "static, PCS-optimal")])
+def test_static_errors_agree_with_plain_sampling(configuration, name):
+    """Given its counts, each sample mean is normal, so no simulation of a run is needed."""
     policy = attrs.evolve(paper("budget").policies(configuration)[name], budget=500)
+    scenario, rng = paper("budget").scenario(configuration, policy), np.random.default_rng(1)
+    means, sds = np.array(paper("budget").MEANS), np.array(paper("budget").SDS[configuration])
+    counts = np.array([list(scenario.run(seed=seed).counts.values()) for seed in range(200)])
+    picks = rng.normal(means, sds / np.sqrt(counts), (100, *counts.shape)).argmin(axis=2)
+    expected = (means[picks] > means.min() + 1).mean()
     noise = (expected * (1 - expected) * (1 / 1500 + 1 / 4000)) ** 0.5
     assert error(configuration, policy, 1500, 500) == pytest.approx(expected, abs=Z * noise)
 

@@ -104,3 +104,28 @@ def test_a_risky_twin_does_not_put_out_the_safe_best():
     scenario = rsenv.Scenario(rsenv.table(plant, rows), rsenv.Champion(delta=1), minimize=True)
     study = scenario.study(150, seed=1, truth=lambda usual, risk: usual + 100 * risk)
     assert holds(study.pgs, 0.95, 150)
+
+
+def stopped_early(runs=400):
+    means, sds = shuffled(2, [0] + [-1.001] * 9 + [-9] * 10, np.geomspace(6, 1, 20))
+    return measure(means, sds, rsenv.Champion(delta=1, stop_after=400), runs), runs
+
+
+def test_stopped_early_it_keeps_a_good_system():
+    study, runs = stopped_early()
+    assert holds(study.pgi, 0.95, runs) and 1 < study.mean_kept < 12
+    assert study.to_pandas().replications.max() <= 400
+
+
+def test_control_a_short_list_on_no_margins_fails(monkeypatch):
+    monkeypatch.setattr(Looks, "margins", lambda _, error, n: 0.0 * n)
+    study, runs = stopped_early(100)
+    assert not holds(study.pgi, 0.95, runs)
+
+
+def test_a_selection_that_is_stopped_early_is_a_screen_for_a_chain():
+    chain = rsenv.Chain(rsenv.Champion(delta=0.5, stop_after=100), rsenv.Rinott(delta=0.5))
+    terms = (
+        rsenv.Scenario(rsenv.normal([0, 0.1, 0.2, 9], 2), chain, minimize=True).run(seed=1).terms
+    )
+    assert (terms.kind, terms.delta, terms.confidence) == ("good", 1, pytest.approx(0.95**2))

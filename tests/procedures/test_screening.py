@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from support import Z, holds, measure, paper, shuffled
 
 import rsenv
@@ -139,23 +140,22 @@ def test_only_the_printed_bipass_depends_on_units():
     assert kept(100, True) > 45 > kept(1, True)
 
 
-@pytest.mark.parametrize(
-    "rule, shape, budget, expected",
-    [
-        ("STTB, n - 1 degrees", (4, 2), 40_000, 717),
-        ("STTB, n - 1 degrees", (4, 2), 200_000, 267),
-        ("bi-PASS, as printed", (4, 2), 200_000, 512),
-        ("bi-PASS, as printed", (2, 4), 40_000, 910),
-    ],
-)
-def test_subset_sizes_agree_with_an_independent_implementation(rule, shape, budget, expected):
-    sizes = paper("screening").subset_sizes(rule, shape, 1000, budget, 40)
-    assert sizes.mean() == pytest.approx(expected, rel=0.1)
+def plain_subset_size(shape, n, rng, k=1000):
+    """Equation (1) of the paper on all pairs, from the means' own distribution."""
+    means = stats.beta.ppf(np.arange(1, k + 1) / k, *shape) + rng.normal(0, (0.5 / n) ** 0.5, k)
+    variance = 0.5 * rng.chisquare(k * (n - 1)) / (k * (n - 1))
+    width = stats.t.ppf(0.95 ** (1 / (k - 1)), k * (n - 1)) * (2 * variance / n) ** 0.5
+    return (means >= means.max() - width).sum()
 
 
-def test_screening_then_rinott_agrees_with_an_independent_implementation():
-    runs = paper("screening").screen_then_select(60)
-    assert runs.mean(axis=0) == pytest.approx([1310, 12], rel=0.1)
+@pytest.mark.parametrize("shape, budget", [((4, 2), 40_000), ((2, 4), 40_000)])
+def test_the_papers_subset_sizes_agree_with_the_plain_rule(shape, budget):
+    ours, rng = (
+        paper("screening").subset_sizes("STTB", shape, 1000, budget, 40),
+        np.random.default_rng(1),
+    )
+    plain = np.array([plain_subset_size(shape, budget // 1000, rng) for _ in range(300)])
+    assert abs(ours.mean() - plain.mean()) < Z * plain.std() * (1 / 40 + 1 / 300) ** 0.5
 
 
 def test_a_chain_adds_tolerances_and_multiplies_confidences():

@@ -120,3 +120,13 @@ def test_kn_on_the_inventory_gains_from_common_random_numbers():
 def test_kn_says_that_its_promise_needs_a_lead():
     scenario = rsenv.Scenario(rsenv.normal([0, 1], 1), rsenv.KN(delta=0.5), maximize=True)
     assert "indifference-zone" in scenario.run(seed=1).guarantee
+
+
+def test_wilsons_split_keeps_the_promise_on_fewer_replications():
+    means, sds = shuffled(3, [0] + [-1.001] * 5, np.geomspace(4, 1, 6))
+    wilson, additive = (
+        measure(means, sds, rsenv.NSGS(delta=1, alpha=0.3, n0=10, split=split), 600)
+        for split in ("wilson", "additive")
+    )
+    assert holds(wilson.pgs, 0.7, 600)
+    assert 0.9 < wilson.mean_replications / additive.mean_replications < 1

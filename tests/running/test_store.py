@@ -13,6 +13,7 @@ from support import cli, python, write
 
 import rsenv
 from rsenv.store import connection
+from rsenv.workers import fingerprint
 
 SCRIPT = """
     import rsenv
@@ -32,6 +33,13 @@ SCRIPT = """
     scenario = rsenv.Scenario(systems, rsenv.STTB(n=10), maximize=True)
 """
 
+RELEASED_MODELS = {
+    "inventory": "a8d709d3e39a0a55650f6668613f770f",
+    "clinic": "259582504ea40f8b9e8eb6661a32572e",
+    "mmc": "a26a0f4c7ced6596c2af83f76f488747",
+    "flow_line": "04ccad314b9ca26fe2d7fa1a06d4ab71",
+}
+
 
 def run(procedure=None, names=("a", "b"), **options):
     def model(rng, x):
@@ -47,6 +55,12 @@ def run(procedure=None, names=("a", "b"), **options):
 
 def calls():
     return len(Path("calls").read_text())
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the digests are of bytecode")
+@pytest.mark.parametrize("name, digest", RELEASED_MODELS.items())
+def test_the_ready_models_are_as_released_stores_know_them(name, digest):
+    assert fingerprint.survey(getattr(rsenv.models, name)).code == digest
 
 
 def test_the_same_call_simulates_nothing():

@@ -51,6 +51,12 @@ LAYOUTS = {
     "a row of units": [LONG[0], ["", "", "min", "EUR"], *BODY],
     "units with dashes": [LONG[0], ["-", "-", "min", "EUR"], *BODY],
     "wide with units": [list(WAITS), ["min", "min"], *zip(*WAITS.values(), strict=True)],
+    "dashes for units": [LONG[0], ["", "-", "-", "-"], *BODY],
+    "a total of everything": [
+        ["method", "seed", "Wait"],
+        *(row[:3] for row in BODY),
+        ["Total", 20, 47],
+    ],
     "upper case": [[cell.upper() for cell in LONG[0]], *BODY],
     "unnamed index": [["", "run_number", "scenario", "wait"]]
     + [[i, n, name, wait] for i, (name, n, wait, _) in enumerate(BODY)],

@@ -41,9 +41,9 @@ class Budgeted(Procedure, ABC):
     """
 
     budget: int = validate.field(validate.whole(2))
-    delta: float = fields.optional_delta()
-    n0: int = fields.n0(5)
-    pick: str = validate.field(validate.one_of("mean", "chance"), "mean")
+    delta: float = validate.field(validate.not_negative, default=0.0)
+    n0: int = validate.field(validate.whole(2), default=5)
+    pick: str = validate.field(validate.one_of("mean", "chance"), default="mean")
 
     role = "budget"
 

@@ -17,13 +17,33 @@ _LEADER = 5  # the leader's floor, in multiples of every other system's
 
 @fields.settings
 class BOLD(Budgeted):
-    """Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding.
+    """Spends a budget by balancing optimal large deviations, after Chen and Ryzhov (2023).
 
-    The theorem can starve a bad system that looks good. So no system falls below the square root
-    of the average count times `n0`, and the leader not below five times that.
+    Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding. It
+    promises nothing, and estimates the chance that its pick is good.
+
+    Parameters
+    ----------
+    budget : int
+        The replications to spend in all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    n0 : int, default 5
+        The first replications of every system.
+    pick : {"mean", "chance"}, default "mean"
+        Pick the best sample mean, or the system that is likeliest to be good.
+    batch : int, default 1
+        The replications of each round.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.BOLD(budget=200, delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
     """
 
-    batch: int = validate.field(validate.whole(1), 1)
+    batch: int = validate.field(validate.whole(1), default=1)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         gaps, variances, _ = standardise(-state.means, np.sqrt(state.variances))

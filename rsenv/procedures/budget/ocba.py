@@ -14,9 +14,33 @@ from rsenv.theory.shares import top_up
 
 @fields.settings
 class OCBA(Budgeted):
-    """Moves each batch toward the OCBA ratios. `delta` enters only the estimate and the pick."""
+    """Optimal computing budget allocation, after Chen, Lin, Yücesan and Chick (2000).
 
-    batch: int = validate.field(validate.whole(1), 50)
+    Each round moves toward the ratios that would best pick the best. It promises nothing, and
+    estimates the chance that its pick is good.
+
+    Parameters
+    ----------
+    budget : int
+        The replications to spend in all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    n0 : int, default 5
+        The first replications of every system.
+    pick : {"mean", "chance"}, default "mean"
+        Pick the best sample mean, or the system that is likeliest to be good.
+    batch : int, default 50
+        The replications of each round.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.OCBA(budget=200)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
+    """
+
+    batch: int = validate.field(validate.whole(1), default=50)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         best, size = state.means.argmax(), min(self.batch, state.left)

@@ -12,15 +12,39 @@ from rsenv.theory.solver import estimated_weights
 
 @fields.settings
 class PlugIn(Budgeted):
-    """Draws each batch by the weights that would be optimal if the sample statistics were true.
+    """Spends a budget by the shares that would be optimal if its estimates were true.
 
-    `mix` of the weight follows the optimum for correct selection. With `decay`, that share is
-    `mix * (first stage / spent) ** decay`.
+    These are the algorithms of Kim and Eckman (2024). It promises nothing, and estimates the chance
+    that its pick is good.
+
+    Parameters
+    ----------
+    budget : int
+        The replications to spend in all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    n0 : int, default 5
+        The first replications of every system.
+    pick : {"mean", "chance"}, default "mean"
+        Pick the best sample mean, or the system that is likeliest to be good.
+    mix : float, default 0
+        The part of each round that aims at the very best, and not at any good system.
+    batch : int, default 50
+        The replications of each round.
+    decay : float, default 0
+        Lets that part fall, as `mix * (first stage / spent) ** decay`.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.PlugIn(budget=200, delta=0.5, mix=0.75)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
     """
 
-    mix: float = validate.field(validate.share, 0.0)
-    batch: int = validate.field(validate.whole(1), 50)
-    decay: float = validate.field(validate.share, 0.0)
+    mix: float = validate.field(validate.share, default=0.0)
+    batch: int = validate.field(validate.whole(1), default=50)
+    decay: float = validate.field(validate.share, default=0.0)
 
     def control(self, stage: Stage) -> Control:
         if self.delta > 0 and self.mix == 0:

@@ -24,13 +24,35 @@ def _weights(name: str, values: Any) -> tuple[float, ...]:
 
 @fields.settings
 class Static(Budgeted):
-    """After the first stage, shares the budget by `weights`, or equally.
+    """Shares a budget equally, or by fixed weights, and picks the best-looking system.
 
-    `randomize=True` draws the shares from a multinomial, as Kim and Eckman (2024) do.
+    It promises nothing, and estimates the chance that its pick is good.
+
+    Parameters
+    ----------
+    budget : int
+        The replications to spend in all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    n0 : int, default 5
+        The first replications of every system.
+    pick : {"mean", "chance"}, default "mean"
+        Pick the best sample mean, or the system that is likeliest to be good.
+    weights : sequence of float, optional
+        Each system's share of what is left after the first replications.
+    randomize : bool, default False
+        Draw the shares at random by those weights.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.Static(budget=90)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).counts
+    {'1': 30, '2': 30, '3': 30}
     """
 
-    weights: tuple[float, ...] | None = validate.field(validate.optional(_weights), None)
-    randomize: bool = fields.switch()
+    weights: tuple[float, ...] | None = validate.field(validate.optional(_weights), default=None)
+    randomize: bool = validate.field(validate.flag, default=False)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         weights = np.ones(stage.k) if self.weights is None else np.array(self.weights)[stage.alive]

@@ -20,13 +20,34 @@ _STEPS = 16  # a rival with more observations than this takes several at a time
 
 @fields.settings
 class TopTwo(Budgeted):
-    """Gives each replication to the leader or to its likeliest challenger.
+    """The best pick for a fixed budget. The one to use if a guarantee costs too much.
 
-    Without `batch`, a round is 4% of what has been spent, falling to 1% among 100 systems or more,
-    and at least 8 and k / 5.
+    Each replication goes to the leader or to its likeliest challenger. It promises nothing, and
+    estimates the chance that its pick is good.
+
+    Parameters
+    ----------
+    budget : int
+        The replications to spend in all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    n0 : int, default 5
+        The first replications of every system.
+    pick : {"mean", "chance"}, default "mean"
+        Pick the best sample mean, or the system that is likeliest to be good.
+    batch : int, optional
+        The replications of each round. By default that is 1% to 4% of what has been spent, and at
+        least 8 and a fifth of the systems.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.TopTwo(budget=200)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
     """
 
-    batch: int | None = validate.field(validate.optional(validate.whole(1)), None)
+    batch: int | None = validate.field(validate.optional(validate.whole(1)), default=None)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         k, n, leader = stage.k, state.counts.astype(float), int(state.means.argmax())

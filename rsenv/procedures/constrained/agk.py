@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -12,11 +13,32 @@ from rsenv.procedures.selection.kn import KN, check_pairs
 
 @fields.settings
 class AGK(Procedure):
-    """Feasibility, then comparison on the same observations. Its validity is not proved."""
+    """Feasibility and then comparison, after Andradóttir, Goldsman and Kim (2005).
 
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(20)
+    It aims to pick the best feasible system, if that leads by `delta`. This is not proved, and
+    `AKPlus` is.
+
+    Parameters
+    ----------
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 20
+        The first replications of every system.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal({"cost": [10, 12, 15], "wait": [9, 4, 3]}, sds=1)
+    >>> limit = rsenv.Constraint("wait", at_most=5, tolerance=0.5)
+    >>> procedure = rsenv.AGK(delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize="cost", subject_to=[limit]).run(seed=1).best
+    '2'
+    """
+
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=20)
 
     constrained = True
 

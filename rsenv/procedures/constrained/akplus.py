@@ -1,6 +1,6 @@
 """Feasibility and comparison at once, after Andradóttir and Kim (2010).
 
-It runs on Champion's bounds. docs/proofs.md has the proof.
+It runs on Champion's bounds. docs/background/proofs.md has the proof.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from rsenv import validate
 from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
@@ -25,16 +26,36 @@ _SHRINK = f"{fields.SHRINK_SELECTION} So does a wider tolerance."
 
 @fields.settings
 class AKPlus(Procedure):
-    """Picks a feasible system within `delta` of the best feasible, with probability 1 - alpha.
+    """Picks the best system that meets the constraints, with a guarantee.
 
-    It never settles the feasibility of a system that the winner has beaten. The pick is sampled
-    until a loss of probability `rare` would have shown itself.
+    With probability 1 - alpha the pick meets every limit to within its tolerance, and is within
+    `delta` of any system that meets them by their tolerances. It follows an idea of Andradóttir and
+    Kim (2010), and has Champion's guards.
+
+    Parameters
+    ----------
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 10
+        The first replications of every system.
+    rare : float or None, default 0.05
+        What is kept is sampled until a loss this rare would have shown itself. None turns that off.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal({"cost": [10, 12, 15], "wait": [9, 4, 3]}, sds=1)
+    >>> limit = rsenv.Constraint("wait", at_most=5, tolerance=0.5)
+    >>> procedure = rsenv.AKPlus(delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize="cost", subject_to=[limit]).run(seed=1).best
+    '2'
     """
 
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(10)
-    rare: float | None = fields.rare()
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=10)
+    rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     supports_crn = True
     runs_ahead = True

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rsenv import validate
 from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import INDEPENDENT, Guarantee, assumed
 from rsenv.engine.procedure import Procedure
@@ -21,13 +22,29 @@ from rsenv.theory.running import residuals
 
 @fields.settings
 class Feasibility(Procedure):
-    """Keeps the feasible systems. All verdicts are right with probability 1 - alpha.
+    """Keeps the systems that meet the constraints. It needs no objective.
 
-    If a constrained output is 0 or 1, or has bounds, it is judged on bounds that need no normality.
+    With probability 1 - alpha every verdict is right, but for systems within a tolerance of a
+    limit. An output that is 0 or 1, or that has bounds, need not be normal.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 20
+        The first replications of every system.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal({"cost": [10, 12, 15], "wait": [9, 4, 3]}, sds=1)
+    >>> limit = rsenv.Constraint("wait", at_most=5, tolerance=0.5)
+    >>> procedure = rsenv.Feasibility()
+    >>> rsenv.Scenario(systems, procedure, minimize="cost", subject_to=[limit]).run(seed=1).kept
+    ['2', '3']
     """
 
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(20)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=20)
 
     role = "feasibility"
     supports_crn = True

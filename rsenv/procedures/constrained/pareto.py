@@ -1,4 +1,4 @@
-"""The trade-offs worth considering, on anytime-valid bounds. docs/proofs.md has the proof."""
+"""The trade-offs worth considering. The proof is in docs/background/proofs.md."""
 
 from __future__ import annotations
 
@@ -46,14 +46,38 @@ def _deltas(name: str, value: Any) -> dict[str, float]:
 
 @fields.settings
 class Pareto(Procedure):
-    """Keeps systems that match every other within `delta`, and that none beats by more."""
+    """Keeps the trade-offs between several objectives that are worth considering.
+
+    With probability 1 - alpha every system is matched, within the deltas, by one in the result's
+    `kept`, and none of those is beaten by more than the deltas on every objective. It honours
+    constraints.
+
+    Parameters
+    ----------
+    delta : mapping
+        For each objective, the smallest difference in it that matters.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 10
+        The first replications of every system.
+    rare : float or None, default 0.05
+        What is kept is sampled until a loss this rare would have shown itself. None turns that off.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal({"cost": [10, 20, 25], "wait": [9, 3, 8]}, sds=1)
+    >>> procedure = rsenv.Pareto(delta={"cost": 1, "wait": 1})
+    >>> rsenv.Scenario(systems, procedure, minimize=["cost", "wait"]).run(seed=1).kept
+    ['1', '2']
+    """
 
     delta: Mapping[str, float] = validate.field(_deltas)
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(10)
-    rare: float | None = fields.rare()
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=10)
+    rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     role = "front"
+    _by_position = True
     supports_crn = True
     runs_ahead = True
     constrained = True

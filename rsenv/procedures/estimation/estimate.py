@@ -1,4 +1,4 @@
-"""Intervals on means, after Stein (1945). docs/proofs.md has the proof."""
+"""Intervals on means, after Stein (1945). docs/background/proofs.md has the proof."""
 
 from __future__ import annotations
 
@@ -34,14 +34,41 @@ def _target(name: str, value: Any) -> Target:
 
 @fields.settings
 class Estimate(Procedure):
-    """An interval on each system's means: after `n` replications, or to a given precision."""
+    """A range on each system's means, with no pick. It needs no direction.
 
-    n: int | None = validate.field(validate.optional(validate.whole(2)), None)
-    precision: Target = validate.field(_target, None)
-    relative: Target = validate.field(_target, None)
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(20)
-    rare: float | None = fields.rare()
+    Each range covers its mean with probability 1 - alpha. Give `n`, or a precision to reach. With
+    neither, it takes all that is recorded.
+
+    Parameters
+    ----------
+    n : int, optional
+        The replications of each system.
+    precision : float or mapping, optional
+        Sample until each range reaches no further than this to either side. A number is for every
+        output, and a mapping for those that it names.
+    relative : float or mapping, optional
+        The same, as a share of the mean. Given both, either suffices.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 20
+        The first replications of every system.
+    rare : float or None, default 0.05
+        With a precision, sample at least until an event this rare would have shown itself.
+
+    Examples
+    --------
+    >>> scenario = rsenv.Scenario(rsenv.normal([10], 2), rsenv.Estimate(precision=0.25))
+    >>> mean = scenario.run(seed=1).interval("1")
+    >>> mean.low < 10 < mean.high, mean.high - mean.estimate <= 0.25
+    (True, True)
+    """
+
+    n: int | None = validate.field(validate.optional(validate.whole(2)), default=None)
+    precision: float | Mapping[str, float] | None = validate.field(_target, default=None)
+    relative: float | Mapping[str, float] | None = validate.field(_target, default=None)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=20)
+    rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     role = "estimate"
     supports_crn = True

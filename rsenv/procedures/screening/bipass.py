@@ -26,18 +26,40 @@ _WINDOW = 1 << 13  # cells examined at once
 
 @fields.settings
 class BiPASS(Procedure):
-    """Drops systems that fall behind the survivors' average, until the budget or one is left.
+    """A short list for a budget: it drops systems that fall behind the survivors' average.
 
-    It aims to keep 1 - alpha of the systems within `delta` of the best, on average. `printed=True`
-    is the form of Zhao, Gatica and Eckman (2023), which depends on the output's unit.
+    The name is short for bisection parallel adaptive survivor selection. It aims to keep a share 1
+    - alpha of the good systems, on average. That is not proved.
+
+    Parameters
+    ----------
+    budget : int
+        The most replications to spend.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    alpha : float, default 0.05
+        The share of good systems that it may lose.
+    n0 : int, default 10
+        The first replications of every system.
+    pooled : bool, default False
+        Assume that all systems have one variance.
+    printed : bool, default False
+        Use the form in Zhao, Gatica and Eckman (2023), which depends on the output's unit.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 10.1, 15], sds=2)
+    >>> procedure = rsenv.BiPASS(budget=200)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).kept
+    ['1', '2']
     """
 
     budget: int = validate.field(validate.whole(2))
-    delta: float = fields.optional_delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(10)
-    pooled: bool = fields.switch()
-    printed: bool = fields.switch()
+    delta: float = validate.field(validate.not_negative, default=0.0)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=10)
+    pooled: bool = validate.field(validate.flag, default=False)
+    printed: bool = validate.field(validate.flag, default=False)
 
     role = "screen"
 

@@ -21,15 +21,41 @@ _SYSTEMS_A_MESSAGE = 100  # so many systems' statistics cost the master one mess
 
 @fields.settings
 class DivideAndConquer(Screen):
-    """STTB's subset, found by screening a share on each processor and the rest on the master.
+    """STTB's short list, found in parts on the processors of a modelled `Machine`.
 
-    On the modelled clock STTB costs a comparison for each pair, and DSTTB two for each system.
+    It is for studying parallel screening. On the modelled clock STTB costs a comparison for each
+    pair, and DSTTB two for each system.
+
+    Parameters
+    ----------
+    n : int, optional
+        The replications of each system. For recorded systems, the default is all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    pooled : bool, default False
+        Assume that all systems have one variance, which keeps fewer.
+    anytime : bool, optional
+        Use wider bounds, which allow for yes-or-no outputs and for sample sizes that depended on
+        the data. By default they serve only for the data of an adaptive run.
+    on_workers : {"STTB", "DSTTB", "DSTTB+STTB", None}, default "STTB"
+        What each processor applies to its share.
+    on_master : {"STTB", "DSTTB+STTB"}, default "STTB"
+        What the master applies to the survivors.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 10.1, 15], sds=2)
+    >>> procedure = rsenv.DivideAndConquer(n=10)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).kept
+    ['1', '2']
     """
 
     on_workers: str | None = validate.field(
-        validate.one_of(None, "STTB", "DSTTB", "DSTTB+STTB"), "STTB"
+        validate.one_of(None, "STTB", "DSTTB", "DSTTB+STTB"), default="STTB"
     )
-    on_master: str = validate.field(validate.one_of("STTB", "DSTTB+STTB"), "STTB")
+    on_master: str = validate.field(validate.one_of("STTB", "DSTTB+STTB"), default="STTB")
 
     supports_crn = False
 

@@ -18,9 +18,35 @@ from rsenv.theory.constants import split_error
 
 @fields.settings
 class DSTTB(Screen):
-    """Keeps any given good system, or with `guarantee="set"` all, with probability 1 - alpha."""
+    """Decoupled screen to the best, which can promise to keep every good system.
 
-    guarantee: str = validate.field(validate.one_of("system", "set"), "system")
+    It compares each system's own bounds, and so keeps more than `STTB`.
+
+    Parameters
+    ----------
+    n : int, optional
+        The replications of each system. For recorded systems, the default is all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    pooled : bool, default False
+        Assume that all systems have one variance, which keeps fewer.
+    anytime : bool, optional
+        Use wider bounds, which allow for yes-or-no outputs and for sample sizes that depended on
+        the data. By default they serve only for the data of an adaptive run.
+    guarantee : {"system", "set"}, default "system"
+        Keep any one given good system with probability 1 - alpha, or all of them at once.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 10.1, 15], sds=2)
+    >>> procedure = rsenv.DSTTB(n=20, guarantee="set")
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).kept
+    ['1', '2']
+    """
+
+    guarantee: str = validate.field(validate.one_of("system", "set"), default="system")
 
     @property
     def _kind(self) -> str:

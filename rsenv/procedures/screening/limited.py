@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsenv import validate
 from rsenv.engine.guarantee import INDEPENDENT, Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -18,9 +19,9 @@ from rsenv.theory.constants import t_quantile
 class ScreenUnderLimits(Procedure):
     """Drops a system that is shown to break a limit, or to trail one that is shown to meet all."""
 
-    delta: float = fields.optional_delta()
-    alpha: float = fields.alpha()
-    anytime: bool = fields.switch()
+    delta: float = validate.field(validate.not_negative, default=0.0)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    anytime: bool = validate.field(validate.flag, default=False)
 
     role = "screen"
     supports_crn = constrained = True

@@ -35,11 +35,11 @@ class Screen(Procedure, ABC):
     have bounds. By default those serve only for all the data of an adaptive run.
     """
 
-    n: int | None = validate.field(validate.optional(validate.whole(2)), None)
-    delta: float = fields.optional_delta()
-    alpha: float = fields.alpha()
-    pooled: bool = fields.switch()
-    anytime: bool | None = validate.field(validate.optional(validate.flag), None)
+    n: int | None = validate.field(validate.optional(validate.whole(2)), default=None)
+    delta: float = validate.field(validate.not_negative, default=0.0)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    pooled: bool = validate.field(validate.flag, default=False)
+    anytime: bool | None = validate.field(validate.optional(validate.flag), default=None)
 
     role = "screen"
 
@@ -104,7 +104,31 @@ class Screen(Procedure, ABC):
 
 @fields.settings
 class STTB(Screen):
-    """Keeps any given system within `delta` of the best with probability 1 - alpha."""
+    """Screen to the best: a short list from a fixed number of replications.
+
+    With probability 1 - alpha it keeps any one given system that is within `delta` of the best.
+
+    Parameters
+    ----------
+    n : int, optional
+        The replications of each system. For recorded systems, the default is all.
+    delta : float, default 0
+        Systems within this of the best count as good too.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    pooled : bool, default False
+        Assume that all systems have one variance, which keeps fewer.
+    anytime : bool, optional
+        Use wider bounds, which allow for yes-or-no outputs and for sample sizes that depended on
+        the data. By default they serve only for the data of an adaptive run.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 10.1, 15], sds=2)
+    >>> procedure = rsenv.STTB(n=10)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).kept
+    ['1', '2']
+    """
 
     def _assumed(self, crn: bool) -> tuple[str, ...]:
         return assumed_of_pairs(crn) if crn else assumed(crn)

@@ -24,9 +24,10 @@ Steps = Generator[Wanted, None, T]  # it yields what it needs next
 FIRST = 2  # observations of a new point
 DOUBT = 2.0  # standard errors that count as noise
 _DOUBT_OF_A_MOVE = 2.5  # the best of many neighbours is the luckiest too
+_DOUBT_OF_A_PART = 1.0  # of a joint move, which is itself raced
 _DOUBT_OF_FEW = 4.0  # added, over n, since a standard error from few observations is itself noisy
 _NEAR = 1.5  # steps, within which points are fitted and the surface is trusted
-_LAST_WITH_LEAPS = 16  # observations; beyond this, leaps cost more than they find
+_MOST_FOR_LEAPS = 32  # observations times axes; beyond this, leaps cost more than they find
 
 
 class _Poll(NamedTuple):
@@ -53,9 +54,9 @@ class Climb:
         """Climb until `n` observations of each point can show no more."""
         self._n, self._trail, moves = n, [self.leader], self._moves
         yield Wanted([self.leader], n)
-        leaping = n <= _LAST_WITH_LEAPS
+        leaping = n * len(moves.ordered) <= _MOST_FOR_LEAPS
         while leaping:
-            leaping = self._move_to_best((yield from self._race(moves.leaps(self._point))))
+            leaping = self._move_to_best((yield from self._race_on_axes(moves.leaps(self._point))))
         while True:
             rivals, steep, flat = yield from self._poll()
             fitted = yield from self._race(self._top_of_surface())
@@ -76,7 +77,7 @@ class Climb:
         moves = self._moves
         by_axis = moves.along_axes(self._point, self._steps)
         straight = [*chain(*by_axis.values())]
-        rivals = yield from self._race(straight)
+        rivals = yield from self._race_on_axes(straight)
         standing = {self._stage.points[system] for system in rivals}
         steep = [axis for axis in moves.ordered if standing.isdisjoint(by_axis[axis])]
         flat = [a for a in moves.ordered if by_axis[a] and standing.issuperset(by_axis[a])]
@@ -84,6 +85,20 @@ class Climb:
             blocked = max(2 * len(moves.ordered) - len(straight), 0)
             rivals += yield from self._race(moves.diagonal(self._point, self._steps, blocked))
         return _Poll(rivals, steep, flat)
+
+    def _race_on_axes(self, points: list[Point]) -> Steps[list[int]]:
+        """Each differs from the leader on one axis. What helps alone is then tried together."""
+        rivals, joint = (yield from self._race(points)), list(self._point)
+        if len(rivals) < 2:
+            return rivals
+        standing = self._samples.beside(self.leader, rivals, _DOUBT_OF_A_PART)
+        for place in standing.order[standing.ahead[standing.order]][::-1]:
+            moved = zip(joint, self._stage.points[rivals[place]], self._point, strict=True)
+            joint = [new if new != old else kept for kept, new, old in moved]
+        together = [
+            p for p in self._moves.allowed([tuple(joint)], but=self._point) if p not in points
+        ]
+        return rivals + (yield from self._race(together))
 
     def _race(self, points: list[Point]) -> Steps[list[int]]:
         """Sample `points` beside the leader, dropping those that fall behind. Give the rest."""

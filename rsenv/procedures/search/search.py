@@ -33,10 +33,31 @@ _ENOUGH_TO_END = 16  # observations, before a climb is taken to be at a peak or 
 
 @fields.settings
 class Search(Procedure):
-    """Searches a grid."""
+    """Finds a pick and a short list in a grid that is too large to run whole.
+
+    It races neighbouring points on common random numbers, uses the order of numbers, treats other
+    values as categories, and steers by any constraints. It promises nothing. Follow it with
+    `Champion` or `AKPlus` in a `Chain` to certify its short list.
+
+    Parameters
+    ----------
+    budget : int
+        The most replications to spend. A few hundred for each parameter is a fair start.
+    keep : int, default 10
+        The length of the short list.
+
+    Examples
+    --------
+    >>> def bowl(rng, a, b):
+    ...     return (a - 300) ** 2 + (b - 700) ** 2 + rng.normal()
+    >>> systems = rsenv.grid(bowl, a=range(1000), b=range(1000))
+    >>> procedure = rsenv.Chain(rsenv.Search(budget=500), rsenv.Champion(delta=0.5))
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    'a=300, b=700'
+    """
 
     budget: int = validate.field(validate.whole(2))
-    keep: int = validate.field(validate.whole(1), 10)
+    keep: int = validate.field(validate.whole(1), default=10)
 
     role = "search"
     supports_crn = constrained = _by_position = True

@@ -1,4 +1,4 @@
-"""Good selection on anytime-valid bounds. docs/proofs.md has the proof."""
+"""Good selection on anytime-valid bounds. docs/background/proofs.md has the proof."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from rsenv import validate
 from rsenv.engine.goal import Goal
 from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.contest import Errors
 from rsenv.procedures.evidence import Evidence
@@ -40,18 +42,54 @@ def split_alpha(alpha: float, k: int, crn: bool, *, percentile: bool) -> Errors:
 
 @fields.settings
 class Champion(Procedure):
-    """Picks a system within `delta` of the best with probability 1 - alpha, whatever the means.
+    """Picks the best system, with a guarantee. The one to use if in doubt.
 
-    The pick is sampled until a loss of probability `rare` would have shown itself.
+    With probability 1 - alpha the pick is within `delta` of the best, whatever the true means. Poor
+    systems are dropped early. It guards against skew and rare losses, and needs no normality for an
+    output that is 0 or 1, or that has bounds.
+
+    Parameters
+    ----------
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 10
+        The first replications of every system.
+    rare : float or None, default 0.05
+        What is kept is sampled until a loss this rare would have shown itself. None turns that off.
+    stop_after : int, optional
+        Spend at most this many replications, and give the systems still in contention as a short
+        list. With probability 1 - alpha that holds a system within `delta` of the best. It can then
+        come first in a `Chain`.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.Champion(delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
     """
 
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(10)
-    rare: float | None = fields.rare()
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=10)
+    rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
+    stop_after: int | None = validate.field(validate.optional(validate.whole(2)), default=None)
 
     supports_crn = True
     runs_ahead = True
+
+    @property
+    def role(self) -> str:
+        return "select" if self.stop_after is None else "screen"
+
+    def _check(self, k: int, batch_means: int) -> None:
+        if (self.stop_after or math.inf) < (first := k * self.n0 * batch_means):
+            raise InputError(
+                f"stop_after={self.stop_after:,} is below the first {first:,} replications, which "
+                "every system has a share of. Raise it, or lower n0."
+            )
 
     def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
         return ()
@@ -85,6 +123,11 @@ class Champion(Procedure):
                 more = evidence.without_jumps(more, errors.lower, [0])
             else:
                 more = evidence.to_floor(leader)
+            if (evidence.counts + more).sum() * stage.batch_means > (self.stop_after or math.inf):
+                kept = evidence.terms(
+                    [0], paired=True, picks=unbeaten | (evidence.everyone == leader)
+                )
+                return Guarantee("inclusion", 1 - self.alpha, self.delta, **kept)
         evidence.admit_missed_floor(leader)
         return promise(self.delta, **terms)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -25,14 +26,31 @@ def check_pairs(name: str, k: int) -> None:
 
 @fields.settings
 class KN(Procedure):
-    """Picks the best with probability 1 - alpha, if it leads every other by `delta`.
+    """The sequential selection of Kim and Nelson (2001).
 
-    Observations that it finds already taken enter by their mean, as in the second phase of AGK.
+    With probability 1 - alpha it picks the best, provided that the best leads every other by
+    `delta`. It assumes normal outputs.
+
+    Parameters
+    ----------
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 20
+        The first replications of every system.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.KN(delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
     """
 
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(20)
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=20)
 
     supports_crn = True
     runs_ahead = True

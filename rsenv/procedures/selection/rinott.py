@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsenv import validate
 from rsenv.engine.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -13,11 +14,32 @@ from rsenv.theory.constants import rinott_sizes
 
 @fields.settings
 class Rinott(Procedure):
-    """Picks a system within `delta` of the best with probability 1 - alpha, in two stages."""
+    """The two-stage selection of Rinott (1978).
 
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(20)
+    With probability 1 - alpha the pick is within `delta` of the best. A first stage gives each
+    system's variance, and that alone sets its sample size. It assumes normal outputs, and
+    independent systems.
+
+    Parameters
+    ----------
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 20
+        The first replications of every system.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.Rinott(delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).best
+    '1'
+    """
+
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=20)
 
     def _systems(self, stage: Stage) -> int:
         """The k of Rinott's constant."""

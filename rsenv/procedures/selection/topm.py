@@ -1,4 +1,4 @@
-"""The best m systems, on anytime-valid bounds. docs/proofs.md has the proof."""
+"""The best m systems, on anytime-valid bounds. docs/background/proofs.md has the proof."""
 
 from __future__ import annotations
 
@@ -31,15 +31,40 @@ def split_alpha(alpha: float, k: int, m: int, crn: bool) -> Errors:
 
 @fields.settings
 class TopM(Procedure):
-    """Keeps `m` systems, each within `delta` of the true m-th best or better."""
+    """Keeps the best few systems, with a guarantee.
+
+    With probability 1 - alpha each system in the result's `kept` is within `delta` of the true m-th
+    best, or better. Their order is not promised.
+
+    Parameters
+    ----------
+    m : int
+        How many to keep.
+    delta : float
+        The smallest difference in the objective that matters to you, in the objective's own unit.
+    alpha : float, default 0.05
+        The chance that the guarantee fails.
+    n0 : int, default 10
+        The first replications of every system.
+    rare : float or None, default 0.05
+        What is kept is sampled until a loss this rare would have shown itself. None turns that off.
+
+    Examples
+    --------
+    >>> systems = rsenv.normal(means=[10, 11, 15], sds=2)
+    >>> procedure = rsenv.TopM(m=2, delta=0.5)
+    >>> rsenv.Scenario(systems, procedure, minimize=True).run(seed=1).kept
+    ['1', '2']
+    """
 
     m: int = validate.field(validate.whole(1))
-    delta: float = fields.delta()
-    alpha: float = fields.alpha()
-    n0: int = fields.n0(10)
-    rare: float | None = fields.rare()
+    delta: float = validate.field(validate.positive)
+    alpha: float = validate.field(validate.error_rate, default=0.05)
+    n0: int = validate.field(validate.whole(2), default=10)
+    rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     role = "top"
+    _by_position = True
     supports_crn = True
     runs_ahead = True
 

@@ -1,0 +1,55 @@
+site_name: rsenv
+site_description: Ranking and selection for stochastic simulations, with stated guarantees
+use_directory_urls: false  # so that the built pages open straight from a folder
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 2
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - tutorial.md
+  - How-to:
+      - how-to/choose.md
+      - how-to/wrap-a-model.md
+      - how-to/other-libraries.md
+      - how-to/read-a-result.md
+      - how-to/estimate.md
+      - how-to/other-questions.md
+      - how-to/search.md
+      - how-to/files.md
+      - how-to/long-runs.md
+      - how-to/write-a-procedure.md
+      - how-to/course.md
+  - Background:
+      - background/glossary.md
+      - background/common-random-numbers.md
+      - background/procedures.md
+      - background/proofs.md
+      - background/limits.md
+      - background/performance.md
+      - background/papers.md
+      - background/architecture.md
+  - Reference:
+      - reference/index.md
+      - reference/systems.md
+      - reference/scenario.md
+      - reference/procedures.md
+      - reference/results.md
+      - reference/extending.md
+      - reference/functions.md
+      - reference/commands.md
+      - reference/store.md
+  - contributing.md

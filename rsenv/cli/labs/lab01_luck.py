@@ -1,0 +1,55 @@
+# %% [markdown]
+# # Lab 1. Why the best sample mean misleads
+#
+# There are ten designs. Design 10 has a mean of 1, and the others have 0. We run each ten times,
+# and pick the best sample mean, as most studies do. Then we repeat that whole study with other
+# random numbers.
+
+# %%
+import numpy as np
+
+import rsenv
+
+designs = rsenv.normal(means=[0] * 9 + [1], sds=3)
+scenario = rsenv.Scenario(designs, rsenv.Static(budget=100), maximize=True)
+results = [scenario.run(seed=seed) for seed in range(10)]
+for result in results:
+    verdict = "right" if result.best == "10" else "WRONG"
+    print(
+        f"Picked design {result.best:>2}, and saw a mean of {result.means[result.best]:.2f}: "
+        f"{verdict}"
+    )
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. The winner's sample mean is what goes into the report. Average it over 300 seeds. Why is it
+#    above 1, when no design is?
+# 2. `scenario.study(400, seed=1)` repeats a run and scores it. Raise the budget, and read from
+#    the study's `curve` how many replications of each design it takes to be right 95% of the
+#    time.
+# 3. You could tune that number only because you knew the truth. Study
+#    `rsenv.Champion(delta=0.99)`, which does not know it. How often is it right, and what does it
+#    spend?
+
+# %% [markdown] tags=["solution"]
+# **1.** The largest of ten noisy means is large partly by luck, so it flatters its design.
+
+# %% tags=["solution"]
+reported = np.mean([max(scenario.run(seed=seed).means.values()) for seed in range(300)])
+print(f"The winner is reported at {reported:.2f}.")
+
+# %% [markdown] tags=["solution"]
+# **2.** One study at a large budget gives the whole curve.
+
+# %% tags=["solution"]
+curve = rsenv.Scenario(designs, rsenv.Static(budget=2000), maximize=True).study(400, seed=1).curve
+each = curve.budgets[curve.pcs >= 0.95][0] // 10
+print(f"About {each} of each.")
+
+# %% [markdown] tags=["solution"]
+# **3.** It reaches the confidence from the data alone, and drops poor designs early.
+
+# %% tags=["solution"]
+champion = rsenv.Scenario(designs, rsenv.Champion(delta=0.99), maximize=True).study(60, seed=1)
+print(champion)

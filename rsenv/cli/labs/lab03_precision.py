@@ -1,0 +1,52 @@
+# %% [markdown]
+# # Lab 3. How many replications?
+#
+# One replication is one draw of a random output. A range on its mean narrows with the square root
+# of the replications, so each halving costs four times as many.
+
+# %%
+import rsenv
+
+policy = rsenv.System(rsenv.models.inventory, {"s": 20, "S": 80}, name="policy")
+widths = {}
+for n in (10, 40, 160, 640):
+    cost = rsenv.Scenario(policy, rsenv.Estimate(n=n)).run(seed=1).interval("policy")
+    widths[n] = (cost.high - cost.low) / 2
+    print(f"{n:>4} replications: {cost.estimate:.2f} plus or minus {widths[n]:.2f}")
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Predict the replications for a precision of 0.25. Check with
+#    `rsenv.Estimate(precision=0.25)`, and look at `result.plot_precision()`.
+# 2. Study `Estimate(n=10)`. The model knows its exact mean. How often does the range cover it?
+# 3. Give the scenario `batch_means=5`, with `n=32`. Is the range narrower than with 160 single
+#    replications?
+#
+# In rsenv, `batch_means` averages whole replications, to make a skewed output more nearly normal.
+# The textbooks' method of batch means is something else: it cuts one long run into batches.
+
+# %% [markdown] tags=["solution"]
+# **1.** Scale the last line by the square of the ratio of the precisions.
+
+# %% tags=["solution"]
+predicted = 640 * (widths[640] / 0.25) ** 2
+result = rsenv.Scenario(policy, rsenv.Estimate(precision=0.25)).run(seed=1)
+print(f"Predicted {predicted:.0f}, and took {result.replications}.")
+result.plot_precision().savefig("precision.png")
+
+# %% [markdown] tags=["solution"]
+# ![The range as it narrows](precision.png)
+#
+# **2.** About 95% of the time. A short sample gives a wide range, not a false one.
+
+# %% tags=["solution"]
+coverage = rsenv.Scenario(policy, rsenv.Estimate(n=10)).study(200, seed=1)
+print(coverage)
+
+# %% [markdown] tags=["solution"]
+# **3.** No. They are the same 160 replications, so averaging adds no information.
+
+# %% tags=["solution"]
+batched = rsenv.Scenario(policy, rsenv.Estimate(n=32), batch_means=5).run(seed=1).interval("policy")
+print(f"Plus or minus {(batched.high - batched.low) / 2:.2f}, against {widths[160]:.2f}.")

@@ -1,0 +1,70 @@
+# %% [markdown]
+# # Lab 4. How much warm-up?
+#
+# This shop never closes. `rsenv.timed` runs it until a set time, and gives it `record`. Its
+# server is busy 80% of the time, so the mean wait in steady state is 4. But every replication
+# starts empty.
+
+# %%
+import simpy
+
+import rsenv
+
+
+def shop(env, record, streams, rate=0.8):
+    desk = simpy.Resource(env)
+
+    def customer(service):
+        arrived = env.now
+        with desk.request() as turn:
+            yield turn
+            record("wait", env.now - arrived)
+            yield env.timeout(service)
+
+    while True:
+        yield env.timeout(streams["arrivals"].exponential(1 / rate))
+        env.process(customer(streams["service"].exponential(1)))
+
+
+def ask(until, warm_up=0, **params):
+    model = rsenv.timed(shop, until=until, warm_up=warm_up)
+    return rsenv.Scenario(rsenv.System(model, params, name="shop"), rsenv.Estimate(n=200))
+
+
+cold = ask(until=60).run(seed=1).interval("shop")
+print(f"With no warm-up the wait is from {cold.low:.2f} to {cold.high:.2f}. The truth is 4.")
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Would more replications mend that?
+# 2. Ask `ask(until=800).warm_up(seed=1)` for a length, and look at its `plot()`.
+# 3. Estimate the wait over the 400 units of time that follow that warm-up.
+# 4. Ask for a warm-up at `rate=1.2`. What does it say, and why?
+
+# %% [markdown] tags=["solution"]
+# **1.** No. They would narrow the range around the same wrong value.
+#
+# **2.** The plot averages many pilots at each time, and the suggestion errs on the long side.
+
+# %% tags=["solution"]
+advice = ask(until=800).warm_up(seed=1)
+print(advice)
+advice.plot().savefig("warm_up.png")
+
+# %% [markdown] tags=["solution"]
+# ![Welch's plot](warm_up.png)
+#
+# **3.**
+
+# %% tags=["solution"]
+length = advice.length or 400
+warm = ask(until=length + 400, warm_up=length).run(seed=1).interval("shop")
+print(f"From {warm.low:.2f} to {warm.high:.2f}.")
+
+# %% [markdown] tags=["solution"]
+# **4.** Customers come faster than they are served, so there is no steady state.
+
+# %% tags=["solution"]
+overloaded = ask(until=500, rate=1.2).warm_up(20, seed=1)
+print(overloaded.verdict)

@@ -1,0 +1,45 @@
+# %% [markdown]
+# # Lab 6. Is a change better than today?
+#
+# A report often shows each system's mean with a range, and readers look for overlap. Here the two
+# ranges overlap, and yet the change is clearly better. Ask for the range on the difference.
+
+# %%
+import rsenv
+
+policies = rsenv.grid(rsenv.models.inventory, s=[20, 25], S=55)
+result = rsenv.Scenario(policies, rsenv.STTB(n=40), minimize="cost", baseline="s=25").run(seed=1)
+change, today = result.interval("s=20"), result.interval("s=25")
+saving = result.compare("s=25", "s=20")
+for name, cost in (("Today", today), ("The change", change), ("The saving", saving)):
+    print(f"{name}: from {cost.low:.2f} to {cost.high:.2f}")
+
+# %% [markdown]
+# ## Exercises
+#
+# 1. Why is the saving's range so much narrower? Try `crn=False`.
+# 2. Let `rsenv.Champion(delta=0.25)` choose among `s` of 10 to 30 by 5 and `S` of 45, 55 and 65,
+#    with today's `s=25, S=55` as the baseline. Say in one sentence what the change is worth.
+# 3. Check that sentence against `rsenv.models.inventory.exact`.
+
+# %% [markdown] tags=["solution"]
+# **1.** Both met the same demands, and that luck cancels. The separate ranges cannot show this.
+#
+# **2.** The second line of the result is that sentence.
+
+# %% tags=["solution"]
+more = rsenv.grid(rsenv.models.inventory, s=range(10, 31, 5), S=[45, 55, 65])
+baseline = "s=25, S=55"
+chosen = rsenv.Scenario(more, rsenv.Champion(delta=0.25), minimize="cost", baseline=baseline).run(
+    seed=1
+)
+print(chosen)
+
+# %% [markdown] tags=["solution"]
+# **3.** The range allows for the pick having been chosen because it looked good.
+
+# %% tags=["solution"]
+exact = rsenv.models.inventory.exact
+true_saving = exact(25, 55)["cost"] - exact(**chosen.params)["cost"]
+stated = chosen.compare(baseline, chosen.best)
+print(f"{true_saving:.2f} is stated as {stated.low:.2f} to {stated.high:.2f}.")
