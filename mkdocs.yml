@@ -7,6 +7,7 @@ theme:
   palette:
     primary: blue grey
   features: [navigation.sections, content.code.copy]
+extra_css: [site.css]
 markdown_extensions:
   - tables
   - pymdownx.highlight
@@ -19,7 +20,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - index.md
+  - Start: index.md
   - tutorial.md
   - How-to:
       - how-to/choose.md

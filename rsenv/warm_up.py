@@ -44,6 +44,7 @@ class WarmUp:
     replications: int
     seed: int
     _curves: list[Curve] = attrs.field(converter=_slowest_first)
+    _drawn: int = 0  # the points that stand for a searched grid
 
     @property
     def length(self) -> float | None:
@@ -113,11 +114,12 @@ class WarmUp:
         table = Table(
             ["system", "output", "warm-up"], rows, range(2, 3), len(self._curves) - len(rows)
         )
+        who = f"of {self._drawn} random points of the grid" if self._drawn else "system"
         return page.Page(
             question="Length of the warm-up",
             answer=answer,
             guarantee=reason,
-            effort=f"{words.plural(self.replications, 'pilot')} of each system, seed {self.seed}.",
+            effort=f"{words.plural(self.replications, 'pilot')} of each {who}, seed {self.seed}.",
             tables=[page.Section("Each system", table)],
             repeat=[("Pilots", str(self.replications)), ("Seed", str(self.seed))],
         )

@@ -8,18 +8,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from rsenv import validate
-from rsenv.cli import cluster, course, output, screening, script
+from rsenv.cli import cluster, course, on_files, output, script
+from rsenv.cli.options import Json, Progress, Report, Script, Seed, Title, Unit, Workers
 from rsenv.engine.machine import Machine
-from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
-from rsenv.procedures.estimation.estimate import Estimate
-from rsenv.procedures.screening.limited import ScreenUnderLimits
-from rsenv.procedures.screening.sttb import STTB
-from rsenv.report import page, plain, terminal
-from rsenv.scenario import Scenario
+from rsenv.report import page, terminal
 from rsenv.store.export import export_store
-from rsenv.systems.recorded import recorded
 from rsenv.version import VERSION
 
 app = typer.Typer(
@@ -28,34 +22,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Script = Annotated[Path, Argument(metavar="FILE", help="A Python file that defines `scenario`.")]
-Seed = Annotated[int | None, Option(help="Repeats a run. Without it, one is drawn and shown.")]
-Workers = Annotated[str, Option(metavar="N", help="Local worker processes, or 'all'.")]
-Progress = Annotated[bool | None, Option(help="Show progress. The default is on a terminal only.")]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
-Report = Annotated[Path | None, Option(help="Also write an HTML page here.")]
-Title = Annotated[str | None, Option(help="The report's title.")]
-Unit = Annotated[
-    list[str] | None,
-    Option(metavar="OUTPUT=UNIT", help="An output's unit in the report. May repeat."),
-]
-Data = Annotated[list[Path], Argument(metavar="DATA...", help="Files of results, or stores.")]
-BatchMeans = Annotated[int, Option(help="Average this many replications into one observation.")]
-SystemColumns = Annotated[
-    list[str] | None, Option(metavar="COLUMN", help="Names the system. May repeat.")
-]
-ReplicationColumn = Annotated[
-    str | None, Option(metavar="COLUMN", help="Numbers the replications.")
-]
-Layout = Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
-Within = Annotated[
-    str | None, Option(help="Reduce the rows of a replication to their 'mean', 'last' or 'sum'.")
-]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")]
-Limits = list[str] | None
-Encoding = Annotated[str | None, Option(help="The files' encoding.")]
 
 
 def _version(asked: bool) -> None:
@@ -215,142 +181,8 @@ def warm_up(
     output.deliver(found, found.to_json() if as_json else str(found), report)
 
 
-@app.command()
-def estimate(
-    data: Data,
-    name: Annotated[
-        str | None,
-        Option("--output", metavar="NAME", help="The output to put first, and to plan for."),
-    ] = None,
-    precision: Annotated[
-        float | None, Option(help="Say how many more replications would give this half-width.")
-    ] = None,
-    alpha: Annotated[float, Option(help="The chance that a given range misses its mean.")] = 0.05,
-    batch_means: BatchMeans = 1,
-    system: SystemColumns = None,
-    replication: ReplicationColumn = None,
-    layout: Layout = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    within: Within = None,
-    sheet: Sheet = None,
-    as_json: Json = False,
-    report: Report = None,
-    title: Title = None,
-    unit: Unit = None,
-) -> None:
-    """Give an interval on each mean, from replications that any tool recorded."""
-    dressing = output.dressing(report, title, unit)
-    precision = validate.optional(validate.positive)("--precision", precision)
-    systems = recorded(
-        data,
-        system=system,
-        replication=replication,
-        layout=layout,
-        decimal=decimal,
-        encoding=encoding,
-        within=within,
-        sheet=sheet,
-    )
-    result = Scenario(systems, Estimate(alpha=alpha), maximize=name, batch_means=batch_means).run(
-        seed=0
-    )
-    output.tell(repr(systems).splitlines())
-    more = screening.more_for_precision(result._found, precision) if precision else None
-    if as_json:
-        text = plain.to_json([*result._fields(), ("more_replications", more)])
-    else:
-        text = terminal.as_text(result._found, ())
-        if more:
-            lead = f"For the mean {result._found.outputs[0]} to within {precision:g}, run about:"
-            text += f"\n\n{screening.needs_text(lead, more)}"
-    output.deliver(result, text, report, **dressing)
-
-
-@app.command()
-def screen(
-    data: Data,
-    minimize: Annotated[str | None, Option(metavar="NAME", help="The output to keep low.")] = None,
-    maximize: Annotated[str | None, Option(metavar="NAME", help="The output to keep high.")] = None,
-    delta: Annotated[
-        float, Option(help="Also keep systems this close to the best, and plan a pick.")
-    ] = 0.0,
-    alpha: Annotated[float, Option(help="The chance of losing a given good system.")] = 0.05,
-    crn: Annotated[
-        bool | None,
-        Option(help="Replications with one number share random numbers. A store says so itself."),
-    ] = None,
-    baseline: Annotated[
-        str | None, Option(metavar="NAME", help="Today's system, to compare the leader with.")
-    ] = None,
-    anytime: Annotated[
-        bool | None,
-        Option(help="Use bounds that allow for 0/1 outputs, and for sizes chosen on the data."),
-    ] = None,
-    bounds: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="The output's known range. Implies --anytime."),
-    ] = None,
-    at_most: Annotated[
-        Limits, Option(metavar="OUTPUT=LIMIT", help="A limit on an output's mean. May repeat.")
-    ] = None,
-    at_least: Annotated[
-        Limits, Option(metavar="OUTPUT=LIMIT", help="A floor under an output's mean. May repeat.")
-    ] = None,
-    tolerance: Annotated[
-        Limits, Option(metavar="OUTPUT=SIZE", help="How far past its limit an output may be.")
-    ] = None,
-    batch_means: BatchMeans = 1,
-    system: SystemColumns = None,
-    replication: ReplicationColumn = None,
-    layout: Layout = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    within: Within = None,
-    sheet: Sheet = None,
-    as_json: Json = False,
-    report: Report = None,
-    title: Title = None,
-    unit: Unit = None,
-) -> None:
-    """Make a short list from replications that any tool recorded."""
-    dressing = output.dressing(report, title, unit)
-    if (minimize is None) == (maximize is None):
-        raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")
-    systems = recorded(
-        data,
-        system=system,
-        replication=replication,
-        layout=layout,
-        decimal=decimal,
-        encoding=encoding,
-        within=within,
-        sheet=sheet,
-    )
-    anytime = True if bounds and anytime is None else anytime
-    limits = screening.constraints(at_most or [], at_least or [], tolerance or [])
-    rule: Procedure = STTB(delta=delta, alpha=alpha, anytime=anytime)
-    if limits:
-        rule = ScreenUnderLimits(delta=delta, alpha=alpha, anytime=bool(anytime))
-    result = Scenario(
-        systems,
-        rule,
-        minimize=minimize,
-        maximize=maximize,
-        subject_to=limits,
-        crn=crn,
-        batch_means=batch_means,
-        baseline=baseline,
-        bounds={minimize or maximize or "": bounds} if bounds else None,
-    ).run(seed=0)
-    found = result._found
-    output.tell(repr(systems).splitlines())
-    more = screening.more_replications(found, delta, alpha) if delta and not limits else None
-    if as_json:
-        text = plain.to_json([*result._fields(), ("more_replications", more)])
-    else:
-        text = f"{terminal.as_text(found, ())}\n\n{screening.advice(found, more, delta, alpha)}"
-    output.deliver(result, text, report, **dressing)
+app.command()(on_files.estimate)
+app.command()(on_files.screen)
 
 
 @app.command()

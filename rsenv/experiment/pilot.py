@@ -76,4 +76,4 @@ def run_pilots(
         level = _FALSE_ALARMS / (k * len(in_use or recorded))
         for name, call, own in zip(systems.names, calls, np.split(pilots.T, k), strict=True):
             curves.append(curve_of(name, output, own, call.model.until, level))  # type: ignore[attr-defined]
-    return WarmUp(replications=replications, seed=seed, curves=curves)
+    return WarmUp(replications=replications, seed=seed, curves=curves, drawn=k * plan.searches)

@@ -14,6 +14,7 @@ from rsenv.files.roles import Roles
 from rsenv.files.sheet import Sheet, combined, distinct
 
 _STRAY = 0.2  # below this share of the rows, repeated numbers are slips and not structure
+_TWINS = 0.05  # above this share, equal rows are entities with equal values, unless all repeat
 _WAYS = {
     "mean": "To average the rows of each replication",
     "last": "To take the last row of each",
@@ -66,6 +67,8 @@ def _explain_repeats(sheet: Sheet, hints: Hints, roles: Roles, searching: bool) 
     named = [c for c in sheet.headed(words.WITHIN) if c in roles.free(sheet)]
     steps = [column for column in named if not sheet.is_constant(column)]
     key = _key(sheet, roles) if searching else []
+    if roles.keys:  # beside a named system, a column that just counts is no likely parameter
+        steps += [c for c in key if c not in roles.keys + steps and _is_a_counter(sheet, c)]
     groups = sheet.codes(key)
     if key and not any(keys.is_constant_in(groups, sheet.codes([column])) for column in steps):
         if hints.within and not roles.within:
@@ -78,14 +81,23 @@ def _explain_repeats(sheet: Sheet, hints: Hints, roles: Roles, searching: bool) 
     return key
 
 
+def _is_a_counter(sheet: Sheet, column: int) -> bool:
+    numbers, count = sheet.whole_numbers(column), distinct(sheet.codes([column]))
+    counting = numbers is not None and numbers.min() <= 1 and np.ptp(numbers) + 1 == count >= 10
+    return bool(counting) or words.word(sheet.header[column]) == "id"
+
+
 def _key(sheet: Sheet, roles: Roles) -> list[int]:
     """The columns that leave no replication twice in a system, if there are any."""
     free = [c for c in roles.free(sheet) if words.word(sheet.header[c]) not in words.SEED]
     free += [0] * (words.is_unnamed(sheet.header[0]) and sheet.is_textual(0))
     rows = sheet.only(sheet.first_of_twins())
+    if len(sheet) % len(rows) and len(rows) < (1 - _TWINS) * len(sheet):
+        return []
     found = keys.plausible_keys(
         rows.codes(roles.keys), rows.codes(_units(roles)), {c: rows.codes([c]) for c in free}
     )
+    found = [key for key in found if roles.name is not None or len(key) < len(free)]
     named = [_naming(rows, roles.keys + key, sorted(roles.keys + free)) for key in found]
     if len(named) > 1:
         raise Ambiguous(

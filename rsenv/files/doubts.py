@@ -106,17 +106,31 @@ def _follows_numbers(sheet: Sheet, roles: Roles, column: int) -> bool:
     return fixed and is_evenly_split(sheet, roles, column)
 
 
-def check_wide(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> list[str]:
-    """Each column was taken for a system, so none can be asked for as an output."""
-    heads = {likeness(sheet.header[column]) for column in roles.free(sheet)}
-    for output in (name for name in outputs if likeness(name) in heads):
-        likely = [
-            c for c in _splitting(sheet, roles, outputs) if _is_like_a_parameter(sheet, roles, c)
-        ]
+def check_wide(sheet: Sheet, roles: Roles, asked_for: bool, outputs: Sequence[str]) -> list[str]:
+    """Each column was taken for a system, so none can be an output or a parameter."""
+    free, cause = (
+        roles.free(sheet),
+        f"No column of {sheet.label} says which system a row belongs to",
+    )
+    splitting = _splitting(sheet, roles, outputs)
+    likely = [column for column in splitting if _is_like_a_parameter(sheet, roles, column)]
+    long = [as_system(sheet, key) for key in ([likely, []] if likely else [[]])]
+    for output in outputs:
+        if likeness(output) in (likeness(sheet.header[column]) for column in free):
+            raise Ambiguous(
+                f"{cause}, so each column was read as a system, and {output!r} is one of them. "
+                "Name "
+                "the system's columns with system= (--system), or give one file for each scenario.",
+                long,
+            )
+    varied = [c for c in free if c not in splitting and not sheet.is_constant(c)]
+    if (
+        likely
+        and not asked_for
+        and any(sheet.whole_numbers(c) is None and sheet.filled(c).all() for c in varied)
+    ):
         raise Ambiguous(
-            f"No column of {sheet.label} says which system a row belongs to, so each column was "
-            f"read as a system, and {output!r} is one of them. Name the system's columns with "
-            "system= (--system), or give one file for each scenario.",
-            [as_system(sheet, key) for key in ([likely, []] if likely else [[]])],
+            f"{cause}, and {sheet.heads(likely)} could be parameters.",
+            [*long, Choice("If each column is a system", {"layout": "wide"})],
         )
     return []

@@ -64,7 +64,7 @@ def grids(path: Path, encoding: str | None = None) -> list[Grid]:
             raise InputError(f"{path} is {kind}, {_REMEDY}")
     raw, used = text.as_utf8(raw, label, encoding)
     if records := re.match(rb'\s*(\[?)\s*\{\s*"[^"\n]*"\s*:', raw[:1000]):
-        return [_records(label, raw, in_a_list=bool(records[1]))]
+        return [_records(label, raw.replace(b"\r", b"\n"), in_a_list=bool(records[1]))]
     grid = _tidied(label, text.frame_of(raw, label))
     grid.native, grid.note = False, "" if used.startswith("utf") else f"read as {used}"
     return [grid]

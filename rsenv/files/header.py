@@ -18,7 +18,7 @@ _TOP = 200  # rows that are looked at
 
 def table_in(grid: Grid, name: str) -> Sheet | None:
     if grid.header is not None:
-        return under(grid, name, grid.header, 0)
+        return _under(grid, name, grid.header, 0)
     top = grid.top(_TOP)
     numeric = [sum(map(is_number, row)) for row in top]
     if not any(numeric):
@@ -35,18 +35,24 @@ def table_in(grid: Grid, name: str) -> Sheet | None:
             raise InputError(
                 f"{grid.label} has no header: row {grid.lines[at]} holds numbers. Name the columns."
             )
-        return under(grid, name, ["value"], at)
-    units = at + 2 < len(top) and _is_units(top[at + 1], top[at + 2 :])
-    sheet = under(grid, name, header, at + 1 + units)
+        return _under(grid, name, ["value"], at)
+    return headed_at(grid, name, at)
+
+
+def headed_at(grid: Grid, name: str, at: int) -> Sheet | None:
+    """The table whose header is this row, without its units and any repeats of either."""
+    header, *below = grid.top(at + _TOP)[at:]
+    units = len(below) > 1 and _is_units(below[0], below[1:])
+    sheet = _under(grid, name, header, at + 1 + units)
     if sheet and units:
         sheet.notes.append(f"row {grid.lines[at + 1]} left out as units")
-    if not sheet or numeric[at]:
+    if not sheet or any(map(is_number, header)):
         return sheet
-    repeats = [header, top[at + 1]] if units else [header]
+    repeats = [header, below[0]] if units else [header]
     return sheet.only(~np.any([_rows_like(sheet, row) for row in repeats], axis=0)) or None
 
 
-def under(grid: Grid, name: str, header: list[str], start: int) -> Sheet | None:
+def _under(grid: Grid, name: str, header: list[str], start: int) -> Sheet | None:
     """The table whose rows begin at `start`, if it has any."""
     frame, lines = grid.frame.slice(start), grid.lines[start:]
     return Sheet(grid.label, name, header, frame, lines, grid.native, [grid.note]) or None
@@ -68,9 +74,7 @@ def _is_units(row: list[str], below: list[list[str]]) -> bool:
     if any(cell and cell in column and not number for cell, column, number in cells):
         return False
     over_numbers = [cell for cell, number in zip(row, numeric, strict=True) if number]
-    return any(cell.strip("-?") for cell in over_numbers) or (
-        len(over_numbers) > 1 and all(over_numbers)
-    )
+    return any(over_numbers) if len(over_numbers) > 1 else any(c.strip("-?") for c in over_numbers)
 
 
 def _rows_like(sheet: Sheet, row: list[str]) -> np.ndarray:

@@ -40,7 +40,11 @@ class _Table:
     def read(self, alone: bool) -> Reading:
         sheet, roles, hints = self.sheet, self.roles, self.hints
         across = [c for c, head in enumerate(self.header) if _NUMBERED.fullmatch(words.word(head))]
-        if len(across) > 1 and roles.label is None and across[0] > 0:
+        if (
+            len(across) > 1
+            and roles.label is None
+            and (across[0] > 0 or sheet.headed(words.OUTPUT))
+        ):
             return self._across(across)
         if roles.label is None and not roles.tool and (summary := self._summary()):
             return summary
@@ -226,11 +230,12 @@ class _Table:
         reading = self._reading(
             "a column a system", [("value", series)], systems=names, nameless=True
         )
-        reading.doubts = partial(doubts.check_wide, sheet, roles)
+        reading.doubts = partial(doubts.check_wide, sheet, roles, self.hints.layout == "wide")
         return self._set_aside(reading, remarks)
 
     def _across(self, across: list[int]) -> Reading:
         """A column a replication."""
+        across.sort(key=lambda column: int(re.sub(r"\D", "", self.header[column])))
         name = self.sheet.find(words.OUTPUT)
         name = 0 if name is None and not self.roles.keys else name
         sheet = self.sheet = without_summaries(self.sheet, None, self.roles.keys)

@@ -37,10 +37,14 @@ class Column(NamedTuple):
         return np.where(own[at] == wanted, self.values[at], np.nan)
 
     def is_paired(self) -> bool:
-        """Whether every system's replications are numbered as the longest system's first ones."""
+        return not len(self.unpaired())
+
+    def unpaired(self) -> Ints:
+        """The systems whose replications are not numbered as the longest system's first ones."""
         start = (self.counts.cumsum() - self.counts)[self.counts.argmax()]
         longest = positions(np.full(len(self.counts), start), self.counts)
-        return np.array_equal(self.numbers, self.numbers[longest])
+        odd = np.flatnonzero(self.numbers != self.numbers[longest])
+        return np.unique(self.counts.cumsum().searchsorted(odd, side="right"))
 
 
 def merge(

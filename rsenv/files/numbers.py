@@ -67,6 +67,12 @@ def parse(
             f"{place(commas[0])}: in {first!r} the comma could be a decimal mark or could group "
             "thousands. Say which mark is the decimal one with decimal= (--decimal)."
         )
+    hundreds = mark is None and cells.str.contains(r"^\s*-?\d{3}\s*$").any()  # 963 beside 1.213
+    if hundreds and len(dotted := cells.str.contains(".", literal=True).arg_true()):
+        raise InputError(
+            f"{place(dotted[0])}: in {cells[dotted[0]]!r} the dot could be a decimal mark or "
+            "could group thousands. Say which mark is the decimal one with decimal= (--decimal)."
+        )
     mark = mark or "."
     if mark == ",":
         plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)

@@ -69,13 +69,15 @@ def _system_columns(sheet: Sheet) -> list[int]:
 def _label(sheet: Sheet, roles: Roles) -> int | None:
     found = [c for c in sheet.headed(words.REPLICATION) if c not in roles.keys + roles.aside]
     varied = [column for column in found if not sheet.is_constant(column)]
+    seeds = [
+        column
+        for column in sheet.headed(words.SEED)
+        if not is_constant_in(sheet.codes(roles.keys), sheet.codes([column]))
+    ]
     if not varied:
-        seeds = [
-            column
-            for column in sheet.headed(words.SEED)
-            if not is_constant_in(sheet.codes(roles.keys), sheet.codes([column]))
-        ]
         return next(iter(seeds + found), None)
+    if seeds and all(_is_an_id_over(sheet, column, seeds[0], roles) for column in varied):
+        return seeds[0]
     if len(varied) > 1:  # a run's own id may stand beside its number within its system
         varied.sort(key=lambda column: distinct(sheet.codes([column])))
         if not all(is_constant_in(sheet.codes([c]), sheet.codes(varied[:1])) for c in varied[1:]):
@@ -87,3 +89,10 @@ def _label(sheet: Sheet, roles: Roles) -> int | None:
                 ],
             )
     return varied[0]
+
+
+def _is_an_id_over(sheet: Sheet, column: int, seed: int, roles: Roles) -> bool:
+    """Whether it numbers the runs of all systems in one sequence, while seeds start afresh."""
+    runs, seeds = sheet.codes([column]), sheet.codes([seed])
+    own = is_constant_in(runs, seeds) and is_constant_in(runs, sheet.codes(roles.keys))
+    return own and distinct(seeds) < distinct(runs)

@@ -63,6 +63,11 @@ class Sheet:
     def headed(self, known: Collection[str]) -> list[int]:
         return [column for column, head in enumerate(self.header) if words.word(head) in known]
 
+    def columns(self, *heads: str) -> list[int]:
+        """One for each head, whatever its case and spaces, or none if any is missing."""
+        found = [self.headed([words.word(head)]) for head in heads]
+        return [own[0] for own in found] if all(found) else []
+
     def find(self, known: Collection[str]) -> int | None:
         """The first with one of these heads whose cells differ, or else the first."""
         found = self.headed(known)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 import attrs
@@ -59,6 +60,10 @@ class Chain(Procedure):
                     f"{two} cannot follow {one}, which may drop systems that {two} needs. Use "
                     f"{two} alone."
                 )
+            if first.role == "search" and getattr(second, "m", 0) >= getattr(
+                first, "keep", math.inf
+            ):
+                raise InputError(f"{one} must keep more systems than {two} does. Raise its keep=.")
             if second.constrained and first.role != "search":
                 raise InputError(
                     f"{two} cannot follow {one}: constraints must be judged first and once, or the "

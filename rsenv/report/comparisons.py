@@ -27,7 +27,7 @@ _MOST_DOTS, _MOST_CELLS_LABELLED = 400, 80
 
 def _rows(found: Findings, systems: Ints, ax: Axes | None, height: float) -> Axes:
     ax = prepare(ax, max(2.4, 1.5 + height * len(systems)))
-    ax.set_yticks(range(len(systems)), [label(table.name(found, s), 30) for s in systems])
+    ax.set_yticks(range(len(systems)), [label(table.name(found, s), 36) for s in systems])
     ax.set_ylim(len(systems) - 0.4, -0.6)
     ax.grid(axis="x", alpha=0.25)
     return ax

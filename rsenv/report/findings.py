@@ -229,6 +229,8 @@ class Findings:
             return "too close to matter"
         if low > 0 and self.question.role != "top":  # its range is from the first, not the m-th
             return "clearly worse"
-        if self.terms.kind in ("good", "top"):
+        if self.question.role == "top":
+            return "behind the few, or too close"
+        if self.terms.kind == "good" or self.fates.why(system) == "beaten":
             return "worse, or too close"
         return "not shown worse" if self.question.role == "budget" else self.verdict(system)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from rsenv.engine.goal import Constraint
 from rsenv.report import figures, words
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
@@ -62,14 +63,18 @@ def levels(found: Findings, units: Units) -> str | None:
 
     limits = [
         f" Its mean {level(output)}, against a limit of "
-        f"{str(rule).removeprefix(str(rule.output)).strip()}"
-        f" with a tolerance of {rule.tolerance:g}."
+        f"{str(rule).removeprefix(str(rule.output)).strip()}" + _tolerance(rule)
         for output, rule in zip(found.outputs[1:], found.question.goal.constraints, strict=False)
     ]
     return (
         f"The {'leader' if found.halted else 'pick'}'s mean "
         f"{level(found.outputs[0])}.{''.join(limits)}"
     )
+
+
+def _tolerance(rule: Constraint) -> str:
+    strict = rule.tolerance < 2e-9 * (abs(rule.at_most or rule.at_least or 1))
+    return "." if strict else f" with a tolerance of {rule.tolerance:g}."
 
 
 def sentences(found: Findings, units: Units) -> list[str]:

@@ -133,8 +133,9 @@ class _Replay(Source):
     def couples(self, asked: bool | None) -> bool:
         if asked and not self._column.is_paired():
             raise InputError(
-                "crn=True pairs the systems' replications by number, but they are not numbered "
-                "alike. Record the same replications for each system, or leave crn out."
+                "crn=True pairs the systems' replications by number, but those of "
+                f"{self.names[self._column.unpaired()[0]]!r} have a gap, or other numbers than the "
+                "rest. Record the missing ones, or leave crn out."
             )
         return self._common if asked is None else asked
 

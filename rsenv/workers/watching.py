@@ -60,7 +60,7 @@ def note(path: Any, *, written: bool = False) -> None:
 @functools.lru_cache(maxsize=4096)
 def _input_name(path: str) -> str | None:
     """The user's file that `path` stands for, if any."""
-    if "__pycache__" in path:
+    if "__pycache__" in path or (sys.pycache_prefix and path.startswith(sys.pycache_prefix)):
         try:
             path = importlib.util.source_from_cache(path)
         except ValueError:

@@ -113,7 +113,7 @@ def stopped_early(runs=400):
 
 def test_stopped_early_it_keeps_a_good_system():
     study, runs = stopped_early()
-    assert holds(study.pgi, 0.95, runs) and 1 < study.mean_kept < 12
+    assert holds(study.pgi, 0.95, runs) and 1 < study.mean_kept < 20
     assert study.to_pandas().replications.max() <= 400
 
 

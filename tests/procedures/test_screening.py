@@ -65,12 +65,12 @@ def test_unequal_sample_sizes():
 @pytest.mark.parametrize(
     "rule, words",
     [
-        (rsenv.STTB(n=5), "system-wise PGS"),
-        (rsenv.DSTTB(n=5, guarantee="set"), "set-wise PGS"),
-        (rsenv.BiPASS(budget=200), "EFER"),
+        (rsenv.STTB(n=5), "any one system"),
+        (rsenv.DSTTB(n=5, guarantee="set"), "all systems"),
+        (rsenv.BiPASS(budget=200), "On average"),
         (rsenv.BiPASS(budget=200, delta=1), "unproved"),
         (rsenv.BiPASS(budget=200, printed=True), "No guarantee"),
-        (rsenv.Chain(rsenv.STTB(n=5, delta=1), rsenv.STTB(n=5)), "PGI"),
+        (rsenv.Chain(rsenv.STTB(n=5, delta=1), rsenv.STTB(n=5)), "at least one system"),
     ],
 )
 def test_each_result_names_its_guarantee(rule, words):

@@ -273,6 +273,7 @@ REFUSALS = {
         bowls("abcdefgh"), Search(100)
     ),
     "these systems are a list": lambda: search(rsenv.normal([0, 1], 1)),
+    "Raise its keep": lambda: Chain(Search(99, keep=2), rsenv.TopM(m=3, delta=1)),
     "must come first": lambda: Chain(rsenv.STTB(n=5), Search(100)),
     "is not one point of the grid": lambda: search(baseline={"a": 3}),
     "ruled out by where": lambda: search(bowls().where(lambda a: a > 3), baseline="a=1, b=1"),

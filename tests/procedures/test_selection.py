@@ -119,7 +119,7 @@ def test_kn_on_the_inventory_gains_from_common_random_numbers():
 
 def test_kn_says_that_its_promise_needs_a_lead():
     scenario = rsenv.Scenario(rsenv.normal([0, 1], 1), rsenv.KN(delta=0.5), maximize=True)
-    assert "indifference-zone" in scenario.run(seed=1).guarantee
+    assert "If the lead is smaller, nothing is promised" in scenario.run(seed=1).guarantee
 
 
 def test_wilsons_split_keeps_the_promise_on_fewer_replications():

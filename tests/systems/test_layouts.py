@@ -310,3 +310,42 @@ def test_importing_rsenv_does_not_load_the_table_library():
         python("-c", "import rsenv.cli.commands, sys; print('polars' in sys.modules)").stdout
         == "False\n"
     )
+
+
+GRID = [(n, b, run) for n in (2, 3) for b in (5, 6, 7) for run in range(4)]
+
+
+@pytest.mark.parametrize(
+    "rows, message",
+    [
+        (
+            [["system", "Wait"], ["a", "1.213"], ["a", "1.235"], ["b", "963"], ["b", "985"]],
+            "the dot could",
+        ),
+        (
+            [["nurses", "beds", "seed", "Wait"]]
+            + [[n, b, 7 * i, i / 7] for i, (n, b, _) in enumerate(GRID)],
+            "'nurses', 'beds' could be parameters",
+        ),
+        (
+            [["scenario", "id", "trial", "Wait"]]
+            + [[n, b, run, (n + b + run) / 7] for n, b, run in GRID],
+            "told apart by 'id'",
+        ),
+        (
+            [["scenario", "run", "Wait"]]
+            + [[n, run, wait] for n, _, run in GRID[::5] for wait in (1, 1, 2, 3, 3, 3, 4)],
+            "has several rows",
+        ),
+    ],
+    ids=["thousands", "parameters", "ids", "whole numbers"],
+)
+def test_an_estimate_asks_where_it_could_be_misled(rows, message):
+    with pytest.raises(rsenv.InputError, match=message):
+        rsenv.Scenario(rsenv.recorded(save(rows, separator=";")), rsenv.Estimate())
+
+
+def test_shared_seeds_show_the_systems_beside_a_runs_own_id():
+    rows = [[i, "ab"[n % 2], b, 100 + run, n + b + run / 7] for i, (n, b, run) in enumerate(GRID)]
+    counts = screen(save([["run_id", "policy", "beds", "seed", "Wait"], *rows])).counts
+    assert list(counts.values()) == [4] * 6

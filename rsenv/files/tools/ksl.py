@@ -9,9 +9,9 @@ _NEEDED = ("ExpName", "RepNum", "ResponseType", "ResponseName", "Count", "Averag
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
-    if not set(_NEEDED) <= set(sheet.header):
+    if not (needed := sheet.columns(*_NEEDED)):
         return None
-    cells = {head: sheet.stripped(sheet.header.index(head)) for head in _NEEDED}
+    cells = dict(zip(_NEEDED, map(sheet.stripped, needed), strict=True))
     models = [c for c in sheet.headed(("simname", "modelname")) if not sheet.is_constant(c)]
     columns = {sheet.header[column]: sheet.cells(column) for column in models}
     columns |= {head: cells[head] for head in ("ExpName", "RepNum", "ResponseName")}

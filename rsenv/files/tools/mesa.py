@@ -8,13 +8,13 @@ from rsenv.files.sheet import Sheet, distinct
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
-    if not {"RunId", "iteration", "Step"} <= set(sheet.header):
+    if not (found := sheet.columns("RunId", "iteration", "Step")):
         return None
-    run, iteration = sheet.header.index("RunId"), sheet.header.index("iteration")
+    run, iteration, _ = found
     numberings = (iteration, *sheet.headed(words.SEED))
     label = next((column for column in numberings if not sheet.is_constant(column)), run)
     roles = Roles("Mesa", label=label, aside=[c for c in (run, *numberings) if c != label])
     clock = sheet.headed(("step", "agentid"))
-    if distinct(sheet.codes([run])) < len(sheet):
+    if 2 * distinct(sheet.codes([run])) <= len(sheet) and not all(map(sheet.is_constant, clock)):
         roles.steps, roles.within = clock, True
     return sheet, roles

@@ -7,7 +7,7 @@ from itertools import groupby, takewhile
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.files import header, text
+from rsenv.files import header, text, words
 from rsenv.files.formats import Grid
 from rsenv.files.roles import Roles, of_parameters
 from rsenv.files.sheet import Sheet, distinct
@@ -19,10 +19,17 @@ _PREAMBLE = 12  # rows, at most
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
     """Parameters stand between the run's number and the step. Every run has its own number."""
-    if RUN not in sheet.header or STEP not in sheet.header:
+    heads = [head.casefold() for head in sheet.header]
+    if RUN not in heads or STEP not in heads:
         return None
-    run, step = sheet.header.index(RUN), sheet.header.index(STEP)
-    roles = of_parameters(sheet, "NetLogo", list(range(run + 1, step)), run)
+    run, step = heads.index(RUN), heads.index(STEP)
+    if run > step:
+        raise InputError(
+            f"The columns of {sheet.label} have been moved, and their order is what says which are "
+            "NetLogo's parameters. Use the file as BehaviorSpace wrote it."
+        )
+    parameters = [c for c in range(step) if c != run and not words.is_unnamed(heads[c])]
+    roles = of_parameters(sheet, "NetLogo", parameters, run)
     roles.own_experiment = True
     if distinct(sheet.codes([run])) < len(sheet):
         roles.steps, roles.within = [step], True
@@ -36,14 +43,14 @@ def table_in(grid: Grid, name: str) -> Sheet | None:
     top = grid.top(_PREAMBLE)
     if not top or not top[0][0].startswith("BehaviorSpace results"):
         return None
-    at = next((at for at, row in enumerate(top) if row[0] == RUN), None)
+    at = next((at for at, row in enumerate(top) if RUN in map(str.casefold, row)), None)
     if at is None:
         raise InputError(
             f"{grid.label} is BehaviorSpace's statistics or lists, which have no row for each run. "
             "Ask it for the table or the spreadsheet."
         )
-    if STEP in top[at]:
-        return header.under(grid, name, top[at], at + 1)
+    if STEP in map(str.casefold, top[at]):
+        return header.headed_at(grid, name, at)
     return _from_spreadsheet(grid, name, at)
 
 

@@ -7,15 +7,14 @@ import polars as pl
 from rsenv.files.roles import Roles
 from rsenv.files.sheet import Sheet
 
-_PARTS = ("objectname", "datasource", "dataitem")
+_HEADS = ("Scenario", "Replication", "Value", "Object Name", "Data Source", "Data Item")
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
-    wanted = [["scenario"], ["replication"], ["value"], *([part] for part in _PARTS)]
-    found = [sheet.headed(heads) for heads in (*wanted, ["statistic", "statistictype"])]
-    if not all(found):
+    found = sheet.columns(*_HEADS, "Statistic") or sheet.columns(*_HEADS, "Statistic Type")
+    if not found:
         return None
-    scenario, number, value, *parts = (sheet.stripped(columns[0]) for columns in found)
+    scenario, number, value, *parts = map(sheet.stripped, found)
     name = pl.select(pl.concat_str(parts, separator=".")).to_series()
     sheet = sheet.remade(
         {"Scenario": scenario, "Replication": number, "Name": name, "Value": value}

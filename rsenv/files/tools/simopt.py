@@ -7,9 +7,9 @@ from rsenv.files.sheet import Sheet, distinct
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
-    if "DesignPt#" not in sheet.header or "MacroRep#" not in sheet.header:
+    if not (found := sheet.columns("DesignPt#", "MacroRep#")) or found[0] > found[1]:
         return None
-    point, label = sheet.header.index("DesignPt#"), sheet.header.index("MacroRep#")
+    point, label = found
     roles = of_parameters(sheet, "SimOpt", list(range(point + 1, label)), label)
     if distinct(sheet.codes(roles.keys)) < distinct(sheet.codes([point])):  # a point comes twice
         roles.keys.insert(0, point)

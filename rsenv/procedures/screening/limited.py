@@ -26,6 +26,9 @@ class ScreenUnderLimits(Procedure):
     role = "screen"
     supports_crn = constrained = True
 
+    def _fixes_sizes(self, *, adaptive: bool) -> bool:
+        return not (self.anytime or adaptive)
+
     def control(self, stage: Stage) -> Control:
         yield stage.sample(stage.alive, fields.sizes(stage, None, "A screen"))
         assert stage.recorded
