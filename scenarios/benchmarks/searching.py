@@ -13,6 +13,7 @@ import rsenv
 
 BUDGET = 2000
 A_TRIAL = (5, 10, 20)  # the replications of each of Optuna's trials
+STARTS = 10  # its random trials, before it fits anything
 
 
 def searched(problem, budget, seed):
@@ -28,7 +29,10 @@ def replicate(problem, params, seed):
 
 
 def by_optuna(problem, budget, each, seed):
-    """Multivariate TPE on common random numbers. A point that is ruled out costs nothing."""
+    """Multivariate TPE on common random numbers. A point that is ruled out costs nothing.
+
+    Nor does it count as one of the random starts, or TPE might never find an allowed point.
+    """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -41,7 +45,10 @@ def by_optuna(problem, budget, each, seed):
             for key, axis in problem.axes.items()
         }
         if problem.allows and not problem.allows(**params):
-            study.tell(trial, np.inf)
+            if len(costs) < STARTS:
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+            else:
+                study.tell(trial, np.inf)
             continue
         point, spent = tuple(params.items()), spent + each
         if point not in costs:
