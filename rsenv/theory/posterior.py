@@ -7,9 +7,7 @@ import scipy
 
 from rsenv.theory import Floats
 
-_NODES = scipy.special.ndtri(
-    (np.arange(200) + 0.5) / 200
-)  # the integrand rises, so the error is < 1/400
+_LEVELS = (np.arange(200) + 0.5) / 200  # the integrand rises, so the error is < 1/400
 _CANDIDATES = 10
 
 
@@ -18,10 +16,11 @@ def chance_good(system: int, means: Floats, errors: Floats, delta: float) -> flo
     leads = means[system] - means + delta
     close = leads < 6 * (errors + errors[system])
     close[system] = False
-    rivals, logs = np.flatnonzero(close), np.zeros(len(_NODES))
+    nodes = scipy.special.ndtri(_LEVELS)
+    rivals, logs = np.flatnonzero(close), np.zeros(len(nodes))
     for first in range(0, len(rivals), 4096):
         part = rivals[first : first + 4096]
-        ahead = leads[part, None] + errors[system] * _NODES
+        ahead = leads[part, None] + errors[system] * nodes
         spread = errors[part, None]
         z = np.divide(ahead, spread, out=np.copysign(np.inf, ahead), where=spread > 0)
         logs += scipy.special.log_ndtr(z).sum(axis=0)

@@ -106,6 +106,6 @@ def test_exit_codes(script, flags, code, message):
 
 
 def test_importing_loads_nothing_heavy():
-    heavy = "matplotlib pandas rich typer loky jinja2 distributed scipy.stats scipy.optimize"
+    heavy = "matplotlib pandas rich typer loky jinja2 distributed polars scipy.special"
     loaded = python("-c", "import sys, rsenv; print(*sys.modules)").stdout.split()
     assert "rsenv" in loaded and not set(heavy.split()) & set(loaded)
