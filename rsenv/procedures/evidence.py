@@ -22,8 +22,6 @@ from rsenv.theory.looks import GROWTH, Looks, like_error
 from rsenv.theory.moments import Moments
 from rsenv.theory.pairs import History, prefix_means
 
-_FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
-
 
 class Evidence:
     """Systems are numbered by their place among those that entered the stage.
@@ -188,7 +186,7 @@ class Evidence:
 
     def _least(self, error: float, gaps: Moments, system: int, output: int) -> Floats:
         known, sds = self._ranges[output], self.moments(output).sds
-        flat = gaps.sds <= _FLAT * (sds + sds[system])
+        flat = gaps.sds <= guards.FLAT * (sds + sds[system])
         floor = known.low - known.high if known else None
         return gaps.means - self._radii(error, gaps, floor, flat, output)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.engine.run import Run
-from rsenv.theory import Floats, diagnostics
+from rsenv.theory import Floats, diagnostics, guards
 
 _CLOSEST = 6  # systems whose outputs are read
 _MOST_READ = 2000
@@ -20,7 +20,6 @@ _SKEW = 1.5
 # values, that doubles the error of a classical bound. A guarded bound corrects for the shift, and
 # is in doubt only while it is too large for a correction of first order.
 _VALUES_PER_SQUARED_SKEW = {False: 200, True: 8}
-_COCHRAN = 25  # likewise for a two-sided interval, whose two tails partly cancel
 _FEW_MORE = 3
 _CORRELATION = 0.2
 
@@ -125,7 +124,7 @@ class _Closest:
         }
         self._guarded = run.guarantee.rare is not None and run.guarantee.kind != "estimate"
         self._enough = (
-            _COCHRAN
+            guards.COCHRAN
             if run.guarantee.kind == "estimate"
             else _VALUES_PER_SQUARED_SKEW[self._guarded]
         )

@@ -131,7 +131,7 @@ class Intervals:
         span = known and known.high - known.low
         found = self._bounds(error, gaps, span and (-span, span), exact=span == 0)
         # A short run of equal differences does not show that they are always equal.
-        doubted = (gaps.sds <= 1e-5 * own.sds[others]) & (gaps.n < self._patience)
+        doubted = (gaps.sds <= guards.FLAT * own.sds[others]) & (gaps.n < self._patience)
         if self.fixed or known or not doubted.any():
             return found
         reach = np.where(doubted, (apart.high - apart.low) / 2, 0.0)

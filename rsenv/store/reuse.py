@@ -12,11 +12,10 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
-import simpy
 
 from rsenv import validate
 from rsenv.engine.environment import Process
@@ -29,9 +28,7 @@ from rsenv.store.inputs import MISSING, Contents, Readers
 from rsenv.workers import fingerprint
 from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import Failure
-from rsenv.workers.runner import ModelRunner, Observed, Repeat, agrees, fault, outputs_of
-
-Rerun = Callable[[Sequence[Repeat]], simpy.Event]  # its value is their outcomes
+from rsenv.workers.runner import ModelRunner, Observed, Repeat, Rerun, agrees, fault, outputs_of
 
 MOST_REPEATED = 100  # systems of which a stored replication is repeated, while all agree
 _TRUSTED_SAMPLE = 3  # replications repeated of a version that is known to differ

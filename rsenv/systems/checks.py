@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 
 from rsenv import validate
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Phase, Replication
 from rsenv.theory import Floats
-from rsenv.workers.runner import Observed, Repeat, agrees
-
-Rerun = Callable[[Sequence[Repeat]], simpy.Event]  # its value is their outcomes
+from rsenv.workers.runner import Observed, Repeat, Rerun, agrees
 
 _DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best

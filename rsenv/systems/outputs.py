@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.engine.source import Phase
+from rsenv.engine.source import LARGEST, Phase
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 from rsenv.workers.outputs import Outputs
@@ -64,7 +64,7 @@ class OutputLog:
             for name, column in zip(names, values.T, strict=True):
                 columns.setdefault(name, np.full(total, np.nan))[places] = column
         self._rows = {}
-        finite = {name: np.where(np.abs(c) <= 1e150, c, np.nan) for name, c in columns.items()}
+        finite = {name: np.where(np.abs(c) <= LARGEST, c, np.nan) for name, c in columns.items()}
         return {name: column for name, column in finite.items() if not np.isnan(column).all()}
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from rsenv.theory import Floats, Ints, anytime, bounded, guards
+from rsenv.theory.constants import t_quantile
 from rsenv.theory.moments import Moments, PowerSums
 from rsenv.theory.running import positions
 
@@ -45,8 +46,7 @@ def guarded_radii(margins: Floats, sample: Moments) -> Floats:
 
 
 def t_radii(error: float, sample: Moments) -> Floats:
-    sizes, where = np.unique(sample.n, return_inverse=True)
-    return (-scipy.special.stdtrit(sizes - 1, error) / np.sqrt(sizes))[where] * sample.sds
+    return t_quantile(error, sample.n - 1) / np.sqrt(sample.n) * sample.sds
 
 
 def welch_radii(error: float, first: Moments, second: Moments) -> Floats:
@@ -83,11 +83,7 @@ def dunnett_constant(alpha: float, control: int, others: tuple[int, ...]) -> flo
 
 def stein_radii(error: float, sample: Moments, first: int, first_sds: Floats) -> Floats:
     """Stein's radius, on the spread of the `first` values, or the plain t radius if wider."""
-    stein = (
-        -scipy.special.stdtrit(np.minimum(first, sample.n) - 1, error)
-        * first_sds
-        / np.sqrt(sample.n)
-    )
+    stein = t_quantile(error, np.minimum(first, sample.n) - 1) * first_sds / np.sqrt(sample.n)
     return np.maximum(stein, t_radii(error, sample))
 
 

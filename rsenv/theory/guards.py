@@ -12,6 +12,8 @@ from rsenv.theory.moments import Moments
 from rsenv.theory.pairs import prefix_means, prefix_sds
 
 RARE = 0.05
+COCHRAN = 25  # observations for each unit of squared skewness, before a two-sided t interval holds
+FLAT = 1e-5  # of the systems' own spread: differences that vary less are rounding error
 _SURPRISE = 0.05  # the chance that normal values give a false alarm
 
 

@@ -8,6 +8,8 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import simpy
+
 from rsenv.engine import streams
 from rsenv.engine.source import LARGEST, Replication
 from rsenv.errors import RunError
@@ -39,6 +41,7 @@ class Observed(NamedTuple):
 
 
 Outcome = Outputs | Observed | Failure
+Rerun = Callable[[Sequence[Repeat]], simpy.Event]  # its value is their outcomes
 
 
 def outputs_of(outcome: Outputs | Observed) -> Outputs:

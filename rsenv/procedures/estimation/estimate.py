@@ -19,7 +19,6 @@ from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, confidence, guards
 
-_COCHRAN = 25  # observations for each unit of squared skewness
 _NEAR_ZERO = 1000  # observations after which a mean that may be 0 is given up on
 _SHRINK = "Doubling the precision asked for saves three quarters of them."
 
@@ -135,7 +134,7 @@ class Estimate(Procedure):
             for_skew = np.zeros(len(halves))
         else:
             halves = confidence.stein_radii(self.alpha / 2, own, first, first_sds)
-            for_skew = np.ceil(_COCHRAN * own.skews**2)
+            for_skew = np.ceil(guards.COCHRAN * own.skews**2)
         wanted = np.full(len(halves), _of(self.precision, name))
         if (share := _of(self.relative, name)) < math.inf:
             self._refuse_zero(

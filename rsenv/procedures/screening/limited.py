@@ -11,6 +11,7 @@ from rsenv.engine.stage import Control, Stage
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.screening.sttb import FIXED_SIZES
+from rsenv.procedures.screening.unequal import paired_leads
 from rsenv.theory import Floats, confidence
 from rsenv.theory.constants import t_quantile
 
@@ -63,8 +64,7 @@ class ScreenUnderLimits(Procedure):
 def _leads(evidence: Evidence, error: float, leader: int) -> Floats:
     """Lower bounds on the leader's lead over each system, for sizes that were fixed."""
     if evidence.stage.crn:
-        gaps = evidence.differences(leader)
-        return gaps.means - confidence.t_radii(error, gaps)
+        return paired_leads(evidence, error, leader)
     own = evidence.moments()
     widths = t_quantile(error, own.n - 1) * own.sds / np.sqrt(own.n)
     return own.means[leader] - own.means - np.hypot(widths, widths[leader])

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Mask
-from rsenv.theory.constants import t_quantile
+from rsenv.theory.confidence import t_radii
 from rsenv.theory.running import within
 
 _MOST_OPPONENTS = 200  # trying fewer opponents keeps more systems, and so stays valid
@@ -23,13 +23,15 @@ class Screened(NamedTuple):
     least_lead: Callable[[int], float]  # over one that was dropped, of its strongest rival
 
 
+def paired_leads(evidence: Evidence, error: float, leader: int) -> Floats:
+    """Lower bounds on the leader's lead over each system, for sizes that were fixed."""
+    gaps = evidence.differences(leader)
+    return gaps.means - t_radii(error, gaps)
+
+
 def screen_in_pairs(evidence: Evidence, error: float, delta: float) -> Screened:
     """STTB on each pair's shared replications, for sizes that were fixed in advance."""
-
-    def least_lead(opponent: int) -> Floats:
-        gaps = evidence.differences(opponent)
-        return gaps.means - t_quantile(error, gaps.n - 1) * gaps.sds / np.sqrt(gaps.n)
-
+    least_lead = partial(paired_leads, evidence, error)
     return _survivors(evidence, np.full(len(evidence.counts), -np.inf), least_lead, delta)
 
 
