@@ -92,9 +92,8 @@ def check_pooling(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> list[st
         )
     return [
         f"In {sheet.label}, {sheet.header[column]!r} was taken for an output. If it is a "
-        "parameter, "
-        "different systems were pooled: name every column that tells them apart with system= "
-        "(--system)."
+        "parameter, different systems were pooled: name every column that tells them apart with "
+        "system= (--system)."
         for column in splitting
     ]
 
@@ -119,8 +118,8 @@ def check_wide(sheet: Sheet, roles: Roles, asked_for: bool, outputs: Sequence[st
         if likeness(output) in (likeness(sheet.header[column]) for column in free):
             raise Ambiguous(
                 f"{cause}, so each column was read as a system, and {output!r} is one of them. "
-                "Name "
-                "the system's columns with system= (--system), or give one file for each scenario.",
+                "Name the system's columns with system= (--system), or give one file for each "
+                "scenario.",
                 long,
             )
     varied = [c for c in free if c not in splitting and not sheet.is_constant(c)]

@@ -88,8 +88,7 @@ class _Table:
             if "" in own and not (self.roles.tool and len(keys) > 1):
                 raise InputError(
                     f"{sheet.place(first[own.to_list().index('')], key)}: the cell is empty, so "
-                    "the "
-                    "row has no system. Fill it in, or remove the row if it is a summary."
+                    "the row has no system. Fill it in, or remove the row if it is a summary."
                 )
         head = words.word(self.header[keys[0]])
         is_name = head in words.SYSTEM or self.hints.system or sheet.is_textual(keys[0])

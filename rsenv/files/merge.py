@@ -70,8 +70,7 @@ def merge(
                     f"values: {_place(parts, first)} and {_place(parts, second)}. If these are "
                     "different systems, name every column that tells them apart with system= "
                     "(--system). If they are steps or customers of one run, use within= "
-                    "(--within). "
-                    "Otherwise mend the replication's number."
+                    "(--within). Otherwise mend the replication's number."
                 )
             order, repeats = order[~np.append(False, again)], int(again.sum())
             numbers = numbers[order]

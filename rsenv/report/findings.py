@@ -191,9 +191,9 @@ class Findings:
     @cached_property
     def ranking(self) -> Ints:
         """The pick, then the rest that were kept, then the others, the infeasible last."""
-        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.infeasible(slice(None))
         if self.question.role == "estimate":
             return np.arange(len(self.names))
+        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.infeasible(slice(None))
         tier += 2 * ~self.covered
         if self.best is not None:
             tier[self.best] = 0

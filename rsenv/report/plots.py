@@ -82,7 +82,7 @@ def _with_ranges(found: Findings) -> str:
 def means(found: Findings, ax: Axes | None = None) -> Figure:
     order = np.argsort(found.means[0] * (-1 if found.question.goal.maximize else 1), kind="stable")
     ax, at = _rows(found, order, ax), thinned(order)
-    centres, low, high = (column[order[at]] for column in found.intervals.means(found.outputs[0]))
+    _, low, high = (column[order[at]] for column in found.intervals.means(found.outputs[0]))
     centres, low, high = found.means[0, order[at]], _finite(low), _finite(high)
     for group, style in fates(found, order[at]):
         faint = 0.3 if group.sum() > 200 else 0.9

@@ -94,7 +94,7 @@ def about_ranges(found: Findings) -> str:
         )
     text = f"Ranges hold together with {level} confidence, allowing for the choice of the leader"
     text += "" if found.intervals.fixed else " and for how the run chose its samples"
-    if found.compares and found.terms.kind == "good" and not found.terms.constrained:
+    if found.terms.kind == "good" and not found.terms.constrained:
         none = "None on the short list" if found.terms.searched else "None"
         text += f". {none} goes below -{words.delta_of(found.terms)}, which the guarantee rules out"
     return f"{text}."

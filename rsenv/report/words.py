@@ -36,10 +36,8 @@ def plural(count: int, noun: str) -> str:
 def question(found: Findings) -> str:
     goal, subject = found.question.goal, " and ".join(map(str, found.question.goal.constraints))
     if found.question.role == "estimate":
-        return (
-            "Estimate "
-            f"{', '.join(found.all_outputs[:6])}{' and more' * (len(found.all_outputs) > 6)}"
-        )
+        more = " and more" * (len(found.all_outputs) > 6)
+        return f"Estimate {', '.join(found.all_outputs[:6])}{more}"
     if found.question.role == "feasibility" or goal.maximize is None:
         return f"Check {subject}"
     aims: dict[str, list[str]] = {}

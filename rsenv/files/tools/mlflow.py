@@ -11,7 +11,7 @@ def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
     def starting(prefix: str) -> list[int]:
         return [column for column, head in enumerate(sheet.header) if head.startswith(prefix)]
 
-    if "run_id" not in sheet.header or not starting("metrics."):
+    if "run_id" not in sheet.header or not (metrics := set(starting("metrics."))):
         return None
     for status in sheet.headed(["status"]):
         if len(unfinished := (sheet.stripped(status) != "FINISHED").arg_true()):
@@ -22,7 +22,5 @@ def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
             )
     parameters = sheet.headed(["experimentid"]) + starting("params.")
     roles = of_parameters(sheet, "MLflow", parameters, None)
-    roles.aside = [
-        column for column in range(len(sheet.header)) if column not in starting("metrics.")
-    ]
+    roles.aside = [column for column in range(len(sheet.header)) if column not in metrics]
     return sheet, roles

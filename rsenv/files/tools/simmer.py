@@ -12,8 +12,7 @@ def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
     if {"resource", "time", "server", "queue", "capacity", "replication"} <= set(heads):
         raise InputError(
             f"{sheet.label} is simmer's monitor of resources. Its rows last for different times, "
-            "so "
-            "no plain mean of them is right. Work out a value for each replication in R first."
+            "so no plain mean of them is right. Work out a value for each replication in R first."
         )
     if not {"name", "start_time", "finished", "replication"} <= set(heads):
         return None

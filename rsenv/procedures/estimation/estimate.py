@@ -110,10 +110,11 @@ class Estimate(Procedure):
         first_sds = [evidence.moments(output).sds for output in outputs]
         while first:
             needs = [self._needs(evidence, output, first, first_sds[output]) for output in outputs]
-            lacking = (np.max(needs, axis=0) - evidence.counts).clip(0)
+            needed = np.max(needs, axis=0)
+            lacking = (needed - evidence.counts).clip(0)
             if not lacking.any():
                 break
-            stage.forecast(np.max(needs, axis=0).sum, _SHRINK)
+            stage.forecast(needed.sum, _SHRINK)
             # Half of the way at a time, since the need is only an estimate.
             more = np.minimum(np.ceil(lacking / 2), evidence.counts).astype(np.int64)
             yield from evidence.sample(more)
@@ -131,10 +132,10 @@ class Estimate(Procedure):
             halves = np.maximum(
                 evidence.below(self.alpha / 2, output), evidence.above(self.alpha / 2, output)
             )
-            for_skew = np.zeros(len(halves))
+            needs = np.zeros(len(halves))
         else:
             halves = confidence.stein_radii(self.alpha / 2, own, first, first_sds)
-            for_skew = np.ceil(guards.COCHRAN * own.skews**2)
+            needs = np.ceil(guards.COCHRAN * own.skews**2)
         wanted = np.full(len(halves), _of(self.precision, name))
         if (share := _of(self.relative, name)) < math.inf:
             self._refuse_zero(
@@ -148,8 +149,8 @@ class Estimate(Procedure):
         ratios = np.minimum(
             halves[short] / np.maximum(wanted[short], 1e-9 * halves[short].clip(max=1e300)), 1e9
         )
-        for_skew[short] = np.maximum(for_skew[short], np.floor(own.n[short] * ratios**2) + 1)
-        return for_skew
+        needs[short] = np.maximum(needs[short], np.floor(own.n[short] * ratios**2) + 1)
+        return needs
 
     def _refuse_zero(self, evidence: Evidence, name: str, may_be_zero: Any) -> None:
         for system in evidence.systems[may_be_zero & (evidence.counts >= _NEAR_ZERO)][:1]:

@@ -106,12 +106,9 @@ class TopM(Procedure):
             table[:, best] = -np.inf
             threats.append(table.argmax(axis=1))
             threat_excess.append(table.max(axis=1))
-            worse = table.max(axis=0) > excess
-            excess[worse], weakest[worse] = (
-                table.max(axis=0)[worse],
-                leaders[table.argmax(axis=0)][worse],
-            )
+            most = table.max(axis=0)
+            worse = most > excess
+            excess[worse], weakest[worse] = most[worse], leaders[table.argmax(axis=0)][worse]
         leaders, rivals = np.append(best, weakest), np.concatenate([*threats, np.arange(k)])
         sizes = np.concatenate([*threat_excess, excess]) / self.delta
-        open_ = sizes > 1
-        return Doubts(leaders[open_], rivals[open_], 0 * rivals[open_], sizes[open_]), excess
+        return Doubts(leaders, rivals, 0 * rivals, sizes).where(sizes > 1), excess
