@@ -88,13 +88,19 @@ def test_the_trade_offs_honour_a_constraint():
     assert str(hopeless.run(seed=1)).startswith("No feasible system")
 
 
+def run_pareto(data, **settings):
+    systems = rsenv.recorded(
+        {i: dict(zip("xyz", rows, strict=False)) for i, rows in enumerate(data)}
+    )
+    procedure = Pareto(delta={"x": 1, "y": 1}, rare=None)
+    return Scenario(systems, procedure, maximize=["x", "y"], **settings).run(seed=1)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_each_system_is_shown_matched_and_each_kept_shown_unbeaten(seed):
     rng = np.random.default_rng(seed)
     data = rng.normal(rng.normal(0, 1, (6, 2, 1)), 1, (6, 2, 256))
-    systems = rsenv.recorded({i: dict(zip("xy", rows, strict=True)) for i, rows in enumerate(data)})
-    procedure = Pareto(delta={"x": 1, "y": 1}, rare=None)
-    result = Scenario(systems, procedure, maximize=["x", "y"]).run(seed=1)
+    result = run_pareto(data)
     rows, kept, error = used(data, result), list(map(int, result.kept)), 0.05 / (2 * 6 * 2)
 
     def within(rival, one):
@@ -106,6 +112,33 @@ def test_each_system_is_shown_matched_and_each_kept_shown_unbeaten(seed):
     assert result.finished
     assert all(any(all(within(rival, one)) for one in kept) for rival in range(6))
     assert all(any(within(rival, one)) for rival, one in product(range(6), kept))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_common_numbers_each_system_is_shown_matched_in_pairs(seed):
+    rng = np.random.default_rng(seed)
+    data = rng.normal(rng.normal(0, 0.3, (6, 2, 1)), 1, (6, 2, 256)) + rng.normal(0, 9, 256)
+    result = run_pareto(data, crn=True)
+    rows, kept, error = used(data, result), list(map(int, result.kept)), 0.8 * 0.05 / (6 * 5 * 2)
+
+    def excess(rival, one):
+        return max(
+            -lower(shared(a, b), error, 10) for a, b in zip(rows[one], rows[rival], strict=True)
+        )
+
+    assert result.finished and len(kept) < 6
+    dropped = set(range(6)) - set(kept)
+    assert all(min(excess(rival, one) for one in kept) <= 1 + 1e-4 for rival in dropped)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_trade_off_kept_is_shown_to_meet_the_limit(seed):
+    means = np.array([[9 * i, -9 * i, -0.2] for i in range(6)])
+    data = np.random.default_rng(seed).normal(means[:, :, None], 1, (6, 3, 1024))
+    result = run_pareto(data, subject_to=[Constraint("z", at_most=0, tolerance=0.2)])
+    rows, error = used(data, result), 0.05 / 3 / 6
+    worst = max(upper(rows[int(system)][2], error, 10) for system in result.kept)
+    assert result.finished and 0.1 < worst <= 0.2 + 1e-4
 
 
 @pytest.mark.parametrize("k", [100, 1000])
