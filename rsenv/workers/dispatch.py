@@ -46,8 +46,9 @@ class Inline(Processors):
                 deliver(unit, work(unit))
         self.cost = max((time.perf_counter() - start) / len(units), 1e-6)
         self.fastest = min(self.fastest, self.cost)
-        self._busy = False
+        # The next task waits for the clock, or a process with a timeout would never get its turn.
         yield self._env.timeout(self._env._real_time() - self._env.now)
+        self._busy = False
 
     def close(self) -> None:
         pass

@@ -78,8 +78,8 @@ def test_a_users_process_watches_a_run(machine):
 
         def watch(self, stage):
             while True:
-                yield stage.env.timeout(0.05)
                 seen.append((len(stage.alive), int(stage.counts.sum())))
+                yield stage.env.timeout(0.05)
 
     def slow(rng, x):
         time.sleep(0.003)
@@ -88,7 +88,31 @@ def test_a_users_process_watches_a_run(machine):
     result = ask(Watched(), slow, machine=machine)
     assert result.terms.proved and decisions(result) == decisions(ask(rsenv.Champion(delta=0.5)))
     used = [count for _, count in seen]
-    assert used == sorted(used) and 0 < used[-1] <= result.replications and seen[0][0] == 4
+    assert used == sorted(used) and 0 < used[-1] <= result.replications and seen[0] == (4, 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"workers": 2}, {"machine": rsenv.Machine()}])
+def test_the_clock_keeps_up_with_the_work_so_a_watcher_sees_every_round(options):
+    """A replication outlasts the watcher's pause, however fast or slow the computer is."""
+    pause, seen = 0.01, set()
+
+    class Rounds(rsenv.Procedure):
+        def control(self, stage):
+            stage.env.process(self.watch(stage))
+            for _ in range(8):
+                yield stage.sample(stage.alive, 1)
+
+        def watch(self, stage):
+            while True:
+                seen.add(int(stage.counts.sum()))
+                yield stage.env.timeout(pause)
+
+    def slow(rng, x):
+        time.sleep(2 * pause)
+        return noisy(rng, x)
+
+    ask(Rounds(), slow, checks=False, **options)
+    assert seen >= set(range(0, 32, 4))
 
 
 def test_others_run_ahead_while_one_replication_is_slow_and_the_store_keeps_that(tmp_path):
