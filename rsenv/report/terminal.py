@@ -51,11 +51,11 @@ def render(shown: Table) -> str:
     from rich import table as rich_table
     from rich.text import Text
 
+    # A rule of hyphens under the header, since many encodings cannot print a drawn line.
+    ruled = box.Box(str(box.SIMPLE_HEAD).replace(box.SIMPLE_HEAD.head_row_horizontal, "-"))
     texts = []
     for part in _parts(shown):
-        drawn = rich_table.Table(
-            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
-        )
+        drawn = rich_table.Table(box=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for column in part:
             numeric, head = column in shown.numeric, Text(printable(shown.header[column]))
             side: Any = "right" if numeric else "left"

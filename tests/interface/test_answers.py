@@ -180,7 +180,13 @@ def test_the_text_fits_the_terminal_and_splits_no_word(columns, monkeypatch):
     words = set(str(result).split())
     monkeypatch.setenv("COLUMNS", str(columns))
     assert max(map(len, str(result).splitlines())) <= columns
-    assert {word for word in str(result).split() if "─" not in word} <= words
+    assert {word for word in str(result).split() if word.strip("-")} <= words
+
+
+@pytest.mark.parametrize("name", PROCEDURES)
+def test_the_text_prints_in_any_encoding(name):
+    """Windows gives output that goes to a file a narrow encoding, in which `print` may fail."""
+    assert str(scenario_for(name).run(seed=1)).isascii()
 
 
 def test_progress_names_the_leader_the_tolerance_and_the_time_left(monkeypatch):
