@@ -131,6 +131,16 @@ def test_control_bipass_with_the_printed_constant_fails(monkeypatch):
     assert not bipass_errs_rarely([0] * 200, 1, n0=4)
 
 
+def test_bipass_moves_on_with_more_systems_than_its_window_holds(monkeypatch):
+    k = bipass._WINDOW + 1
+    systems = rsenv.normal(np.linspace(0, 0.5, k), 1)
+    scenario = rsenv.Scenario(systems, rsenv.BiPASS(budget=14 * k), maximize=True)
+    narrow = scenario.run(seed=1)
+    monkeypatch.setattr(bipass, "_WINDOW", 100 * k)
+    wide = scenario.run(seed=1)
+    assert narrow.replications > 13 * k and (narrow.kept, narrow.counts) == (wide.kept, wide.counts)
+
+
 def test_only_the_printed_bipass_depends_on_units():
     def kept(unit, printed):
         rule = rsenv.BiPASS(budget=5000, printed=printed)

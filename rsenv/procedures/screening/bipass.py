@@ -28,8 +28,8 @@ _WINDOW = 1 << 13  # cells examined at once
 class BiPASS(Procedure):
     """A short list for a budget: it drops systems that fall behind the survivors' average.
 
-    The name is short for bisection parallel adaptive survivor selection. It aims to keep a share 1
-    - alpha of the good systems, on average. That is not proved.
+    The name is short for bisection parallel adaptive survivor selection. It aims to lose at most a
+    share alpha of the good systems, on average. That is not proved.
 
     Parameters
     ----------
@@ -115,7 +115,8 @@ class _Sums:
     def drop_first_behind(self, allowed: Callable[[Floats], Floats], delta: float) -> bool:
         """Go on to the first step at which some fall too far behind, and drop those."""
         stage, systems, size = self._stage, self._stage.alive, len(self._rows)
-        width = min(self._sums.shape[1], max(1, _WINDOW // size), self.left // size + 1)
+        # The first column is the present step, so it takes two to move on.
+        width = min(self._sums.shape[1], max(2, _WINDOW // size), self.left // size + 1)
         sums, steps = self._sums[:, :width], np.arange(self._n, self._n + width, dtype=float)
         # Summed in order, so that the width of the window changes no bit.
         shortfall = sums.cumsum(axis=0)[-1] / size - sums - steps * delta
