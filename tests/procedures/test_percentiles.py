@@ -1,5 +1,7 @@
 """A percentile as the objective, or in a constraint."""
 
+import math
+
 import numpy as np
 import pytest
 import reference
@@ -39,8 +41,8 @@ def test_the_pick_has_beaten_each_rival_on_order_statistics(seed):
     assert 0.3 < ceiling - floor <= 0.5
 
 
-def at_slippage(procedure, correlation=0, lead=1.001):
-    levels, sds = shuffled(1, [0, lead, lead, lead], [2, 0.5, 1, 1.5])
+def at_slippage(procedure, correlation=0, lead=1.001, noise=1):
+    levels, sds = shuffled(1, [0, lead, lead, lead], noise * np.array([2, 0.5, 1, 1.5]))
     systems = rsenv.normal(levels - stats.norm.ppf(0.9) * sds, sds, correlation)
     return Scenario(systems, procedure, minimize=BAD_DAY)
 
@@ -48,6 +50,30 @@ def at_slippage(procedure, correlation=0, lead=1.001):
 @pytest.mark.parametrize("correlation", [0, 0.6])
 def test_the_pick_is_good_at_slippage(correlation):
     assert holds(at_slippage(Champion(delta=1), correlation).study(RUNS, seed=1).pgs, 0.95, RUNS)
+
+
+@pytest.fixture(params=[1, 0.2], ids=["whole", "control"])
+def whole_ranks(request, monkeypatch):
+    """Whether the bounds are as they should be. The control draws each rank toward the middle."""
+    plain = quantiles.upper_rank
+
+    def upper_rank(error, p, n):
+        return math.ceil(plain(error, p, n) * request.param + n * p * (1 - request.param))
+
+    monkeypatch.setattr(quantiles, "upper_rank", upper_rank)
+    return request.param == 1
+
+
+def test_in_much_noise_the_pick_rests_on_its_ranks(whole_ranks):
+    study = at_slippage(Champion(delta=1, rare=None), noise=4).study(RUNS, seed=1)
+    assert holds(study.pgs, 0.95, RUNS) == whole_ranks
+
+
+def test_a_verdict_on_a_percentile_at_the_edge_rests_on_its_ranks(whole_ranks):
+    levels, sds = shuffled(1, [-0.501, 0.501] * 4, np.geomspace(1, 4, 8))
+    limit = Constraint(Quantile("value", 0.5), at_most=0, tolerance=0.5)
+    scenario = Scenario(rsenv.normal(levels, sds), rsenv.Feasibility(), subject_to=[limit])
+    assert holds(scenario.study(RUNS, seed=1).pcs, 0.95, RUNS) == whole_ranks
 
 
 def test_the_control_too_wide_a_delta_fails():

@@ -9,6 +9,7 @@ from support import holds, measure, shuffled
 
 import rsenv
 from rsenv import Constraint, InputError, Pareto, Scenario, TopM
+from rsenv.theory.looks import Looks
 
 RUNS = 150
 SDS = np.geomspace(0.6, 2, 8)
@@ -24,6 +25,21 @@ def test_the_best_few_at_slippage_and_with_ties(means, correlation):
     means, sds = shuffled(1, means, SDS)
     study = measure(means, sds, TopM(m=3, delta=1), RUNS, correlation=correlation)
     assert holds(study.pgs, 0.95, RUNS) and study.mean_kept == 3
+
+
+@pytest.fixture(params=[1, 0.3], ids=["whole", "control"])
+def whole_margins(request, monkeypatch):
+    """Whether the bounds are as they should be. The control cuts each to 30%."""
+    plain = Looks.margins
+    monkeypatch.setattr(Looks, "margins", lambda *given: request.param * plain(*given))
+    return request.param == 1
+
+
+def test_in_much_noise_the_best_few_rest_on_their_bounds(whole_margins):
+    """With little noise or with the floor of `rare`, sample means alone would be right."""
+    means, sds = shuffled(1, [1.001] * 3 + [0] * 5, 4 * SDS)
+    study = measure(means, sds, TopM(m=3, delta=1, rare=None), RUNS)
+    assert holds(study.pgs, 0.95, RUNS) == whole_margins
 
 
 def test_the_control_too_wide_a_delta_fails_for_the_best_few():
@@ -70,6 +86,12 @@ def test_the_trade_offs_at_slippage_and_with_ties(case, correlation):
     x, y, sds = shuffled(2, *FRONTS[case], SDS)
     study = front({"x": x, "y": y}, sds, correlation).study(80, seed=1)
     assert holds(study.pgs, 0.95, 80)
+
+
+def test_in_much_noise_the_trade_offs_rest_on_their_bounds(whole_margins):
+    x, y, sds = shuffled(2, *FRONTS["each just needed"], 4 * SDS)
+    study = front({"x": x, "y": y}, sds, rare=None).study(80, seed=1)
+    assert holds(study.pgs, 0.95, 80) == whole_margins
 
 
 def test_the_control_sample_means_alone_miss_the_front():

@@ -52,6 +52,21 @@ def test_the_slowest_system_sets_the_warm_up_and_the_run_shares_nothing_with_the
     assert not np.isclose(np.mean(pilots["curves"][0]["means"]), run["gap"].mean(), atol=1e-9)
 
 
+def test_no_pilot_has_a_seed_of_the_run():
+    seeds = []
+
+    def noting(env, record, seed):
+        seeds.append(seed)
+        return clock(env, record)
+
+    asked = scenario(noting, 20)
+    asked.warm_up(5, seed=1)
+    pilots = set(seeds)
+    seeds.clear()
+    asked.run(seed=1)
+    assert len(pilots) == 5 and len(set(seeds)) == 2 and pilots.isdisjoint(seeds)
+
+
 @pytest.mark.parametrize(
     "values, verdict",
     [({"pace": 120}, "too short"), ({"pace": 0.1, "slope": 0.1}, "never settles")],
