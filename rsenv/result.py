@@ -104,10 +104,8 @@ class Result:
         Interval
             A named tuple: the `estimate`, and its range from `low` to `high`.
         """
-        found = self._found
-        place = found.names.index(validate.known("system", system, found.names))
-        output = found.outputs[0] if output is None else output
-        return found.intervals.means(validate.known("output", output, found.all_outputs)).at(place)
+        place = self._system(system)
+        return self._found.intervals.means(self._output(output)).at(place)
 
     def compare(self, a: str, b: str, output: str | None = None) -> Interval:
         """The mean of `a` less that of `b`, with its range.
@@ -127,14 +125,19 @@ class Result:
         Interval
             A named tuple: the `estimate`, and its range from `low` to `high`.
         """
+        found, first, others = self._found, self._system(a), np.array([self._system(b)])
+        alone = found.question.role != "budget"
+        return found.intervals.differences(self._output(output), first, others, alone=alone).at(0)
+
+    def _system(self, name: str) -> int:
+        names = self._found.names
+        return names.index(validate.known("system", name, names))
+
+    def _output(self, name: str | None) -> str:
+        """The output with this name, or else the objective."""
         found = self._found
-        first, second = (
-            found.names.index(validate.known("system", s, found.names)) for s in (a, b)
-        )
-        output = found.outputs[0] if output is None else output
-        output = validate.known("output", output, found.all_outputs)
-        others, alone = np.array([second]), found.question.role != "budget"
-        return found.intervals.differences(output, first, others, alone=alone).at(0)
+        name = found.outputs[0] if name is None else name
+        return validate.known("output", name, found.all_outputs)
 
     @property
     def replications(self) -> int:

@@ -13,8 +13,8 @@ from rsenv.engine.environment import Environment
 from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
-from rsenv.engine.run import MOST_PHASES
 from rsenv.engine.source import Phase, Replication
+from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError
 from rsenv.experiment.pilot import run_pilots
 from rsenv.experiment.plan import Plan, make_plan

@@ -101,6 +101,10 @@ class Study:
     _role: str
     _k: int
 
+    @property
+    def _has_a_pick(self) -> bool:
+        return self._role not in ("top", "front", "estimate")
+
     def to_json(self) -> str:
         """The attributes but `paths`, as JSON text."""
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
@@ -113,7 +117,7 @@ class Study:
 
     def plot_error(self, ax: Axes | None = None, *, label: str | None = None) -> Figure:
         """The error along the budget, with its uncertainty. With `label`, only 1 - PGS."""
-        if self._role in ("top", "front", "estimate"):
+        if not self._has_a_pick:
             raise InputError("This procedure has no single pick to follow along the budget.")
         lines = {label or "1 - PGS (not good)": self.curve.pgs}
         if label is None and not np.array_equal(self.curve.pcs, self.curve.pgs):
@@ -122,8 +126,9 @@ class Study:
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write one HTML page that needs no other file."""
-        picks = self._role not in ("top", "front", "estimate")
-        figures = [("The error along the replications", self.plot_error())] if picks else []
+        figures = []
+        if self._has_a_pick:
+            figures.append(("The error along the replications", self.plot_error()))
         if self.se["mean_replications"] > 0:
             figures.append(
                 ("Replications of each run", curves.spending(self._runs["replications"]))

@@ -43,9 +43,7 @@ class Machine:
     replication: float | Callable[[np.random.Generator], float] = validate.field(
         _duration, default=1.0
     )
-    message: float = validate.field(
-        validate.not_negative, default=0.0
-    )  # of the master's time, each way
+    message: float = validate.field(validate.not_negative, default=0.0)
     comparison: float = validate.field(validate.not_negative, default=0.0)
 
 

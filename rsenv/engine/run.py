@@ -18,11 +18,11 @@ from rsenv.engine.observations import Observations
 from rsenv.engine.record import Record
 from rsenv.engine.source import Demand, Phase, Source
 from rsenv.engine.space import Visits
+from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
 
-MOST_PHASES = 15
 INTERRUPTED = "it was interrupted"
 HOPELESS = "it would take too many replications"
 _HOPELESS, _ENORMOUS, _ENORMOUS_FOR_MODELS, _LONG = 1e10, 1e8, 1e6, 600

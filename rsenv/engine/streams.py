@@ -13,6 +13,7 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 
 _BITS = 28  # of a model's seed that tell replications apart; the rest tell stages apart
 _MASK = (1 << _BITS) - 1
+MOST_PHASES = 15  # that the rest of a 32-bit seed can tell apart, with 0 left out
 
 
 def phase_key(seed: int, phase: int, name: str | None) -> bytes:

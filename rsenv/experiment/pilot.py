@@ -67,13 +67,13 @@ def run_pilots(
         name.rpartition("@")[0] for name in found.samples.outputs if "@" in name
     )
     in_use = [name for name in recorded if name in plan.goal.outputs or SOLE in plan.goal.outputs]
-    curves = []
-    for output in in_use or recorded:
+    outputs, curves = in_use or list(recorded), []
+    level = _FALSE_ALARMS / (k * len(outputs))
+    for output in outputs:
         pilots = np.full((_PERIODS, k * replications), np.nan)
         for period in range(_PERIODS):
             if f"{output}@{period}" in names:
                 pilots[period] = found.samples.values(f"{output}@{period}", used, np.arange(k))
-        level = _FALSE_ALARMS / (k * len(in_use or recorded))
         for name, call, own in zip(systems.names, calls, np.split(pilots.T, k), strict=True):
             curves.append(curve_of(name, output, own, call.model.until, level))  # type: ignore[attr-defined]
     return WarmUp(replications=replications, seed=seed, curves=curves, drawn=k * plan.searches)

@@ -9,9 +9,8 @@ import attrs
 
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError
-
-MOST_STAGES = 15  # each takes fresh replications, and a model's seed has room for so many
 
 
 @attrs.frozen(init=False, repr=False)
@@ -41,8 +40,8 @@ class Chain(Procedure):
                 f"Chain takes procedures, like Chain(STTB(n=10), KN(delta=1)), not {stages!r}."
             )
         parts = tuple(part for s in stages for part in (s.stages if isinstance(s, Chain) else [s]))
-        if len(parts) > MOST_STAGES:
-            raise InputError(f"A chain has at most {MOST_STAGES} stages, not {len(parts)}.")
+        if len(parts) > MOST_PHASES:  # each stage takes fresh replications
+            raise InputError(f"A chain has at most {MOST_PHASES} stages, not {len(parts)}.")
         for first, second in pairwise(parts):
             one, two = type(first).__name__, type(second).__name__
             if second.role == "search":
@@ -52,10 +51,8 @@ class Chain(Procedure):
                     f"{one} gives a final answer, which leaves {two} nothing to do. Only a "
                     "screening procedure, Feasibility or Search can come before another in a chain."
                 )
-            if second.role in ("estimate", "front") or (second.role, first.role) == (
-                "top",
-                "screen",
-            ):
+            top_after_screen = second.role == "top" and first.role == "screen"
+            if second.role in ("estimate", "front") or top_after_screen:
                 raise InputError(
                     f"{two} cannot follow {one}, which may drop systems that {two} needs. Use "
                     f"{two} alone."

@@ -45,7 +45,7 @@ def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
     ax, rows = _rows(found, systems, ax, 0.26), np.arange(len(systems))
     estimate, low, high = (column[systems] for column in found.behind)
     # One very uncertain system must not squeeze the rest, so its range may run off the plot.
-    finite = np.nan_to_num(high[np.isfinite(high)])
+    finite = high[np.isfinite(high)]
     usual = np.quantile(finite, 0.75) if len(finite) else 0.0
     right = 1.15 * max(np.nanmax(estimate), usual, delta) or 1.0
     left = min(1.15 * np.nanmin(estimate), max(np.nanmin(low), -right), -delta) - 0.03 * right
@@ -78,8 +78,7 @@ def spread(found: Findings, ax: Axes | None, units: Units) -> Figure:
 
 def varied(found: Findings) -> list[str]:
     """The parameters that differ between systems, those with the most values first."""
-    sizes = {name: len(set(values)) for name, values in found.parameters.items()}
-    return sorted((name for name in sizes if sizes[name] > 1), key=lambda name: -sizes[name])
+    return sorted(found.varied, key=lambda name: -found.varied[name])
 
 
 def slice_through_leader(found: Findings, free: list[str]) -> Ints:

@@ -126,6 +126,12 @@ class Findings:
     def all_outputs(self) -> list[str]:
         return list(dict.fromkeys([*self.outputs, *self.samples.outputs]))
 
+    @cached_property
+    def varied(self) -> dict[str, int]:
+        """The parameters that differ between systems, and how many values each has."""
+        sizes = {name: len(set(values)) for name, values in self.parameters.items()}
+        return {name: size for name, size in sizes.items() if size > 1}
+
     def means_of(self, output: str) -> Floats:
         if output in self.outputs:
             return self.means[self.outputs.index(output)] + 0.0

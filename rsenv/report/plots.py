@@ -147,14 +147,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
     for path, colour, dash in zip(paths[:4], axes.LINES, axes.DASHES, strict=False):
         for edge in (path.upper, path.lower):
             if edge is not None:
-                ax.plot(
-                    path.steps,
-                    np.where(np.isfinite(edge), edge, np.nan),
-                    color=colour,
-                    ls=dash,
-                    lw=0.9,
-                    alpha=0.55,
-                )
+                ax.plot(path.steps, _finite(edge), color=colour, ls=dash, lw=0.9, alpha=0.55)
         (line,) = ax.plot(
             path.steps, path.sums, color=colour, ls=dash, lw=1.8, marker="o", markevery=[-1]
         )

@@ -54,13 +54,9 @@ def progress(found: Findings, ax: Axes | None, units: Units) -> Figure:
     return finish(ax, "How did the search progress?", "replications", _worse_by(found, units))
 
 
-def searched_parameters(found: Findings) -> list[str]:
-    return [name for name, values in found.parameters.items() if len(set(values)) > 1]
-
-
 def profile(found: Findings, ax: Axes | None, units: Units, parameter: str) -> Figure:
     _need_a_search(found)
-    parameter = validate.known("parameter", parameter, searched_parameters(found))
+    parameter = validate.known("parameter", parameter, found.varied)
     seen = np.flatnonzero(found.samples.phases[0].counts >= 2 * found.question.batch_means)
     differing = np.zeros(len(seen))
     for name, values in found.parameters.items():
@@ -93,7 +89,7 @@ def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
         return
     caption = "Each leader beside the pick, on the replications that the search gave both."
     yield caption, progress(found, None, units)
-    for name in searched_parameters(found)[:_MOST_PARAMETERS]:
+    for name in list(found.varied)[:_MOST_PARAMETERS]:
         caption = (
             f"The points that the search visited, by {name}. Bars are two standard errors, and "
             "describe the search's samples alone."

@@ -50,9 +50,7 @@ def question(found: Findings) -> str:
 
 def answer(found: Findings) -> str:
     kept, names = found.kept, found.names
-    listed = "; ".join(
-        names[system] for system in [s for s in found.ranking[:5] if found.fates.left_in[s] < 0]
-    )
+    listed = "; ".join(names[s] for s in found.ranking[:5] if found.fates.left_in[s] < 0)
     listed += f"; and {len(kept) - 5:,} more" if len(kept) > 5 else ""
     share = f"{len(kept):,} of {len(names):,}"
     if found.question.role == "estimate" and not found.halted:
@@ -250,9 +248,8 @@ def _claim(found: Findings) -> str:
 def effort(found: Findings) -> str:
     text = f"{plural(found.replications, 'replication')} of {plural(len(found.names), 'system')}"
     extras = []
-    if (
-        found.workings.machine and found.simulated > found.replications
-    ):  # a real count varies by chance
+    # On real workers the count varies by chance, so it is shown only for a modelled machine.
+    if found.workings.machine and found.simulated > found.replications:
         extras.append(f"{found.simulated:,} simulated, with look-ahead")
     if found.reused:
         extras.append(f"{found.reused:,} from the store")
