@@ -7,6 +7,7 @@ theme:
   palette:
     primary: blue grey
   features: [navigation.sections, content.code.copy]
+exclude_docs: /tools/
 extra_css: [site.css]
 markdown_extensions:
   - tables

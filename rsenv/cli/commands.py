@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from rsenv.cli import cluster, course, on_files, output, script
+from rsenv.cli import cluster, on_files, output, script
 from rsenv.cli.options import Json, Progress, Report, Script, Seed, Title, Unit, Workers
+from rsenv.course.writing import write_course
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 from rsenv.report import page, terminal
@@ -54,7 +55,7 @@ def init(
 ) -> None:
     """Write a starter script with its own SimPy model, or the course."""
     if labs:
-        count = course.write(folder := file or Path("course"))
+        count = write_course(folder := file or Path("course"))
         print(f"Wrote {count} labs to {folder}, and their solutions to {folder / 'solutions'}.")
         return
     if file is None:

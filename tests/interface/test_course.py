@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from support import ROOT, cli
 
-from rsenv.cli import course
+from rsenv.course.writing import write_course
 
 # What must hold after the lab as it is handed out, and after its solutions.
 CLAIMS = {
@@ -76,7 +76,7 @@ def test_init_writes_the_course_and_overwrites_nothing():
 
 @pytest.mark.parametrize("lab", CLAIMS)
 def test_a_lab_shows_its_lesson(lab, capsys):
-    course.write(Path("course"))
+    write_course(Path("course"))
     names = runpy.run_path(f"course/{lab}.py")
     assert eval(CLAIMS[lab][0], names) and capsys.readouterr().out
     assert "solution" not in Path(f"course/{lab}.py").read_text()
@@ -85,7 +85,7 @@ def test_a_lab_shows_its_lesson(lab, capsys):
 
 @pytest.mark.parametrize("lab", CLAIMS)
 def test_a_solution_runs_as_a_notebook(lab):
-    course.write(Path("course"))
+    write_course(Path("course"))
     book = nbformat.read(f"course/solutions/{lab}.ipynb", as_version=4)
     nbformat.validate(book)
     book.cells.append(nbformat.v4.new_code_cell(f"assert {CLAIMS[lab][1]}"))

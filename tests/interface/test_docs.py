@@ -27,7 +27,7 @@ def examples():
 
 @pytest.mark.parametrize("text, module", list(examples()))
 def test_examples_print_what_is_shown(text, module):
-    assert manual.rerun(text, module) == text, "If the change is right, run tools/manual.py."
+    assert manual.rerun(text, module) == text, "If the change is right, run docs/tools/manual.py."
 
 
 @pytest.mark.parametrize("shown", ["every=40\n", "service_every=40\nmore\n", "every=40\n...\n"])
@@ -40,7 +40,9 @@ def test_the_reference_is_that_of_the_docstrings():
     names = {*rsenv.__all__, *(f"models.{name}" for name in rsenv.models.__all__)}
     assert set(PUBLIC) == names - {"models", "__version__"}
     for name, text in reference_pages.pages().items():
-        assert (ROOT / "docs/reference" / name).read_text("utf-8") == text, "Run tools/manual.py."
+        assert (ROOT / "docs/reference" / name).read_text("utf-8") == text, (
+            "Run docs/tools/manual.py."
+        )
 
 
 @pytest.mark.parametrize("name", PUBLIC)

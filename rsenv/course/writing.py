@@ -13,10 +13,10 @@ from rsenv.errors import InputError
 _PROSE, _SOLUTION = "[markdown]", 'tags=["solution"]'
 
 
-def write(folder: Path) -> int:
+def write_course(folder: Path) -> int:
     """The labs, and again with their solutions. Nothing that is there is overwritten."""
     sources = [
-        f for f in (resources.files("rsenv.cli") / "labs").iterdir() if f.name.endswith(".py")
+        f for f in (resources.files("rsenv.course") / "labs").iterdir() if f.name.endswith(".py")
     ]
     files = {}
     for source in sources:

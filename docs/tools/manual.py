@@ -1,4 +1,4 @@
-"""Keeps the manual true: `python tools/manual.py [PAGE...]` rewrites all that it generates.
+"""Keeps the manual true: `python docs/tools/manual.py [PAGE...]` rewrites what it generates.
 
 That is the reference, each example's output, and the pictures that examples save. A page's blocks
 run in turn, in an empty folder:
@@ -25,7 +25,7 @@ from unittest import mock
 
 import reference_pages
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(
     r"(?:<!-- (?P<note>[^\n]*) -->\n)?```(?P<language>\w+)\n(?P<code>.*?)```"
