@@ -4,6 +4,8 @@ The public names are those in `__all__`, and those of `rsenv.models`.
 """
 
 from rsenv import models
+from rsenv.answers.result import Result
+from rsenv.answers.study import Study
 from rsenv.engine.environment import Environment
 from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.guarantee import Guarantee
@@ -32,10 +34,8 @@ from rsenv.procedures.selection.kn import KN
 from rsenv.procedures.selection.nsgs import NSGS
 from rsenv.procedures.selection.rinott import Rinott
 from rsenv.procedures.selection.topm import TopM
-from rsenv.result import Result
 from rsenv.scenario import Scenario
 from rsenv.store.export import export_store
-from rsenv.study import Study
 from rsenv.systems.command import command
 from rsenv.systems.grid import grid
 from rsenv.systems.model import System

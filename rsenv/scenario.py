@@ -9,6 +9,9 @@ from functools import partial
 from typing import Any
 
 from rsenv import validate
+from rsenv.answers.result import Result
+from rsenv.answers.study import Study
+from rsenv.answers.warm_up import WarmUp
 from rsenv.engine.environment import Environment
 from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.machine import Machine
@@ -20,13 +23,10 @@ from rsenv.experiment.pilot import run_pilots
 from rsenv.experiment.plan import Plan, make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
-from rsenv.result import Result
-from rsenv.study import Study
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models, System
 from rsenv.systems.visited import find, runner_of
-from rsenv.warm_up import WarmUp
 from rsenv.workers.dispatch import worker_count
 from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import borrowed_globals
@@ -253,7 +253,7 @@ class Scenario:
         -------
         WarmUp
             Its `length` is the suggestion, or None. Its `verdict` is "settled", "too short" or
-            "never settles". It has `plot()`, `report(path)` and `to_json()`.
+            "never settles". It has `plot()`, `report(path)`, `to_json()` and `to_pandas()`.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import typer.main
 from numpydoc.docscrape import NumpyDocString
 
 import rsenv
+from rsenv.answers.answer import Answer
 from rsenv.cli.commands import app
 
 GROUPS = {
@@ -42,15 +43,16 @@ def public(name):
 
 
 def members(item):
-    """A class's own public methods and properties, less those that its Attributes describe."""
+    """A class's public methods and properties, less those that its Attributes describe."""
     if not inspect.isclass(item) or (
         issubclass(item, rsenv.Procedure) and item is not rsenv.Procedure
     ):
         return {}
     listed = " ".join(entry.name for entry in NumpyDocString(inspect.getdoc(item))["Attributes"])
+    inherited = {n: m for n, m in vars(Answer).items() if n not in vars(item)}
     return {
         name: member
-        for name, member in vars(item).items()
+        for name, member in (vars(item) | (inherited if issubclass(item, Answer) else {})).items()
         if name[0] != "_" and name not in re.findall(r"\w+", listed)
         if hasattr(member, "__get__") and not inspect.ismemberdescriptor(member)
     }

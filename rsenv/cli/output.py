@@ -10,11 +10,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from rsenv.answers.answer import Answer
+from rsenv.answers.result import Result
 from rsenv.errors import InputError
 from rsenv.report import page, terminal
-from rsenv.result import Result
-from rsenv.study import Study
-from rsenv.warm_up import WarmUp
 
 
 @contextlib.contextmanager
@@ -47,9 +46,7 @@ def dressing(report: Path | None, title: str | None, units: list[str] | None) ->
     return {"title": title, "units": dict(unit.rpartition("=")[::2] for unit in units or ())}
 
 
-def deliver(
-    answer: Result | Study | WarmUp, text: str, report: Path | None, **dressing: Any
-) -> None:
+def deliver(answer: Answer, text: str, report: Path | None, **dressing: Any) -> None:
     """Print the answer before the report is drawn, so that a failure there loses nothing."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

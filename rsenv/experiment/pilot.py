@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rsenv.answers.warm_up import WarmUp, curve_of
 from rsenv.engine.environment import Environment
 from rsenv.engine.goal import SOLE, Goal
 from rsenv.engine.run import INTERRUPTED
@@ -19,7 +20,6 @@ from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models
 from rsenv.systems.timed import Timed
-from rsenv.warm_up import WarmUp, curve_of
 from rsenv.workers.runner import Call
 
 _PERIODS = 200

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from rsenv import validate
+from rsenv.answers.study import Curve, SamplePath, Study
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.goal import EVERY, FIRST
 from rsenv.engine.procedure import describe
@@ -24,7 +25,6 @@ from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
 from rsenv.report.intervals import Ranges
-from rsenv.study import Curve, SamplePath, Study
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS

@@ -45,7 +45,7 @@ def errors(budgets: Ints, curves: dict[str, Floats], n: int, ax: Axes | None) ->
     return axes.finish(ax, title, "replications", "share of runs")
 
 
-def spending(replications: Ints) -> Figure:
-    ax = axes.prepare(None, 3.2)
+def spending(replications: Ints, ax: Axes | None) -> Figure:
+    ax = axes.prepare(ax, 3.2)
     ax.hist(replications, bins=min(40, len(np.unique(replications))), color=axes.BLUE)
     return axes.finish(ax, "Replications that a run took", "replications", "runs")

@@ -1,6 +1,7 @@
 """Plots, the page in a real browser, and the notebook view in a real kernel."""
 
 import html
+import json
 import os
 import re
 import shutil
@@ -117,3 +118,26 @@ def test_the_notebook_view_in_a_kernel():
     run, study, plot = (cell.outputs[-1]["data"] for cell in book.cells[2:])
     assert "Best: x=&lt;b&gt;" in run["text/html"] and "100.0%" in study["text/html"]
     assert "image/png" in plot
+
+
+def oven(env, record, rng):
+    while True:
+        record("heat", min(env.now, 5) + rng.normal())
+        yield env.timeout(1)
+
+
+ANSWERS = {
+    "Result": lambda scenario: scenario.run(seed=1),
+    "Study": lambda scenario: scenario.study(2, seed=1, truth=[5]),
+    "WarmUp": lambda scenario: scenario.warm_up(5, seed=1),
+}
+
+
+@pytest.mark.parametrize("kind", ANSWERS)
+def test_every_kind_of_answer_has_the_same_forms(kind):
+    system = rsenv.System(rsenv.timed(oven, until=200))
+    answer = ANSWERS[kind](rsenv.Scenario(system, rsenv.Estimate(n=5)))
+    headline = str(answer).splitlines()[0]
+    assert repr(answer) == f"<{kind} {headline}>" and headline in answer._repr_html_()
+    assert json.loads(answer.to_json())["seed"] == 1 and len(answer.to_pandas())
+    assert answer.plot().axes[0].has_data() and headline in answer.report("a.html").read_text()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsenv import validate
+from rsenv.answers.answer import Answer
 from rsenv.engine.environment import Event
 from rsenv.engine.guarantee import Guarantee
 from rsenv.errors import InputError
@@ -38,7 +39,7 @@ _IN_JSON = (
 )  # fmt: skip
 
 
-class Result:
+class Result(Answer):
     """The answer of one run, from `Scenario.run`. Print it, or write its `report`.
 
     Each `plot_` method takes optional matplotlib axes, and returns the figure.
@@ -200,7 +201,7 @@ class Result:
         - `baseline`, and the pick's `changes` from it by output.
         - `supported_delta` for a budget's pick, and `grid_size` for a search.
         """
-        return plain.to_json(self._fields())
+        return super().to_json()
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         found = self._found
@@ -261,7 +262,17 @@ class Result:
             validate.known("output", o, found.all_outputs): str(u) for o, u in (units or {}).items()
         }
         shown = page.of_run(found, 500, title, units)
-        return page.write(path, shown, comparisons.every(found, units), plots.every(found))
+        return page.write(path, shown, self._figures(units), plots.every(found))
+
+    def _page(self) -> page.Page:
+        return page.of_run(self._found, 20, None, {})
+
+    def _figures(self, units: Mapping[str, str] | None = None) -> page.Figures:
+        return comparisons.every(self._found, units or {})
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The differences if the run ranks its systems, or else the means."""
+        return self.plot_differences(ax) if self._found.compares else self.plot_means(ax)
 
     def plot_differences(self, ax: Axes | None = None) -> Figure:
         """How far each of the first systems is behind the pick, with its range."""
@@ -328,6 +339,3 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {terminal.printable(words.answer(self._found))}>"
-
-    def _repr_html_(self) -> str:
-        return page.fragment(page.of_run(self._found, 20, None, {}))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.report import axes, page, plain, terminal, words
+from rsenv.answers.answer import Answer
+from rsenv.report import axes, page, plain, words
 from rsenv.report.table import Table
 from rsenv.theory import Floats, transient
 
@@ -38,7 +38,7 @@ def _slowest_first(curves: list[Curve]) -> list[Curve]:
 
 
 @attrs.frozen(kw_only=True, repr=False, eq=False)
-class WarmUp:
+class WarmUp(Answer):
     """A suggested warm-up. Print it for the reasons, and look at its plot."""
 
     replications: int
@@ -56,11 +56,16 @@ class WarmUp:
         """ "settled", "too short" or "never settles"."""
         return self._curves[0].verdict
 
-    def to_json(self) -> str:
-        """The attributes, and a `curves` entry for each system and output."""
+    def _fields(self) -> Iterable[tuple[str, Any]]:
         names = ("length", "verdict", "replications", "seed")
         curves = [curve._asdict() for curve in self._curves]
-        return plain.to_json([*((name, getattr(self, name)) for name in names), ("curves", curves)])
+        return [*((name, getattr(self, name)) for name in names), ("curves", curves)]
+
+    def to_pandas(self) -> Any:
+        """A row for each system and output, with its `verdict` and `length`."""
+        names = ("system", "output", "verdict", "length")
+        columns = {name: [getattr(curve, name) for curve in self._curves] for name in names}
+        return plain.to_frame(columns, range(len(self._curves)), None)
 
     def plot(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
         """Welch's plot of the slowest systems, for `output` or else the slowest one."""
@@ -78,11 +83,9 @@ class WarmUp:
         title = f"When does it settle? Moving average of {self.replications} pilots"
         return axes.finish(ax, title, "simulated time", axes.label(output, 50))
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one HTML page that needs no other file."""
+    def _figures(self) -> page.Figures:
         outputs = list(dict.fromkeys(curve.output for curve in self._curves))[:_MOST_CURVES]
-        plots = ((f"Welch's plot of {output}.", self.plot(output=output)) for output in outputs)
-        return page.write(path, self._page(), plots)
+        return ((f"Welch's plot of {output}.", self.plot(output=output)) for output in outputs)
 
     def _page(self) -> page.Page:
         slowest = self._curves[0]
@@ -123,15 +126,6 @@ class WarmUp:
             tables=[page.Section("Each system", table)],
             repeat=[("Pilots", str(self.replications)), ("Seed", str(self.seed))],
         )
-
-    def __str__(self) -> str:
-        return terminal.page_text(self._page())
-
-    def __repr__(self) -> str:
-        return f"<WarmUp {self._page().answer}>"
-
-    def _repr_html_(self) -> str:
-        return page.fragment(self._page())
 
 
 def curve_of(system: str, output: str, pilots: Floats, until: float, level: float) -> Curve:

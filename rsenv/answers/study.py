@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from rsenv.answers.answer import Answer
 from rsenv.errors import InputError
-from rsenv.report import curves, page, plain, table, terminal, words
+from rsenv.report import curves, page, plain, table, words
 from rsenv.theory import Floats, Ints
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SamplePath(NamedTuple):
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Study:
+class Study(Answer):
     """How a scenario fares over many runs, from `Scenario.study`. Print it for a summary.
 
     Attributes
@@ -73,6 +73,7 @@ class Study:
         Arrays along the budget: `budgets`, `pcs`, `pgs`, `mean_kept`, `pcs_se` and `pgs_se`.
     paths : list
         With `paths=True`, each run's `counts` and `means`: a row a budget, and a column a system.
+        JSON leaves them out.
 
     Examples
     --------
@@ -105,11 +106,9 @@ class Study:
     def _has_a_pick(self) -> bool:
         return self._role not in ("top", "front", "estimate")
 
-    def to_json(self) -> str:
-        """The attributes but `paths`, as JSON text."""
+    def _fields(self) -> Iterable[tuple[str, Any]]:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
-        fields = {name: getattr(self, name) for name in names} | {"curve": self.curve._asdict()}
-        return plain.to_json(fields.items())
+        return [*((name, getattr(self, name)) for name in names), ("curve", self.curve._asdict())]
 
     def to_pandas(self) -> Any:
         """A row for each run. `scenario.run(seed=...)` with its seed repeats it."""
@@ -124,16 +123,17 @@ class Study:
             lines["1 - PCS (not the best)"] = self.curve.pcs
         return curves.errors(self.curve.budgets, lines, self.macroreplications, ax)
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one HTML page that needs no other file."""
-        figures = []
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The error along the budget, or the runs' costs if there is no single pick."""
         if self._has_a_pick:
-            figures.append(("The error along the replications", self.plot_error()))
+            return self.plot_error(ax)
+        return curves.spending(self._runs["replications"], ax)
+
+    def _figures(self) -> page.Figures:
+        if self._has_a_pick:
+            yield "The error along the replications", self.plot_error()
         if self.se["mean_replications"] > 0:
-            figures.append(
-                ("Replications of each run", curves.spending(self._runs["replications"]))
-            )
-        return page.write(path, self._page(), figures)
+            yield "Replications of each run", curves.spending(self._runs["replications"], None)
 
     def _page(self) -> page.Page:
         delta = f"within {self.delta:g} of the best" if self.delta else "the best"
@@ -171,12 +171,3 @@ class Study:
                 ("Seed", str(self.seed)),
             ],
         )
-
-    def __str__(self) -> str:
-        return terminal.page_text(self._page())
-
-    def __repr__(self) -> str:
-        return f"<Study {self._page().answer}>"
-
-    def _repr_html_(self) -> str:
-        return page.fragment(self._page())

@@ -1,0 +1,1 @@
+"""What users get back: a result, a study or a warm-up, on one base."""
