@@ -4,11 +4,12 @@ The public names are those in `__all__`, and those of `rsenv.models`.
 """
 
 from rsenv import models
+from rsenv.analysis.goal import Constraint
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.measures import Quantile
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Constraint, Quantile
-from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Stage

@@ -9,14 +9,16 @@ from functools import partial
 from typing import Any
 
 from rsenv import validate
+from rsenv.analysis.goal import Constraint
+from rsenv.analysis.measures import Quantile
+from rsenv.analysis.samples import Phase
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
 from rsenv.answers.warm_up import WarmUp
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Constraint, Quantile
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
-from rsenv.engine.source import Phase, Replication
+from rsenv.engine.source import Replication
 from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError
 from rsenv.experiment.pilot import run_pilots
@@ -308,7 +310,7 @@ class Scenario:
         runner, place = _locate(plan, system, validate.whole(0)("seed", seed))
         stage, parts = (
             validate.one_of(*range(1, MOST_PHASES + 1))("stage", stage),
-            plan.procedure._parts(),
+            plan.stages,
         )
         asked = plan.crn if crn is None else validate.flag("crn", crn)
         part = parts[min(stage, len(parts)) - 1]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import islice
 from typing import Any, TypeVar, dataclass_transform
 
@@ -170,6 +170,12 @@ def listing(items: Iterable[Any], most: int = 20) -> str:
     """Quoted items for a message, cut off after `most`."""
     shown = [repr(item) for item in islice(items, most + 1)]
     return ", ".join(shown[:most]) + (" and more" if len(shown) > most else "")
+
+
+def series(names: Sequence[str], most: int = 8) -> str:
+    """Names as in a sentence, "a, b and c", cut off after `most`."""
+    *first, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def nearest(name: Any, names: Iterable[str]) -> list[str]:

@@ -8,6 +8,7 @@ import typer.main
 from numpydoc.docscrape import NumpyDocString
 
 import rsenv
+from rsenv.analysis.measures import Measure
 from rsenv.answers.answer import Answer
 from rsenv.cli.commands import app
 
@@ -18,7 +19,7 @@ GROUPS = {
     "Procedures": "Champion AKPlus TopM Pareto Estimate Search Chain Feasibility STTB TopTwo KN "
     "Rinott NSGS AGK DSTTB DivideAndConquer BiPASS OCBA PlugIn BOLD Static",
     "Results": "Result Study Guarantee Error InputError RunError",
-    "Extending": "Procedure Stage Environment",
+    "Extending": "Procedure Procedure.Traits Stage Environment",
     "Functions": "export_store rinott_constant optimal_allocation evaluate_allocation",
 }
 NEVER_CALLED = {"Result", "Study", "Stage", "Procedure", "Error", "InputError", "RunError"}
@@ -44,9 +45,8 @@ def public(name):
 
 def members(item):
     """A class's public methods and properties, less those that its Attributes describe."""
-    if not inspect.isclass(item) or (
-        issubclass(item, rsenv.Procedure) and item is not rsenv.Procedure
-    ):
+    kind_of = (rsenv.Procedure, Measure, rsenv.Procedure.Traits)
+    if not inspect.isclass(item) or (issubclass(item, kind_of) and item is not rsenv.Procedure):
         return {}
     listed = " ".join(entry.name for entry in NumpyDocString(inspect.getdoc(item))["Attributes"])
     inherited = {n: m for n, m in vars(Answer).items() if n not in vars(item)}

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rsenv.report import page, plain, terminal
+from rsenv.report import page, plain, terminal, words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ class Answer(ABC):
         return terminal.page_text(self._page())
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {terminal.printable(self._page().answer)}>"
+        return f"<{type(self).__name__} {words.printable(self._page().answer)}>"
 
     def _repr_html_(self) -> str:
         return page.fragment(self._page())

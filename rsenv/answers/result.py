@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.intervals import Interval
+from rsenv.analysis.verdicts import Verdict
 from rsenv.answers.answer import Answer
 from rsenv.engine.environment import Event
-from rsenv.engine.guarantee import Guarantee
 from rsenv.errors import InputError
 from rsenv.report import (
     comparisons,
@@ -22,12 +24,14 @@ from rsenv.report import (
     page,
     plain,
     plots,
+    promises,
     searches,
     terminal,
     words,
 )
 from rsenv.report.findings import Findings, StageSummary
-from rsenv.report.intervals import Interval
+from rsenv.report.presenters import presenter
+from rsenv.report.warnings import warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,8 +91,17 @@ class Result(Answer):
     def outputs(self) -> dict[str, dict[str, float]]:
         """The sample mean of every numeric output, as `[output][system]`. A gap is NaN."""
         found = self._found
-        rows = ((output, found.means_of(output).tolist()) for output in found.all_outputs)
+        rows = ((output, found.estimates(output).tolist()) for output in found.all_outputs)
         return {output: dict(zip(found.names, row, strict=True)) for output, row in rows}
+
+    @cached_property
+    def verdicts(self) -> dict[str, Verdict]:
+        """What is known of each system, as text.
+
+        That is "best", "kept", "ruled out", "too close to matter", "not settled", "infeasible",
+        "borderline" or "not visited".
+        """
+        return dict(zip(self._found.names, self._found.verdicts.every(), strict=True))
 
     def interval(self, system: str, output: str | None = None) -> Interval:
         """One system's mean, with its range.
@@ -106,7 +119,7 @@ class Result(Answer):
             A named tuple: the `estimate`, and its range from `low` to `high`.
         """
         place = self._system(system)
-        return self._found.intervals.means(self._output(output)).at(place)
+        return self._found.inference.levels(self._output(output)).at(place)
 
     def compare(self, a: str, b: str, output: str | None = None) -> Interval:
         """The mean of `a` less that of `b`, with its range.
@@ -127,8 +140,8 @@ class Result(Answer):
             A named tuple: the `estimate`, and its range from `low` to `high`.
         """
         found, first, others = self._found, self._system(a), np.array([self._system(b)])
-        alone = found.question.role != "budget"
-        return found.intervals.differences(self._output(output), first, others, alone=alone).at(0)
+        alone = not found.aim.budgeted
+        return found.inference.differences(self._output(output), first, others, alone=alone).at(0)
 
     def _system(self, name: str) -> int:
         names = self._found.names
@@ -148,7 +161,7 @@ class Result(Answer):
     @property
     def simulated(self) -> int:
         """How many were run or read from the store, with look-ahead and without the checks."""
-        return self._found.simulated
+        return self._found.workings.simulated
 
     @property
     def finished(self) -> bool:
@@ -158,7 +171,7 @@ class Result(Answer):
     @property
     def guarantee(self) -> str:
         """What holds, under which assumptions, and whether it is proved."""
-        return words.guarantee(self._found)
+        return promises.guarantee(self._found)
 
     @property
     def terms(self) -> Guarantee:
@@ -173,12 +186,12 @@ class Result(Answer):
     @property
     def seed(self) -> int:
         """The seed that repeats this run."""
-        return self._found.question.seed
+        return self._found.workings.seed
 
-    @property
+    @cached_property
     def warnings(self) -> list[str]:
         """Reasons to trust the answer less, each with a remedy."""
-        return self._found.warnings
+        return warnings(self._found)
 
     @property
     def elapsed(self) -> float | None:
@@ -268,7 +281,7 @@ class Result(Answer):
         return page.of_run(self._found, 20, None, {})
 
     def _figures(self, units: Mapping[str, str] | None = None) -> page.Figures:
-        return comparisons.every(self._found, units or {})
+        return presenter(self._found.aim).figures(self._found, units or {})
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The differences if the run ranks its systems, or else the means."""
@@ -329,13 +342,13 @@ class Result(Answer):
         return plots.processors(self._found, ax)
 
     def __str__(self) -> str:
-        question = self._found.question
-        read = str(question.data).splitlines() * question.from_tables
+        workings = self._found.workings
+        read = str(workings.data).splitlines() if workings.from_tables else []
         parts = [
-            terminal.as_text(self._found, self.warnings),
+            terminal.as_text(self._found, with_warnings=True),
             "\n".join(map(terminal.paragraph, read)),
         ]
         return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:
-        return f"<Result {terminal.printable(words.answer(self._found))}>"
+        return f"<Result {words.printable(presenter(self._found.aim).answer(self._found))}>"

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
+from rsenv.analysis.aims import Aim
 from rsenv.answers.answer import Answer
 from rsenv.errors import InputError
 from rsenv.report import curves, page, plain, table, words
+from rsenv.report.presenters import presenter
 from rsenv.theory import Floats, Ints
+from rsenv.theory.confidence import wilson
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,12 +102,12 @@ class Study(Answer):
     paths: list[SamplePath]
     _runs: dict[str, Any]
     _procedure: str
-    _role: str
+    _aim: Aim
     _k: int
 
     @property
     def _has_a_pick(self) -> bool:
-        return self._role not in ("top", "front", "estimate")
+        return presenter(self._aim).follows_a_pick
 
     def _fields(self) -> Iterable[tuple[str, Any]]:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
@@ -136,21 +139,15 @@ class Study(Answer):
             yield "Replications of each run", curves.spending(self._runs["replications"], None)
 
     def _page(self) -> page.Page:
-        delta = f"within {self.delta:g} of the best" if self.delta else "the best"
-        answer, share = {
-            "screen": (f"Kept a system that is {delta}", self.pgs),
-            "top": (f"Kept only systems within {self.delta:g} of the true best few", self.pgs),
-            "front": ("Kept a sound set of trade-offs", self.pgs),
-            "estimate": ("An interval covered its mean", self.pgs),
-            "feasibility": ("Judged every system rightly", self.pcs),
-        }.get(self._role, (f"Picked a system that is {delta}", self.pgs))
-        shown = list(MEASURES)[: 8 if self._role == "screen" else 4]
+        good = f"within {self.delta:g} of the best" if self.delta else "the best"
+        answer, share = presenter(self._aim).success.format(good=good, delta=self.delta), self.pgs
+        shown = list(MEASURES)[: 8 if self._aim.screens else 4]
         style = {name: ",.1f" if name.startswith("mean") else ".4f" for name in shown}
         rows = [
             [MEASURES[n], f"{getattr(self, n):{style[n]}}", f"{self.se[n]:{style[n]}}"]
             for n in shown
         ]
-        low, high = curves.wilson(np.array(share), self.macroreplications)
+        low, high = wilson(np.array(share), self.macroreplications)
         return page.Page(
             question=f"Study of {self._procedure}",
             answer=f"{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
@@ -160,7 +157,7 @@ class Study(Answer):
             ),
             effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
             tables=[
-                page.Section(
+                table.Section(
                     "Estimates",
                     table.Table(["measure", "estimate", "standard error"], rows, range(1, 3)),
                 )

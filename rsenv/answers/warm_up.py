@@ -11,7 +11,7 @@ import numpy as np
 from rsenv import validate
 from rsenv.answers.answer import Answer
 from rsenv.report import axes, page, plain, words
-from rsenv.report.table import Table
+from rsenv.report.table import Section, Table
 from rsenv.theory import Floats, transient
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class WarmUp(Answer):
             answer=answer,
             guarantee=reason,
             effort=f"{words.plural(self.replications, 'pilot')} of each {who}, seed {self.seed}.",
-            tables=[page.Section("Each system", table)],
+            tables=[Section("Each system", table)],
             repeat=[("Pilots", str(self.replications)), ("Seed", str(self.seed))],
         )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from rsenv.errors import Error, RunError
 from rsenv.files.reading import Ambiguous
-from rsenv.report.terminal import printable
+from rsenv.report.words import printable
 from rsenv.workers import shell
 
 

@@ -124,7 +124,9 @@ def run(
             print(events, end="")
     output.deliver(
         result,
-        result.to_json() if as_json else events + terminal.as_text(result._found, ()),
+        result.to_json()
+        if as_json
+        else events + terminal.as_text(result._found, with_warnings=False),
         report,
         **dressing,
     )

@@ -79,7 +79,7 @@ def estimate(
     if as_json:
         text = plain.to_json([*result._fields(), ("more_replications", more)])
     else:
-        text = terminal.as_text(result._found, ())
+        text = terminal.as_text(result._found, with_warnings=False)
         if more:
             lead = f"For the mean {result._found.outputs[0]} to within {precision:g}, run about:"
             text += f"\n\n{screening.needs_text(lead, more)}"
@@ -167,5 +167,6 @@ def screen(
     if as_json:
         text = plain.to_json([*result._fields(), ("more_replications", more)])
     else:
-        text = f"{terminal.as_text(found, ())}\n\n{screening.advice(found, more, delta, alpha)}"
+        advice = screening.advice(found, more, delta, alpha)
+        text = f"{terminal.as_text(found, with_warnings=False)}\n\n{advice}"
     output.deliver(result, text, report, **dressing)

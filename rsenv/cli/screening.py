@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rsenv.engine.goal import Constraint
+from rsenv.analysis.goal import Constraint
 from rsenv.errors import InputError
 from rsenv.procedures.screening.sttb import FIXED_SIZES
 from rsenv.report import table, terminal, words
@@ -41,7 +41,7 @@ def _pairs(flag: str, texts: list[str]) -> Iterator[tuple[str, float]]:
 def more_replications(found: Findings, delta: float, alpha: float) -> dict[str, int]:
     """What Rinott's second stage takes from each survivor, with the constant for all k systems."""
     kept = found.ranking[: len(found.kept)]
-    batch = found.question.batch_means
+    batch = found.batch_means
     counts = found.counts[kept] // batch
     variances = found.errors[0, kept] ** 2 * counts
     first = int(found.counts.min()) // batch
@@ -56,7 +56,7 @@ def _reusable(found: Findings) -> bool:
 
 
 def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: float) -> str:
-    if found.question.goal.constraints:
+    if found.goal.constraints:
         return "For one pick that is shown to meet the limits, run AKPlus on the model itself."
     if len(found.kept) == 1:
         return "One system is left, so no more replications are needed."
@@ -73,7 +73,7 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
 
 def more_for_precision(found: Findings, precision: float) -> dict[str, int]:
     """A half-width shrinks with the square root of the replications."""
-    _, low, high = found.intervals.means(found.outputs[0])
+    _, low, high = found.inference.levels(found.outputs[0])
     sizes = np.ceil(found.counts * np.minimum((high - low) / (2 * precision), 1e8) ** 2)
     return {
         name: int(n) for name, n in zip(found.names, (sizes - found.counts).clip(0), strict=True)

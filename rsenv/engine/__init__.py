@@ -1,1 +1,1 @@
-"""The event loop: its environment, requests, stages, guarantees and random streams."""
+"""The event loop: its environment, requests, stages and random streams."""

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from rsenv.analysis.samples import Phase
 from rsenv.engine import streams
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.machine import Machine, replication_time
 from rsenv.engine.scheduler import Backlog, Deliver, Order, Processors, Scheduler
-from rsenv.engine.source import Demand, Phase, Replication
+from rsenv.engine.source import Demand, Replication
 from rsenv.theory import Ints
 from rsenv.theory.running import lengthened
 

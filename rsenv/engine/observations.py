@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.engine.goal import EXACT, YES_OR_NO, Goal, Range
-from rsenv.engine.source import Phase, Source
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.samples import Phase
+from rsenv.analysis.sampling import Sampling, Sizes
+from rsenv.analysis.support import EXACT, YES_OR_NO, Support
+from rsenv.engine.source import Source
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import Running, lengthened, positions
 
@@ -22,22 +25,29 @@ class _Added(NamedTuple):
 
 
 class Observations:
-    def __init__(self, source: Source, phase: Phase, goal: Goal, k: int, batch: int) -> None:
-        self.source, self.phase, self.batch = source, phase, batch
+    def __init__(
+        self, source: Source, phase: Phase, goal: Goal, k: int, sampling: Sampling
+    ) -> None:
+        self.source, self.phase, self.sampling, self.batch = source, phase, sampling, sampling.batch
         self.asked = np.zeros(k, dtype=np.int64)  # observations, used or still to come
         self.population = k  # the systems that entered this phase
         self.used = 0  # replications
         available = source.available(phase)
-        self.available = None if available is None else available // batch
+        self.available = None if available is None else available // self.batch
         self._latest: _Added | None = None
         self.follow(goal)
 
     def follow(self, goal: Goal) -> None:
         """Keep a row for each of the goal's outputs. None has been used yet."""
         signs, unknown = goal.signs, None if self.source.continuous else YES_OR_NO
-        self.ranges: list[Range | None] = [known or unknown for known in goal.declared]
+        self.supports: list[Support | None] = [known or unknown for known in goal.declared]
         self.stats = Running(len(signs), len(self.asked))
         self._signs = signs[:, None] if signs.min() < 0 else None
+
+    def unfix(self) -> None:
+        """Some sizes now depend on the data, whatever the procedure declared."""
+        if self.sampling.sizes is Sizes.FIXED:
+            self.sampling = self.sampling._replace(sizes=Sizes.ANY)
 
     def grow(self, more: int) -> None:
         self.asked = lengthened(self.asked, more)
@@ -75,10 +85,6 @@ class Observations:
         values = self.read(systems, np.full(size, start), np.full(size, width))
         return values.reshape(len(values), size, width)
 
-    def series(self, system: int, width: int) -> Floats:
-        """One system's first observations, a row an output."""
-        return self.block(np.array([system]), 0, width)[:, 0]
-
     def chunks(self, systems: Ints, counts: Ints) -> Iterator[tuple[Ints, Ints]]:
         """A request in parts that are small enough to hold."""
         most = max(1, _CHUNK // self.batch)
@@ -96,28 +102,28 @@ class Observations:
     def add(self, systems: Ints, counts: Ints, values: Floats) -> int:
         """Count `values` as used, and say how many replications that is."""
         for output, name in enumerate(self.source.outputs) if self.source.parameters else ():
-            self.ranges[output] = EXACT if name in self.source.parameters else self.ranges[output]
-        if any(self.ranges):
-            self._check_ranges(systems, counts, values)
+            self.supports[output] = (
+                EXACT if name in self.source.parameters else self.supports[output]
+            )
+        if any(self.supports):
+            self._check_supports(systems, counts, values)
         self.stats.add(systems, counts, values)
         self._latest = _Added(systems, counts, values)
         replications = values.shape[1] * self.batch
         self.used += replications
         return replications
 
-    def _check_ranges(self, systems: Ints, counts: Ints, values: Floats) -> None:
+    def _check_supports(self, systems: Ints, counts: Ints, values: Floats) -> None:
         """Stop at a replication outside its bounds, and notice one that is neither 0 nor 1."""
         start, counts = self.stats.counts[systems] * self.batch, counts * self.batch
         if self.batch > 1 or self._signs is not None:
             values = self.source.draw(self.phase, systems, start, counts)
-        for output, (known, row) in enumerate(zip(self.ranges, values, strict=True)):
-            if known == YES_OR_NO:
-                self.ranges[output] = known if ((row == 0) | (row == 1)).all() else None
-            elif (
-                known
-                and not known.exact
-                and (outside := (row < known.low) | (row > known.high)).any()
-            ):
+        for output, (known, row) in enumerate(zip(self.supports, values, strict=True)):
+            if not known or not (outside := known.excludes(row)).any():
+                continue
+            if not known.declared:
+                self.supports[output] = None
+            else:
                 at = int(outside.argmax())
                 raise self.source.blame(
                     self.phase,

@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Any
 
 import attrs
 
-from rsenv.engine.goal import Goal
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.measures import Mean
 from rsenv.engine.space import Space
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import UNDECLARED, Shorthand, Traits, traits_of
 from rsenv.errors import InputError
 
 
 class Procedure:
     """The base of every procedure. Subclass it, and write `control`.
 
-    Four class attributes tell a scenario how to treat it.
-
     Attributes
     ----------
-    role : str, default "select"
-        "select" picks one system, "screen" keeps a short list, "budget" picks one for a fixed
-        budget, "feasibility" judges constraints, "top" keeps the best few, "front" the trade-offs,
-        "estimate" gives ranges, and "search" chooses points of a grid to visit.
-    supports_crn : bool, default False
-        Whether it stays valid with common random numbers.
-    constrained : bool, default False
-        Whether it honours constraints.
-    runs_ahead : bool, default False
-        Whether idle workers should run replications that it may ask for next.
+    traits : Procedure.Traits
+        What it is. The default picks one system, from independent replications of any number.
+    role, supports_crn, constrained, runs_ahead
+        Those of its traits. A subclass may set any of these four in place of `traits`. If it has no
+        `traits`, its `delta`, `budget`, `n0`, and `m` or `keep` are taken for traits too.
 
     Examples
     --------
     >>> class Greedy(rsenv.Procedure):
+    ...     traits = rsenv.Procedure.Traits(sizes="fixed", supports_crn=True)
+    ...
     ...     def control(self, stage):
     ...         yield stage.sample(stage.alive, 10)
     ...         stage.select(stage.means.argmax())
@@ -42,21 +39,9 @@ class Procedure:
 
     __slots__ = ()
 
-    @property
-    def role(self) -> str:
-        return "select"
-
-    @property
-    def supports_crn(self) -> bool:
-        return False
-
-    @property
-    def constrained(self) -> bool:
-        return False
-
-    @property
-    def runs_ahead(self) -> bool:
-        return False
+    Traits = Traits
+    traits: Any = UNDECLARED
+    role, supports_crn, constrained, runs_ahead = (Shorthand() for _ in range(4))
 
     def control(self, stage: Stage) -> Control:
         """Yield requests made with `stage`, decide, and return a `Guarantee` or nothing."""
@@ -73,23 +58,15 @@ class Procedure:
 
     def _fit_goal(self, goal: Goal) -> Goal:
         """Refuse a goal that it cannot serve, and give the one that it will."""
-        if any(goal.quantiles[row] for row in self._rows_judged_as_means(goal)):
-            raise InputError(
-                f"{type(self).__name__} judges means, not percentiles. A Quantile can be the "
-                "objective of Champion, or in a constraint of AKPlus or Feasibility."
-            )
+        traits = traits_of(self)
+        rows = [] if traits.any_objective else goal.objective_rows
+        rows += goal.limit_rows if traits.constrained and not traits.any_limit else ()
+        for measure in (goal.measures[row] for row in rows):
+            if not isinstance(measure, Mean):
+                raise InputError(
+                    f"{type(self).__name__} judges means, not {measure.plural}. {measure.served_by}"
+                )
         return goal
-
-    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
-        return range(len(goal.outputs) if self.constrained else 1)
-
-    def _first_stage(self, batch_means: int) -> int | None:
-        """The observations whose spread its intervals on means rest on, if they are Stein's."""
-        return None
-
-    def _fixes_sizes(self, *, adaptive: bool) -> bool:
-        """Whether its sample sizes ignore the outputs. Recorded data's own may be `adaptive`."""
-        return False
 
     def _parts(self) -> tuple[Procedure, ...]:
         """The procedures that each take replications of their own."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
+from rsenv.analysis.support import Support
+from rsenv.analysis.verdicts import Reason
 from rsenv.engine.observations import Observations
 from rsenv.engine.paths import Path
 from rsenv.theory import Floats, Ints
@@ -35,7 +37,7 @@ class Record:
         self.phases: list[Observations] = []
         self.stages: list[StageRecord] = []
         self.left_in = np.full(k, -1, dtype=np.int16)  # an index into stages
-        self.reasons = {"kept": 0}
+        self.reasons = {Reason("kept"): 0}
         self.reason = np.zeros(k, dtype=np.int32)
         self.snapshots: list[tuple[int, Ints]] = []
         self._next_snapshot = 0.0 if k <= _MOST_TRACKED else np.inf
@@ -53,7 +55,7 @@ class Record:
         self.stages[-1].entered += more
         self._settle(np.flatnonzero(self.left_in < 0))
 
-    def drop(self, systems: Ints, why: str) -> None:
+    def drop(self, systems: Ints, why: Reason) -> None:
         self.left_in[systems] = max(len(self.stages) - 1, 0)
         self.reason[systems] = self.reasons.setdefault(why, len(self.reasons))
         self._settle(self.alive[self.left_in[self.alive] < 0])
@@ -84,6 +86,11 @@ class Record:
         for data in self.phases[1:]:
             counts += data.replications()
         return counts
+
+    def supports(self) -> list[Support | None]:
+        """Each row's, less any that a phase has refuted."""
+        rows = zip(*(data.supports for data in self.phases), strict=True)
+        return [None if None in row else row[-1] for row in rows]
 
     def moments(self, output: int) -> tuple[Floats, Floats]:
         """Means over all stages, and their standard errors; NaN where there are too few data."""

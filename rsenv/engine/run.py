@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 import simpy
 
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.samples import Phase
 from rsenv.engine.clock import ModelledClock
 from rsenv.engine.environment import Environment, Process
-from rsenv.engine.goal import Goal
-from rsenv.engine.guarantee import Guarantee
 from rsenv.engine.observations import Observations
 from rsenv.engine.record import Record
-from rsenv.engine.source import Demand, Phase, Source
+from rsenv.engine.source import Demand, Source
 from rsenv.engine.space import Visits
 from rsenv.engine.streams import MOST_PHASES
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
@@ -67,14 +69,13 @@ class Run:
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
         self.estimate: Callable[[], float] | None = None  # of the observations that a stage needs
-        self.caught_up = False  # whether the baseline took more than the procedure gave it
         self._open = 0
         self._checking: simpy.Event | None = None
 
     def named_goal(self) -> Goal:
         """A model's outputs are known only once it has run, and the goal may be all of them."""
         goal = self.goal.named(self.source.outputs)
-        if len(goal.outputs) > len(self.goal.outputs):
+        if goal is not self.goal:
             self.record.phases[0].follow(goal)
         self.goal = goal
         return goal
@@ -90,7 +91,7 @@ class Run:
         except KeyboardInterrupt:
             self.halted = self.halted or (None if self.record.finished else INTERRUPTED)
         if self.record.used:
-            self.source.review(self.record.phases[0].phase, self.record.phases[0].replications())
+            self.source.review()
 
     def _check(self) -> Process:
         first = self.record.phases[0]
@@ -111,7 +112,7 @@ class Run:
             if data.available is not None:
                 wanted = min(wanted, data.available[baseline])
             if (more := int(min(wanted - counts[baseline], self.room()))) > 0:
-                self.caught_up = True
+                data.unfix()
                 self.env.log(
                     "request", f"{self.names[baseline]}, the baseline: {more:,} observations"
                 )
@@ -119,7 +120,7 @@ class Run:
             if data.available is not None and data.used:
                 break  # an earlier phase's next rows belong to this one
 
-    def new_phase(self, supports_crn: bool) -> Observations:
+    def new_phase(self, traits: Traits) -> Observations:
         """Replications that no stage has drawn from."""
         phases = self.record.phases
         if phases and not phases[-1].used:
@@ -128,7 +129,8 @@ class Run:
             raise InputError(
                 f"At most {MOST_PHASES} stages can take fresh replications. Use fewer."
             )
-        crn = bool(supports_crn if self.crn is None else self.crn) and self.source.couples(self.crn)
+        wanted = traits.supports_crn if self.crn is None else self.crn
+        crn = wanted and self.source.couples(self.crn)
         skip = None
         if phases:
             earlier = phases[-1].phase.skip
@@ -136,10 +138,11 @@ class Run:
             if crn:  # a replication that any system has used is no longer fresh for the others
                 skip[:] = skip.max()
         phase = Phase(len(phases), crn, skip)
-        phases.append(Observations(self.source, phase, self.goal, self.record.k, self.batch))
+        sampling = traits.sampling(self.batch, adaptive=self.source.adaptive)
+        phases.append(Observations(self.source, phase, self.goal, self.record.k, sampling))
         phases[-1].population = len(self.record.alive)
         if len(phases) > 1:
-            phases[-1].ranges = phases[-2].ranges.copy()
+            phases[-1].supports = phases[-2].supports.copy()
         return phases[-1]
 
     def room(self) -> float:
@@ -162,6 +165,8 @@ class Run:
         if data.available is not None and (short := counts > data.available[systems] - start).any():
             halt = self._ran_out(systems[short.argmax()])
             counts = np.minimum(counts, data.available[systems] - start)
+            if self.source.adaptive:
+                data.unfix()
         if self.cap < math.inf and counts.sum() > self.room():
             halt, counts = self._capped(), level(counts, int(self.room()))
         data.asked[systems] = upto = start + counts
@@ -214,6 +219,7 @@ class Run:
                     width = widest
                 needed, upto = (start + 1) * batch, (upto + width - 1) * batch
                 yield from self.source.fetch(demand._replace(upto=upto, needed=needed))
+                self.named_goal()
                 width = min(widest, self.source.ready(data.phase, systems) // batch - start)
             return reply(data.block(systems, start, width))
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import simpy
 
+from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Environment, Process
-from rsenv.engine.source import Phase, Replication
+from rsenv.engine.source import Replication
 
 Deliver = Callable[[Any, Any], None]  # takes a unit of work and its outcome
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
+from rsenv.analysis.samples import OutputTable, Phase
 from rsenv.engine.environment import Process
 from rsenv.errors import Error, InputError
 from rsenv.theory import Floats, Ints
@@ -15,17 +16,6 @@ MOST_SYSTEMS = 10_000_000
 LARGEST = 1e150  # an output whose square still fits
 _FEW, _MANY = 4096, 1 << 16  # values in a block of look-ahead that costs next to nothing
 _CANDIDATES_A_PROCESSOR = 16
-
-
-class Phase(NamedTuple):
-    """A sequence of replications for each system, independent of every other phase's.
-
-    A stage on fresh replications starts a new phase.
-    """
-
-    index: int  # type: ignore[assignment]
-    crn: bool
-    skip: Ints | None = None  # the replications that earlier phases took from each system
 
 
 class Replication(NamedTuple):
@@ -63,16 +53,6 @@ class Recording(NamedTuple):
     counts: Ints  # the observations of each system
     adaptive: bool  # whether the counts depended on the outputs
     continued: bool  # whether an earlier stage has taken some
-
-
-class OutputTable(Protocol):
-    """Every numeric output of the replications that a run used. It can be pickled."""
-
-    @property
-    def names(self) -> list[str]: ...
-
-    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
-        """The first `counts` replications of each system in turn. A gap is NaN."""
 
 
 class Source(ABC):
@@ -135,8 +115,8 @@ class Source(ABC):
         """Spend at most `room` replications on finding faults in a model, given those used."""
         yield from ()
 
-    def review(self, phase: Phase, counts: Ints) -> None:  # noqa: B027
-        """Look for faults of a model that show in the replications used."""
+    def review(self) -> None:  # noqa: B027
+        """Look for faults of a model that showed as it ran."""
 
     def close(self) -> None:  # noqa: B027
         """Let go of workers. What was drawn can still be read."""

@@ -12,15 +12,18 @@ import numpy as np
 import simpy
 
 from rsenv import validate
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.guarantee import Guarantee, compose, qualified
+from rsenv.analysis.support import Support
+from rsenv.analysis.verdicts import Reason
 from rsenv.engine.environment import Process
-from rsenv.engine.goal import Goal, Range
-from rsenv.engine.guarantee import Guarantee, compose, qualified
 from rsenv.engine.observations import Observations
 from rsenv.engine.paths import Path
 from rsenv.engine.record import StageRecord
 from rsenv.engine.run import Halt, Requests, Run
 from rsenv.engine.source import Recording
 from rsenv.engine.space import Point, Space, Visits
+from rsenv.engine.traits import traits_of
 from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints
 from rsenv.theory.shares import level
@@ -33,14 +36,8 @@ _MOST_EXPLAINED = 1000  # systems of one elimination that get a line of the trac
 
 
 class Controller(Protocol):
-    """What a stage needs of a procedure."""
+    """What a stage needs of a procedure, besides its traits."""
 
-    @property
-    def role(self) -> str: ...
-    @property
-    def supports_crn(self) -> bool: ...
-    @property
-    def runs_ahead(self) -> bool: ...
     def control(self, stage: Stage) -> Control: ...
 
 
@@ -89,8 +86,9 @@ class Stage:
         self._inherited, self._delegated = before, False
         self._guaranteed_for = self.k  # how many systems `_before` speaks of
         self._forecast_due = 0
-        budgeted = procedure.role == "budget" or hasattr(procedure, "budget")
-        self._requests = Requests(run_ahead=procedure.runs_ahead, budgeted=budgeted)
+        self._traits = traits = traits_of(procedure)
+        budgeted = traits.aim.budgeted or traits.budget is not None
+        self._requests = Requests(run_ahead=traits.runs_ahead, budgeted=budgeted)
 
     # What is known
 
@@ -125,11 +123,10 @@ class Stage:
         return self._run.batch
 
     @property
-    def bounds(self) -> list[Range | None]:
+    def bounds(self) -> list[Support | None]:
         """Each output's `low` and `high`, if they are `declared` or it has only been 0 or 1."""
-        goal = self._run.goal
-        rows = zip(self._data.ranges, goal.signs, goal.quantiles, strict=True)
-        return [known.times(sign) if known and not p else None for known, sign, p in rows]
+        rows = zip(self._data.supports, self._run.goal.signs, strict=True)
+        return [support and support.times(sign) for support, sign in rows]
 
     @property
     def recorded(self) -> Recording | None:
@@ -253,9 +250,9 @@ class Stage:
     # Decisions
 
     def eliminate(
-        self, systems: Indices, why: str = "eliminated", because: Because | None = None
+        self, systems: Indices, why: str | Reason = "eliminated", because: Because | None = None
     ) -> None:
-        """Take systems out of contention. `why` is their verdict in the result's table.
+        """Take systems out of contention. `why` becomes the frame's `verdict`, and a note in print.
 
         For a trace, `because(system)` gives a statistic's name, its value and its threshold.
         """
@@ -263,17 +260,18 @@ class Stage:
         which = which[self._record.left_in[which] < 0]
         if not len(which):
             return
-        self._record.drop(which, why)
+        reason = why if isinstance(why, Reason) else Reason(str(why))
+        self._record.drop(which, reason)
         if self.env.tracing and because and len(which) <= _MOST_EXPLAINED:
             for system in which.tolist():
                 name, value, threshold = because(system)
-                reason = f"{why}, as {name} is {value:.4g} against a threshold of {threshold:.4g}"
-                self.env.log("eliminate", f"{self.names[system]}: {reason}")
+                cause = f"{name} is {value:.4g} against a threshold of {threshold:.4g}"
+                self.env.log("eliminate", f"{self.names[system]}: {reason.text}, as {cause}")
         else:
-            self._log("eliminate", which, f": {why}, {len(self.alive):,} left")
+            self._log("eliminate", which, f": {reason.text}, {len(self.alive):,} left")
 
     def keep(
-        self, systems: Indices, why: str = "eliminated", because: Because | None = None
+        self, systems: Indices, why: str | Reason = "eliminated", because: Because | None = None
     ) -> None:
         """Make distinct `systems` the ones in contention, whether or not they had left it."""
         which = self._indices(systems)
@@ -306,7 +304,7 @@ class Stage:
         if callable(system):
             self._run.pick = system
             return
-        if self._procedure.role == "search":
+        if self._traits.aim.searches:
             self._record.leads.append((self._record.used, int(system)))
             self._run.pick = lambda: int(system)
         self._record.best = None if guarantee is None else int(system)
@@ -329,7 +327,7 @@ class Stage:
         reuse_data = reuse and self._data.used > 0
         self._delegated = True
         if not reuse:
-            self._data = self._run.new_phase(procedure.supports_crn)
+            self._data = self._run.new_phase(traits_of(procedure))
         child = Stage(self._run, procedure, self._data, self._before, reuse_data)
 
         def run_child() -> Process:
@@ -386,7 +384,7 @@ class Stage:
         if guarantee is self._before:  # the value of `then`, which covers earlier stages
             return guarantee
         if self._data.used:
-            guarantee = qualified(guarantee, self.goal.outputs, self._data.ranges)
+            guarantee = qualified(guarantee, self.goal, self._data.supports)
         return compose(self._inherited, guarantee, reuse=self._reuse)
 
     def _indices(self, systems: Indices) -> Ints:
@@ -432,20 +430,21 @@ class Stage:
 
 def conduct(run: Run, procedure: Controller, baseline: int | None) -> None:
     """Run `procedure` on all the systems, to its end or until it is cut short."""
-    record = run.record
+    record, traits = run.record, traits_of(procedure)
+    aim = traits.aim
 
     def whole_run() -> Process:
         guarantee = yield from stage._drive()
-        sole = len(record.alive) == 1 and procedure.role not in ("feasibility", "estimate", "front")
+        sole = len(record.alive) == 1 and aim.picks
         record.best, record.finished = int(record.alive[0]) if sole else None, True
-        if procedure.role == "search" and run.pick and run.pick() in record.alive:
+        if aim.searches and run.pick and run.pick() in record.alive:
             record.best = run.pick()
         run.guarantee = guarantee
         if baseline is not None:
             yield from run.catch_up(baseline)
         return guarantee
 
-    stage = Stage(run, procedure, run.new_phase(procedure.supports_crn), None, False)
+    stage = Stage(run, procedure, run.new_phase(traits), None, False)
     run.complete(whole_run())
     if record.best is not None:
         run.env.log("select", run.names[record.best])

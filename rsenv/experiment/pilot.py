@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from rsenv.analysis.goal import Goal
 from rsenv.answers.warm_up import WarmUp, curve_of
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import SOLE, Goal
 from rsenv.engine.run import INTERRUPTED
 from rsenv.errors import InputError
 from rsenv.experiment.plan import Plan
@@ -55,7 +55,7 @@ def run_pilots(
     models = {key: Timed(own.model, own.until, 0.0, _PERIODS) for key, own in originals.items()}
     calls = [Call(models[id(model)], params) for model, params in systems._calls]
     family = Models(list(systems.names), calls, list(systems._keys))
-    pilot = Plan(family, Estimate(n=replications), Goal(Timed.MARK, None), None, 1, None)
+    pilot = Plan(family, Estimate(n=replications), Goal.of_outputs([Timed.MARK]), None, 1, None)
     setup: Callable[..., Any] = partial(pilot.setup, **settings)
     own_seed = int.from_bytes(blake2b(b"pilots %d" % seed, digest_size=6).digest())
     found = run_once(pilot, setup, Environment(), seed=own_seed, path=None, cap=None, show=show)
@@ -66,14 +66,16 @@ def run_pilots(
     recorded = dict.fromkeys(
         name.rpartition("@")[0] for name in found.samples.outputs if "@" in name
     )
-    in_use = [name for name in recorded if name in plan.goal.outputs or SOLE in plan.goal.outputs]
+    in_use = [name for name in recorded if name in plan.goal.outputs]
     outputs, curves = in_use or list(recorded), []
     level = _FALSE_ALARMS / (k * len(outputs))
     for output in outputs:
         pilots = np.full((_PERIODS, k * replications), np.nan)
         for period in range(_PERIODS):
             if f"{output}@{period}" in names:
-                pilots[period] = found.samples.values(f"{output}@{period}", used, np.arange(k))
+                pilots[period] = found.samples.series(f"{output}@{period}", used).replications(
+                    np.arange(k)
+                )
         for name, call, own in zip(systems.names, calls, np.split(pilots.T, k), strict=True):
             curves.append(curve_of(name, output, own, call.model.until, level))  # type: ignore[attr-defined]
     return WarmUp(replications=replications, seed=seed, curves=curves, drawn=k * plan.searches)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
 
 from rsenv import validate
+from rsenv.analysis.aims import Aim
+from rsenv.analysis.goal import Constraint, Criterion, Goal, Unnamed
+from rsenv.analysis.measures import Mean, Measure, measure_of
+from rsenv.analysis.support import declared_supports
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import SOLE, Constraint, Goal, Quantile, ranges
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.run import Run
 from rsenv.engine.source import Source
+from rsenv.engine.traits import Traits, traits_of
 from rsenv.errors import InputError
 from rsenv.files.reading import likeness
 from rsenv.systems.family import Setup, Systems
@@ -23,7 +28,7 @@ from rsenv.systems.recorded import Recorded
 from rsenv.systems.visited import Visited, find
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Plan:
     systems: Systems
     procedure: Procedure
@@ -32,9 +37,17 @@ class Plan:
     batch_means: int
     baseline: int | None  # a system; before a search starts, a place on its grid
 
+    @cached_property
+    def traits(self) -> Traits:
+        return traits_of(self.procedure)
+
+    @cached_property
+    def stages(self) -> list[Traits]:
+        return [traits_of(part) for part in self.procedure._parts()]
+
     @property
     def searches(self) -> bool:
-        return self.procedure._parts()[0].role == "search"
+        return self.stages[0].aim.searches
 
     def for_one_run(self) -> Plan:
         """A search's systems are the points that it visits, so each run has its own."""
@@ -48,7 +61,7 @@ class Plan:
 
     def setup(self, env: Environment, seed: int, **settings: Any) -> Setup:
         goal = self.goal
-        return Setup(env=env, seed=seed, outputs=goal.outputs, bounds=goal.bounds, **settings)
+        return Setup(env=env, seed=seed, outputs=goal.outputs, bounds=goal.supports, **settings)
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
         visits = self.systems if isinstance(self.systems, Visited) else None
@@ -84,39 +97,40 @@ def make_plan(
             else "Try Champion(delta=1)"
         )
         raise InputError(f"The second argument must be a procedure, not {procedure!r}. {hint}.")
-    goal = _goal(procedure, minimize, maximize, _constraints(procedure, subject_to))
-    goal = attrs.evolve(goal, bounds=ranges(bounds))
+    traits = traits_of(procedure)
+    goal = _goal(traits.aim, minimize, maximize, _constraints(procedure, subject_to))
+    goal = attrs.evolve(goal, supports=declared_supports(bounds))
     crn = validate.optional(validate.flag)("crn", crn)
     batch_means = validate.whole(1)("batch_means", batch_means)
     first = procedure._parts()[0]
-    k = _short_list(family, first, batch_means) if first.role == "search" else len(family)
+    searches = traits_of(first).aim.searches
+    k = _short_list(family, first, batch_means) if searches else len(family)
     for part in procedure._parts():
         part._fit(k)
         goal = part._fit_goal(goal)
-        if crn and not part.supports_crn and part.role != "budget":
+        if crn and not (traits_of(part).supports_crn or traits_of(part).aim.budgeted):
             raise InputError(
                 f"{type(part).__name__} needs independent systems, so crn=True would void its "
                 "guarantee. Leave crn out, or use Champion, KN, STTB or AKPlus."
             )
     for place, part in enumerate(procedure._parts()):  # a later stage may get as few as two
         part._check(min(k, 2) if place else k, batch_means)
-    if any(goal.quantiles) and batch_means > 1:
-        raise InputError("A percentile is of single replications. Leave batch_means out.")
-    if baseline is not None and procedure.role in ("front", "estimate"):
+    for measure in goal.measures if batch_means > 1 else ():
+        if not isinstance(measure, Mean):
+            raise InputError(f"The {measure} is of single replications. Leave batch_means out.")
+    if baseline is not None and traits.aim.several_objectives:
         raise InputError(
             f"{type(procedure).__name__} makes no single pick to set against a baseline. Leave it "
             "out, and use result.compare(a, b) for any pair."
         )
-    family._vet(goal.outputs, list(goal.bounds))
+    family._vet(goal.outputs, list(goal.supports))
     summarised = isinstance(family, Recorded) and family._summarised
-    if summarised and (
-        crn or batch_means > 1 or not getattr(procedure, "_summaries_suffice", False)
-    ):
+    if summarised and (crn or batch_means > 1 or not traits.takes_summaries):
         raise InputError(
             "Summary statistics hold no single replications, so they serve only STTB() and DSTTB() "
             "on all the data, with no crn or batch means. Export each replication for the rest."
         )
-    if baseline is not None and first.role == "search" and isinstance(family, Grid):
+    if baseline is not None and searches and isinstance(family, Grid):
         today = find(
             family, baseline.name if isinstance(baseline, System) else baseline, "baseline"
         )
@@ -133,13 +147,13 @@ def _short_list(family: Systems, search: Procedure, batch_means: int) -> int:
             "budget on a list, use TopTwo."
         )
     search._check_space(family, batch_means)
-    return min(getattr(search, "keep", MOST_MODELS), family.lattice.size)
+    return min(traits_of(search).keeps or MOST_MODELS, family.lattice.size)
 
 
 def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
     if given is None:
         return None
-    if goal.maximize is None:
+    if not goal.directed:
         raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
     if not isinstance(given, Mapping):
         name = given.name if isinstance(given, System) else given
@@ -187,47 +201,45 @@ def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...
         if isinstance(subject_to, Iterable)
         else (subject_to,) * (subject_to is not None)
     )
-    name = type(procedure).__name__
+    name, traits = type(procedure).__name__, traits_of(procedure)
     if not all(isinstance(constraint, Constraint) for constraint in given):
         raise InputError(
             f"subject_to takes a list like [Constraint('wait', at_most=15, tolerance=1)], not "
             f"{subject_to!r}."
         )
-    if given and not procedure.constrained:
+    if given and not traits.constrained:
         raise InputError(
             f"{name} cannot honour constraints. Use AKPlus or AGK, or start a chain with "
             "Feasibility: Chain(Feasibility(), ...)."
         )
-    if procedure.constrained and not given and procedure.role not in ("front", "search"):
+    if traits.constrained and not given and traits.aim.needs_constraints:
         raise InputError(
             f"{name} judges constraints, and there are none. Give subject_to=[Constraint(...)]."
         )
     return given
 
 
-def _goal(
-    procedure: Procedure, minimize: Any, maximize: Any, constraints: tuple[Constraint, ...]
-) -> Goal:
+def _goal(aim: Aim, minimize: Any, maximize: Any, constraints: tuple[Constraint, ...]) -> Goal:
     given = [
-        (measure, maximised)
-        for value, maximised in ((minimize, False), (maximize, True))
+        (measure, sign)
+        for value, sign in ((minimize, -1.0), (maximize, 1.0))
         for measure in (value if isinstance(value, list | tuple) else [value])
         if measure is not None and measure is not False
     ]
-    if not given and procedure.role in ("feasibility", "estimate"):
-        first = Goal(SOLE, None, constraints).outputs[len(constraints[:1])]
-        return Goal(first, None, constraints)
-    if not given or (len(given) > 1 and procedure.role not in ("front", "estimate")):
+    if not given and not aim.needs_direction:
+        first = measure_of(constraints[0].output).inputs[0] if constraints else Unnamed.SOLE
+        return Goal.of_outputs([first], constraints=constraints)
+    if not given or (len(given) > 1 and not aim.several_objectives):
         raise InputError(
             "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it "
             "to the name of an output, or to True if there is only one. For a second aim, use a "
             "Constraint, or Pareto."
         )
     for measure, _ in given:
-        sole = len(given) == 1 and (measure is True or isinstance(measure, Quantile))
+        sole = len(given) == 1 and (measure is True or isinstance(measure, Measure))
         if not sole and not (isinstance(measure, str) and measure):
             raise InputError(f"An objective is an output's name, not {measure!r}.")
     if len({measure for measure, _ in given}) < len(given):
         raise InputError("An output is named twice among the objectives. Name each once.")
-    (first, maximised), *others = given
-    return Goal(SOLE if first is True else first, maximised, constraints, others=tuple(others))
+    objectives = (Criterion(measure_of(Unnamed.SOLE if m is True else m), s) for m, s in given)
+    return Goal(tuple(objectives), constraints)

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import contextlib
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis.aims import Outcome
+from rsenv.analysis.goal import Goal, Unnamed
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.intervals import Intervals
 from rsenv.answers.study import Curve, SamplePath, Study
 from rsenv.engine.environment import Environment, Process
-from rsenv.engine.goal import EVERY, FIRST
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
 from rsenv.engine.scheduler import Scheduler
@@ -24,14 +27,13 @@ from rsenv.experiment.single import findings
 from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
-from rsenv.report.intervals import Ranges
+from rsenv.report.presenters import presenter
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS
 from rsenv.systems.recorded import Recorded
 from rsenv.systems.visited import Visited
 from rsenv.theory import Floats, Ints
-from rsenv.theory.running import within
 from rsenv.theory.scoring import Truth
 from rsenv.workers import dispatch
 from rsenv.workers.replication import Failure
@@ -40,14 +42,13 @@ _POINTS = 40
 _MOST_IN_PATHS = 100_000_000
 
 
-class Outcome(NamedTuple):
+class Macroreplication(NamedTuple):
     seed: int
-    best: int  # or -1
-    kept: Ints
+    outcome: Outcome
+    promise: Guarantee
     used: int
     marks: Ints  # rows of replications, pick and systems left, wherever the last two changed
     path: SamplePath | None
-    ranges: dict[str, Ranges]  # of an estimate, by output
 
 
 class Runs:
@@ -62,14 +63,14 @@ class Runs:
     def describe(self, units: Sequence[int]) -> str:
         return f"{len(units):,} runs"
 
-    def __call__(self, unit: int) -> Outcome | Error:
+    def __call__(self, unit: int) -> Macroreplication | Error:
         seed = int.from_bytes(blake2b(b"%d %d" % (self.seed, unit), digest_size=6).digest())
         try:
             return self._run(seed)
         except Error as error:
             return error
 
-    def _run(self, seed: int) -> Outcome:
+    def _run(self, seed: int) -> Macroreplication:
         plan, marks = self.plan.for_one_run(), [(0, 0, 0)]
         states: list[tuple[int, Ints, Floats]] = []
 
@@ -103,15 +104,9 @@ class Runs:
         record, rows = run.record, np.array(marks)
         listed = np.append(self._in_the_list(plan.systems), -1)  # -1 stands for no system
         rows[1:, 1] = listed[rows[1:, 1]]
-        return Outcome(
-            seed,
-            int(listed[-1 if record.best is None else record.best]),
-            listed[record.alive],
-            record.used,
-            rows,
-            path,
-            _ranges(plan, run),
-        )
+        best = int(listed[-1 if record.best is None else record.best])
+        outcome = Outcome(best, listed[record.alive], _intervals(plan, run))
+        return Macroreplication(seed, outcome, run.guarantee, record.used, rows, path)
 
     def _in_the_list(self, systems: Systems) -> Ints:
         """Each of a run's systems among all of the study's. A search has only those it visited."""
@@ -122,11 +117,11 @@ class Runs:
         return np.arange(len(systems))
 
 
-def _ranges(plan: Plan, run: Run) -> dict[str, Ranges]:
-    if plan.procedure.role != "estimate":
+def _intervals(plan: Plan, run: Run) -> dict[str, Intervals]:
+    if not plan.traits.aim.estimates:
         return {}
     found = findings(plan, run)
-    return {output: found.intervals.means(output) for output in found.outputs}
+    return {output: found.inference.levels(output) for output in found.outputs}
 
 
 def run_study(
@@ -143,20 +138,13 @@ def run_study(
             f"most {MOST_MODELS:,} points, and there are no paths. Use a coarser grid without "
             "paths=True, or compare the picks of scenario.run(seed=...) yourself."
         )
-    parts = plan.procedure._parts()
-    deltas = (getattr(part, "delta", 0.0) for part in parts)
-    delta = sum(d for d in deltas if isinstance(d, float)) if delta is None else delta
-    goal, limited = plan.goal, 1 + len(plan.goal.constraints)
-    unnamed = goal.objective in (FIRST, EVERY)  # until a run has shown the outputs
-    means = np.zeros((1, len(plan.systems))) if unnamed else true_means(plan, goal, truth)
-    means = means * goal.signs[:, None]
-    scorer = Truth(means[:limited], delta, goal.limits, goal.tolerances)
+    goal, traits = plan.goal, plan.traits
+    unnamed = goal.outputs[0] in (Unnamed.FIRST, Unnamed.EVERY)  # until a run has shown them
+    means = None if unnamed else true_means(plan, goal, truth)
     if budgets is not None:
         budgets = np.unique(validate.magnitudes("budgets", budgets).astype(np.int64))
-    elif len(parts) == 1 and hasattr(parts[0], "budget"):
-        budgets = _grid(
-            getattr(parts[0], "n0", 0) * len(plan.systems) * plan.batch_means, parts[0].budget
-        )
+    elif (sole := plan.stages[0]).budget and len(plan.stages) == 1:
+        budgets = _grid((sole.n0 or 0) * len(plan.systems) * plan.batch_means, sole.budget)
     if paths and (budgets is None or n * len(budgets) * len(plan.systems) > _MOST_IN_PATHS):
         raise InputError(
             "paths=True needs budgets=[...] or a procedure with a budget, and keeps at most "
@@ -164,9 +152,9 @@ def run_study(
         )
     work = Runs(plan, seed, budgets if paths else None)
     models = {id(model): model for model, _ in getattr(plan.systems, "_calls", ())}.values()
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, Macroreplication] = {}
 
-    def receive(unit: int, outcome: Outcome | Error | Failure) -> None:
+    def receive(unit: int, outcome: Macroreplication | Error | Failure) -> None:
         if isinstance(outcome, Failure):
             raise RunError(
                 f"Run {unit + 1} of the study with seed {seed} failed. {outcome.reason}\n"
@@ -187,29 +175,22 @@ def run_study(
     ):
         env._complete(all_runs())
     runs = [outcomes[unit] for unit in range(n)]
-    if unnamed:
-        means = true_means(plan, goal.named(list(runs[0].ranges)), truth)
-    return _summarise(
-        plan, runs, scorer, _score_sets(plan, runs, scorer, means), delta, seed, budgets
-    )
+    if means is None:
+        goal = goal.named(list(runs[0].outcome.intervals))
+        means = true_means(plan, goal, truth)
+    deltas = _deltas(plan, goal, runs[0].promise, delta)
+    means = means * goal.signs[: len(means), None]
+    scorer = Truth(means, deltas, goal.limits, goal.tolerances, traits.keeps)
+    delta = float(deltas[0]) if len(deltas) == 1 else delta or 0.0
+    return _summarise(plan, runs, scorer, delta, seed, budgets)
 
 
-def _score_sets(plan: Plan, runs: list[Outcome], truth: Truth, means: Floats) -> Any:
-    """For an answer that is no single pick: whether each is correct, and whether it is good."""
-    last: Any = plan.procedure._parts()[-1]
-    if last.role == "top":
-        return np.array([truth.keeps_the_best(run.kept, last.m) for run in runs]).T
-    if last.role == "front":
-        rows = plan.goal.objective_rows
-        deltas = np.array([last.delta[plan.goal.outputs[row]] for row in rows])
-        return np.array([truth.keeps_the_front(run.kept, means[rows], deltas) for run in runs]).T
-    if last.role == "estimate":
-        ends = np.array([[*run.ranges.values()] for run in runs])
-        covered = within(
-            np.maximum(ends[:, :, 1] - means, means - ends[:, :, 2]), 0.0, np.abs(means).max()
-        )
-        return [covered.mean(axis=(1, 2))] * 2
-    return None
+def _deltas(plan: Plan, goal: Goal, promise: Guarantee, asked: float | None) -> Floats:
+    """What counts as good on each objective: as asked, or else as declared, or else as promised."""
+    declared = plan.traits.delta
+    by_name = declared if isinstance(declared, Mapping) else dict(promise.deltas)
+    sole = (plan.traits.sole_delta or promise.delta) if asked is None else asked
+    return np.array([by_name.get(goal.outputs[row], sole) for row in goal.objective_rows])
 
 
 def _grid(first: int, last: int) -> Ints:
@@ -219,29 +200,20 @@ def _grid(first: int, last: int) -> Ints:
 
 def _summarise(
     plan: Plan,
-    runs: list[Outcome],
+    runs: list[Macroreplication],
     truth: Truth,
-    scores: Any,
     delta: float,
     seed: int,
     budgets: Ints | None,
 ) -> Study:
-    role, n = plan.procedure.role, len(runs)
-    picks, used = np.array([run.best for run in runs]), np.array([run.used for run in runs])
-    sizes = np.array([len(run.kept) for run in runs])
-    wanted = truth.desirable if role == "feasibility" else truth.good
-    held = np.array([wanted[run.kept].sum() for run in runs])
-    correct, good = truth.picks(picks)
-    if scores is not None:
-        correct, good = scores
-    elif role == "feasibility":
-        correct = good = np.array([truth.sorts_rightly(run.kept) for run in runs])
-    elif (listed := (picks < 0) & (sizes > 0)).any():  # a short list scores by its best member
-        correct = np.where(listed, [truth.correct[run.kept].any() for run in runs], correct)
-        good = np.where(listed, held > 0, good)
+    aim, n, outcomes = plan.traits.aim, len(runs), [run.outcome for run in runs]
+    wanted, used = aim.wanted(truth), np.array([run.used for run in runs])
+    sizes = np.array([len(outcome.kept) for outcome in outcomes])
+    held = np.array([wanted[outcome.kept].sum() for outcome in outcomes])
+    correct, good = np.array([aim.score(truth, outcome) for outcome in outcomes]).T
     tally = np.zeros(len(wanted))
-    for run in runs:
-        tally[run.kept] += 1
+    for outcome in outcomes:
+        tally[outcome.kept] += 1
     least = int(tally[wanted].min(initial=n))
     samples = {
         "pcs": correct,
@@ -262,7 +234,7 @@ def _summarise(
         [run.marks[run.marks[:, 0].searchsorted(budgets, side="right") - 1] for run in runs]
     )
     pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
-    if scores is not None:  # there is no pick along the way to score
+    if not presenter(aim).follows_a_pick:
         pcs = pgs = np.full(len(budgets), np.nan)
     return Study(
         **{name: float(values.mean()) for name, values in samples.items()},
@@ -280,13 +252,13 @@ def _summarise(
         paths=[run.path for run in runs if run.path],
         runs={
             "seed": [run.seed for run in runs],
-            "best": [None if pick < 0 else plan.systems.names[pick] for pick in picks],
+            "best": [None if o.best < 0 else plan.systems.names[o.best] for o in outcomes],
             "correct": correct,
             "good": good,
             "replications": used,
             "kept": sizes,
         },
         procedure=describe(plan.procedure),
-        role=role,
+        aim=aim,
         k=len(wanted),
     )

@@ -32,7 +32,7 @@ class Status:
     """`watch` runs in the event loop, where statistics are whole. Any thread may read `line`."""
 
     def __init__(self, run: Run, plan: Plan) -> None:
-        self._run, self._parts = run, plan.procedure._parts()
+        self._run, self._plan = run, plan
         self._due, self._standing = 0.0, ""
         self._total: float | None = None  # the replications that the stage should end on
 
@@ -40,17 +40,17 @@ class Status:
         if time.monotonic() < self._due or not run.record.used:
             return
         record, data = run.record, run.record.phases[-1]
-        part = self._parts[min(data.phase.index, len(self._parts) - 1)]
+        budget = self._plan.stages[: data.phase.index + 1][-1].budget
         self._due, notes = time.monotonic() + _REFRESH, []
-        if run.goal.maximize is not None and (system := leader(run)) >= 0:
+        if run.goal.directed and (system := leader(run)) >= 0:
             notes.append(f"{run.names[system]} leads")
         if run.guarantee.kind == "good" and not run.record.finished:
-            aim = sum(getattr(each, "delta", 0.0) for each in self._parts)
+            aim = self._plan.traits.sole_delta
             reached = words.rounded(run.guarantee.delta, up=True, digits=2)
             notes.append(f"within {reached:g} of the best, aiming for {aim:g}")
         self._standing = ", ".join(notes)
-        if hasattr(part, "budget"):
-            self._total = record.used - data.used + part.budget
+        if budget:
+            self._total = record.used - data.used + budget
         elif run.estimate:
             with np.errstate(all="ignore"):
                 needed = run.estimate() - data.stats.counts[record.alive].sum()

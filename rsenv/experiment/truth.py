@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import Goal, Quantile
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.measures import Mean, Measure
 from rsenv.errors import InputError
 from rsenv.experiment.plan import Plan
 from rsenv.theory import Floats
@@ -18,10 +19,7 @@ def true_means(plan: Plan, goal: Goal, truth: Any) -> Floats:
     """A row an output. `truth` is by position, by name, by output, or a function of parameters."""
     systems, outputs, k = plan.systems, list(map(str, goal.measures)), len(plan.systems)
     if truth is None:
-        rows = [
-            systems._true_quantile(m) if isinstance(m, Quantile) else systems._truth(m)
-            for m in goal.measures
-        ]
+        rows = [systems._truth(measure) for measure in goal.measures]
         if any(row is None for row in rows):
             raise InputError(
                 "A study needs the true means. Pass truth= a dict from each system's name to its "
@@ -48,7 +46,9 @@ def true_means(plan: Plan, goal: Goal, truth: Any) -> Floats:
 
     # A parameter is its own truth.
     own = {
-        o: systems._truth(o) for o in outputs if o in systems._params(0) and len(set(outputs)) > 1
+        o: systems._truth(Mean(o))
+        for o in outputs
+        if o in systems._params(0) and len(set(outputs)) > 1
     }
     own = {output: means for output, means in own.items() if means is not None}
     every, outputs = outputs, [output for output in outputs if output not in own]
@@ -63,9 +63,9 @@ def true_means(plan: Plan, goal: Goal, truth: Any) -> Floats:
 
 
 def _by_label(truth: Any) -> Any:
-    """A Quantile, as a key, stands for its label."""
+    """A measure, as a key, stands for its label."""
     if isinstance(truth, dict):
-        return {str(k) if isinstance(k, Quantile) else k: _by_label(v) for k, v in truth.items()}
+        return {str(k) if isinstance(k, Measure) else k: _by_label(v) for k, v in truth.items()}
     return list(map(_by_label, truth)) if isinstance(truth, list) else truth
 
 

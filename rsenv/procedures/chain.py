@@ -7,9 +7,11 @@ from itertools import pairwise
 
 import attrs
 
+from rsenv.analysis.aims import Field
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.streams import MOST_PHASES
+from rsenv.engine.traits import USUAL_ALPHA, Traits, traits_of
 from rsenv.errors import InputError
 
 
@@ -43,46 +45,24 @@ class Chain(Procedure):
         if len(parts) > MOST_PHASES:  # each stage takes fresh replications
             raise InputError(f"A chain has at most {MOST_PHASES} stages, not {len(parts)}.")
         for first, second in pairwise(parts):
-            one, two = type(first).__name__, type(second).__name__
-            if second.role == "search":
-                raise InputError(f"{two} finds the systems for the rest, so it must come first.")
-            if first.role not in ("screen", "feasibility", "search"):
-                raise InputError(
-                    f"{one} gives a final answer, which leaves {two} nothing to do. Only a "
-                    "screening procedure, Feasibility or Search can come before another in a chain."
-                )
-            top_after_screen = second.role == "top" and first.role == "screen"
-            if second.role in ("estimate", "front") or top_after_screen:
-                raise InputError(
-                    f"{two} cannot follow {one}, which may drop systems that {two} needs. Use "
-                    f"{two} alone."
-                )
-            if first.role == "search" and getattr(second, "m", 0) >= getattr(
-                first, "keep", math.inf
-            ):
-                raise InputError(f"{one} must keep more systems than {two} does. Raise its keep=.")
-            if second.constrained and first.role != "search":
-                raise InputError(
-                    f"{two} cannot follow {one}: constraints must be judged first and once, or the "
-                    "best feasible system may be gone already. Start the chain with Feasibility()."
-                )
+            _check_order(first, second)
         self.__attrs_init__(parts)
 
     def __repr__(self) -> str:
         return f"Chain({', '.join(map(describe, self.stages))})"
 
     @property
-    def role(self) -> str:
-        return self.stages[-1].role
-
-    @property
-    def supports_crn(self) -> bool:
-        return all(stage.supports_crn for stage in self.stages)
-
-    @property
-    def constrained(self) -> bool:
-        judges = [stage for stage in self.stages if stage.role != "search"]
-        return (judges or self.stages)[0].constrained
+    def traits(self) -> Traits:
+        parts = [traits_of(stage) for stage in self.stages]
+        judges = [part for part in parts if not part.aim.searches]
+        return Traits(
+            role=parts[-1].role,
+            supports_crn=all(part.supports_crn for part in parts),
+            constrained=(judges or parts)[0].constrained,
+            alpha=min(part.alpha or USUAL_ALPHA for part in parts),
+            delta=sum(part.sole_delta for part in parts) or parts[-1].delta,
+            keeps=parts[-1].keeps,
+        )
 
     def _parts(self) -> tuple[Procedure, ...]:
         return self.stages
@@ -90,6 +70,29 @@ class Chain(Procedure):
     def control(self, stage: Stage) -> Control:
         guarantee = None
         for procedure in self.stages:
-            if len(stage.alive) or procedure.role == "search":
+            if len(stage.alive) or traits_of(procedure).aim.searches:
                 guarantee = yield stage.then(procedure)
         return guarantee
+
+
+def _check_order(earlier: Procedure, later: Procedure) -> None:
+    first, second = traits_of(earlier), traits_of(later)
+    one, two = type(earlier).__name__, type(later).__name__
+    if second.aim.searches:
+        raise InputError(f"{two} finds the systems for the rest, so it must come first.")
+    if first.aim.leaves is Field.NOTHING:
+        raise InputError(
+            f"{one} gives a final answer, which leaves {two} nothing to do. Only a screening "
+            "procedure, Feasibility or Search can come before another in a chain."
+        )
+    if first.aim.leaves < second.aim.needs:
+        raise InputError(
+            f"{two} cannot follow {one}, which may drop systems that {two} needs. Use {two} alone."
+        )
+    if (second.keeps or 0) >= (first.keeps or math.inf):
+        raise InputError(f"{one} must keep more systems than {two} does. Raise its keep=.")
+    if second.constrained and not first.aim.searches:
+        raise InputError(
+            f"{two} cannot follow {one}: constraints must be judged first and once, or the best "
+            "feasible system may be gone already. Start the chain with Feasibility()."
+        )

@@ -54,7 +54,16 @@ def settings(kind: _Class) -> _Class:
                 raise InputError(f"{title} needs {field.alias}=: {meaning}.")
         plain(self, **named)
 
+    def stand_in(kind: Any) -> Any:
+        """An instance from which `Class.role` and the like can be read."""
+        example = object.__new__(kind)
+        for field in fields:
+            default = 2 if field.default is attrs.NOTHING else field.default
+            object.__setattr__(example, field.name, default)
+        return example
+
     made.__init__ = checked
+    made._stand_in = classmethod(stand_in)  # noqa: SLF001
     return made
 
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from rsenv.analysis.means import Normal
+from rsenv.analysis.verdicts import Reason
 from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.pairs import prefix_sds
 
+BEATEN = Reason("beaten", meaning="worse, or too close")
 _MOST_FOR_TWINS = 100  # systems; among more, trying every pair would cost more than it saves
 
 
@@ -19,9 +22,9 @@ class Race:
         self.evidence, self.error, self.delta = evidence, error, delta
         self.leader = 0
         self.exempt = np.zeros(len(evidence.counts), dtype=bool)  # those that need no beating
-        self._outdone, self._tried_at = self.exempt.copy(), np.zeros_like(evidence.counts)
-        self._witnesses = evidence.everyone.copy()  # who has outdone each
-        self._range = evidence.stage.bounds[0]  # of the objective, when they were outdone
+        self._inferior, self._tried_at = self.exempt.copy(), np.zeros_like(evidence.counts)
+        self._superiors = evidence.everyone.copy()  # who is shown to be better than each
+        self._bound = evidence.bounds[0]  # by which that was shown
         evidence.stage.sketch(self._paths)
 
     def choose_leader(self, eligible: Mask | None = None) -> int:
@@ -38,7 +41,7 @@ class Race:
         excess[self.leader] = -np.inf
         return excess
 
-    def outdone(self, excess: Floats) -> Mask:
+    def inferior(self, excess: Floats) -> Mask:
         """The rivals that some other system is shown to be better than, so that none is the best.
 
         That finds near twins on common random numbers. The other system is not sampled until its
@@ -47,38 +50,40 @@ class Race:
         evidence, counts = self.evidence, self.evidence.counts
         if not self.error or len(counts) > _MOST_FOR_TWINS:
             return np.zeros(len(counts), dtype=bool)
-        if self._range != (known := evidence.stage.bounds[0]):
-            self._range, self._outdone[:], self._tried_at[:] = known, False, 0
-        plausible = (self.gaps > 0) & (evidence.unshared_loss(self.error, self.leader) == 0)
+        if (bound := evidence.paired()) is not self._bound:  # the objective was no yes or no
+            self._bound, self._inferior[:], self._tried_at[:] = bound, False, 0
+        plausible = (self.gaps > 0) & (bound.unshared_loss(self.error, self.leader) == 0)
         for rival in np.flatnonzero(plausible & (excess > self.delta)).tolist():
-            witness = self._witnesses[rival]
-            if self._tried_at[rival] != counts[rival] + counts[witness]:
-                lags = evidence.least_lag(self.error, rival)
+            superior = self._superiors[rival]
+            if self._tried_at[rival] != counts[rival] + counts[superior]:
+                lags = bound.least_lag(self.error, rival)
                 lags[rival] = -np.inf
-                self._outdone[rival] = lags.max() > 0
-                self._witnesses[rival] = witness = lags.argmax() if lags.max() > 0 else rival
-                self._tried_at[rival] = counts[rival] + counts[witness]
-        return self._outdone & plausible
+                self._inferior[rival] = lags.max() > 0
+                self._superiors[rival] = superior = lags.argmax() if lags.max() > 0 else rival
+                self._tried_at[rival] = counts[rival] + counts[superior]
+        return self._inferior & plausible
 
     def keep(self, standing: Mask, excess: Floats) -> None:
         """Leave the leader and those `standing` in contention. The rest are beaten."""
         standing = standing | (self.evidence.everyone == self.leader)
-        if (outdone := ~standing & (excess == -np.inf) & self._outdone).any():
+        if (inferior := ~standing & (excess == -np.inf) & self._inferior).any():
             self.evidence.stage.eliminate(
-                self.evidence.systems[outdone], "beaten", self._outdone_by
+                self.evidence.systems[inferior], BEATEN, self._why_inferior
             )
-        self.evidence.keep(np.flatnonzero(standing), "beaten", excess, self.delta)
+        self.evidence.keep(np.flatnonzero(standing), BEATEN, excess, self.delta)
 
-    def _outdone_by(self, system: int) -> tuple[str, float, float]:
+    def _why_inferior(self, system: int) -> tuple[str, float, float]:
         evidence = self.evidence
         rival = int(evidence.systems.searchsorted(system))
-        witness = self._witnesses[rival]
-        name = f"its least lag behind {evidence.stage.names[evidence.systems[witness]]}"
-        return name, evidence.least_lag(self.error, rival)[witness], 0.0
+        superior = self._superiors[rival]
+        name = f"its least lag behind {evidence.stage.names[evidence.systems[superior]]}"
+        return name, evidence.paired().least_lag(self.error, rival)[superior], 0.0
 
     def pair_sizes(self, rivals: Mask) -> Floats:
         """The observations at which each rival's pair is settled, if the estimates are true."""
-        sds = self.evidence.differences(self.leader).sds[rivals]
+        if not self.error:
+            return np.full(rivals.sum(), np.inf)
+        sds = self.evidence.paired().gaps(self.leader).sds[rivals]
         return self.evidence.sizes_for(self.error, self.gaps[rivals].clip(0) + self.delta, sds)
 
     def remaining(self, rivals: Mask) -> float:
@@ -95,12 +100,16 @@ class Race:
         evidence, paths = self.evidence, []
         order = np.argsort(-evidence.counts, kind="stable")
         rivals = order[(order != self.leader) & ~self.exempt[order]]
-        normal = evidence.counts[0] and self.error and not evidence.stage.bounds[0]
-        for rival in rivals[: 10 * MOST_PATHS] if normal else ():
+        normal, series = evidence.bounds[0], evidence.histories[0]
+        if not (
+            isinstance(normal, Normal) and evidence.looks and evidence.counts[0] and self.error
+        ):
+            return []
+        for rival in rivals[: 10 * MOST_PATHS]:
             n = int(evidence.counts[[rival, self.leader]].min())
-            gaps = evidence.values(self.leader)[:n] - evidence.values(rival)[:n]
-            steps = evidence.looks_until(n)
-            margins = evidence.margins(self.error, steps)
+            gaps = series.values(self.leader)[:n] - series.values(rival)[:n]
+            steps = np.append(evidence.looks.sizes[evidence.looks.sizes < n], n)
+            margins = normal.margins(self.error, steps)
             bound = np.full(len(steps), np.inf)
             np.multiply(steps * margins, prefix_sds(gaps, steps), bound, where=margins < np.inf)
             pair = int(evidence.systems[self.leader]), int(evidence.systems[rival])

@@ -7,7 +7,7 @@ import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from rsenv.report.terminal import printable
+from rsenv.report.words import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

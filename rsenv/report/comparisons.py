@@ -10,7 +10,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.report import axes, estimates, figures, searches, summary, table
+from rsenv.report import axes, figures, searches, table
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
@@ -41,7 +41,7 @@ def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
     if not found.compares:
         raise InputError("This run ranks no systems on an objective, so it has no differences.")
     most = table.rows_worth_showing(found, _MOST_ROWS)
-    systems, delta = table.shown(found, most), found.terms.delta
+    systems, delta = table.shown(found, most), found.delta
     ax, rows = _rows(found, systems, ax, 0.26), np.arange(len(systems))
     estimate, low, high = (column[systems] for column in found.behind)
     # One very uncertain system must not squeeze the rest, so its range may run off the plot.
@@ -63,16 +63,15 @@ def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
 def spread(found: Findings, ax: Axes | None, units: Units) -> Figure:
     systems = table.shown(found, _MOST_SPREADS)
     systems = systems[found.counts[systems] > 0]
-    ax, output = _rows(found, systems, ax, 0.5), found.outputs[0]
+    ax, output = _rows(found, systems, ax, 0.5), found.samples.measured(found.outputs[0]).inputs[0]
     for row, system in enumerate(systems):
         values = found.samples.of_system(output, system)
         dots = values[:_MOST_DOTS]
         heights = row + np.random.default_rng(0).uniform(-0.22, 0.22, len(dots))
         colour = axes.BLUE if system == found.best else axes.GREY
         ax.plot(dots, heights, "o", color=colour, ms=3, alpha=0.45, mew=0)
-        ax.vlines(values.mean(), row - 0.36, row + 0.36, "black", lw=2, label="mean" * (not row))
-    raw = found.samples.quantiles[output].output if output in found.samples.quantiles else output
-    x = label(f"{figures.heading(raw, units)} in one replication", 64)
+        ax.vlines(values.mean(), row - 0.36, row + 0.36, "black", lw=2, label="" if row else "mean")
+    x = label(f"{figures.heading(output, units)} in one replication", 64)
     return finish(ax, "How much do single runs vary?", x, "")
 
 
@@ -139,21 +138,21 @@ def landscape(found: Findings, ax: Axes | None, units: Units) -> Figure:
             axes.ORANGE,
             "-",
         ),
-        (systems == found.question.baseline, "today", axes.GREEN, "--"),
+        (systems == found.baseline, "today", axes.GREEN, "--"),
     )
     for group, name, colour, dash in marks:
         for column, row in zip(x[group], y[group], strict=True):
             corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) * 0.46 + [[column], [row]]
             ax.plot(*corners, color=colour, ls=dash, lw=2.5, label=name)
-    if (failed := found.fates.infeasible(systems)).any():
-        ax.plot(x[failed] + 0.3, y[failed] + 0.3, "x", color=axes.RED, label="infeasible")
+    if (failed := found.fates.left_on_a_limit(systems)).any():
+        ax.plot(x[failed] + 0.3, y[failed] + 0.3, "x", color=axes.RED, label="set aside by a limit")
     return finish(ax, "Where is the objective best?", label(free[0]), label(free[1]))
 
 
 def second_output(found: Findings) -> str | None:
     """The first other output that differs between systems."""
-    objectives = [found.outputs[row] for row in found.question.goal.objective_rows[1:]]
-    means = ((name, found.means_of(name)) for name in [*objectives, *found.all_outputs[1:]])
+    objectives = [found.outputs[row] for row in found.goal.objective_rows[1:]]
+    means = ((name, found.estimates(name)) for name in [*objectives, *found.all_outputs[1:]])
     return next((name for name, row in means if len(np.unique(row[~np.isnan(row)])) > 1), None)
 
 
@@ -163,17 +162,17 @@ def trade_off(
     x, y = x or second_output(found), y or found.outputs[0]
     if x is None:
         raise InputError("There is no second output that differs between the systems.")
-    across, up = (found.means_of(validate.known("output", o, found.all_outputs)) for o in (x, y))
+    across, up = (found.estimates(validate.known("output", o, found.all_outputs)) for o in (x, y))
     ax, systems = prepare(ax, 4.4), found.ranking[thinned(found.ranking)]
     for group, style in fates(found, systems):
         ax.plot(across[systems[group]], up[systems[group]], **style)
     named = table.shown(found, max(_MOST_NAMED, min(len(found.kept), 2 * _MOST_NAMED)))
     _name_points(ax, [(table.name(found, s), across[s], up[s]) for s in named])
-    if [x, y] == [found.outputs[row] for row in found.question.goal.objective_rows[::-1]]:
+    if [x, y] == [found.outputs[row] for row in found.goal.objective_rows[::-1]]:
         front = found.kept[np.argsort(across[found.kept])]
         ax.plot(across[front], up[front], color=axes.ORANGE, lw=1, zorder=1)
     ax.grid(alpha=0.25)
-    x, y = (label(found.phrase(f"mean {figures.heading(output, units)}"), 50) for output in (x, y))
+    x, y = (label(found.measure(output, figures.heading(output, units)), 50) for output in (x, y))
     return finish(ax, "What is traded for what?", x, y)
 
 
@@ -194,29 +193,22 @@ def _name_points(ax: Axes, points: list[tuple[str, float, float]]) -> None:
 
 def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
     """Those that apply to this run, each with a caption."""
-    if found.question.role == "estimate" and found.counts.max() >= 2 * found.question.batch_means:
-        for output in found.outputs[:_MOST_SPREADS]:
-            yield estimates.CAPTION.format(output), estimates.narrowing(found, None, units, output)
-    if found.question.role == "front" and found.replications and second_output(found):
-        yield (
-            "Sample means, with the trade-offs that were kept named.",
-            trade_off(found, None, units, None, None),
-        )
-        return
     if found.compares:
-        some = f" The first {_MOST_ROWS} are shown." * bool(found.covered.sum() > _MOST_ROWS)
-        caption = (
-            f"Each dot is an estimate, and its line a range. {summary.about_ranges(found)}{some}"
-        )
+        caption = "Each dot is an estimate, and its line the range that the table gives."
+        if found.covered.sum() > _MOST_ROWS:
+            caption += f" The first {_MOST_ROWS} are shown."
         yield caption, differences(found, None, units)
     if len(found.kept) and found.counts[found.leader]:
         caption = "Each dot is one replication. The guarantee is about means, not about one run."
         yield caption, spread(found, None, units)
     yield from searches.every(found, units)
-    if found.compares and not found.terms.searched and (free := varied(found)):
-        rest = f" {', '.join(free[2:])}: as in {found.names[found.leader]}." * (len(free) > 2)
+    if found.compares and not found.searched and (free := varied(found)):
+        rest = f" {', '.join(free[2:])}: as in {found.names[found.leader]}." if free[2:] else ""
         caption = f"Estimates over {' and '.join(free[:2])}; 0 is the leader's level.{rest}"
         yield caption, landscape(found, None, units)
-    if found.question.role != "estimate" and found.replications and (other := second_output(found)):
+
+
+def against_a_second_output(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
+    if found.replications and (other := second_output(found)):
         caption = f"Each system's sample means of {found.outputs[0]} and {other}."
         yield caption, trade_off(found, None, units, other, None)

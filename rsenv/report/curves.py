@@ -8,17 +8,11 @@ import numpy as np
 
 from rsenv.report import axes
 from rsenv.theory import Floats, Ints
+from rsenv.theory.confidence import wilson
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def wilson(shares: Floats, n: int, z: float = 1.96) -> tuple[Floats, Floats]:
-    """Wilson's 95% interval, which stays honest at a share of 0."""
-    centre, scale = shares + z * z / (2 * n), 1 + z * z / n
-    reach = z * np.sqrt(shares * (1 - shares) / n + z * z / (4 * n * n))
-    return (centre - reach) / scale, (centre + reach) / scale
 
 
 def errors(budgets: Ints, curves: dict[str, Floats], n: int, ax: Axes | None) -> Figure:

@@ -12,8 +12,6 @@ from rsenv.report import axes, figures
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
 from rsenv.theory import confidence
-from rsenv.theory.moments import Moments
-from rsenv.theory.pairs import prefix_means, prefix_sds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,9 +28,9 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
     from matplotlib.ticker import LogLocator
 
     output = validate.known("output", output or found.outputs[0], found.all_outputs)
-    if output in found.samples.quantiles or found.counts.max() < 2 * found.question.batch_means:
+    if not found.samples.is_mean(output) or found.counts.max() < 2 * found.batch_means:
         raise InputError("This plot follows a mean, over two observations or more.")
-    ax, batch, final = axes.prepare(ax), found.question.batch_means, found.intervals.means(output)
+    ax, batch, final = axes.prepare(ax), found.batch_means, found.inference.levels(output)
     systems = np.argsort(-found.counts, kind="stable")[:_MOST_SYSTEMS]
     for system, colour, dash in zip(systems, axes.LINES, axes.DASHES, strict=False):
         values = found.samples.of_system(output, system).reshape(-1, batch).mean(axis=1)
@@ -41,14 +39,9 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
         n = np.unique(np.geomspace(min(_FIRST, len(values)), len(values), _POINTS).round()).astype(
             int
         )
-        running = Moments(n, values.mean() + prefix_means(values, n), prefix_sds(values, n))
-        radii = confidence.t_radii(found.intervals.alpha / 2, running)
-        ax.plot(
-            n * batch, running.means, color=colour, ls=dash, label=axes.label(found.names[system])
-        )
-        ax.fill_between(
-            n * batch, running.means - radii, running.means + radii, color=colour, alpha=0.15, lw=0
-        )
+        means, radii = confidence.running_t(found.inference.alpha / 2, values, n)
+        ax.plot(n * batch, means, color=colour, ls=dash, label=axes.label(found.names[system]))
+        ax.fill_between(n * batch, means - radii, means + radii, color=colour, alpha=0.15, lw=0)
         if np.isfinite(final.at(system)).all():
             ax.vlines(n[-1] * batch, final.low[system], final.high[system], colour, lw=3)
     ax.set_xscale("log")

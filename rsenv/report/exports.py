@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rsenv.analysis.intervals import Intervals
 from rsenv.report import plain
 from rsenv.report.findings import Findings
-from rsenv.report.intervals import Ranges
 from rsenv.store.database import Address
 from rsenv.theory.running import positions
 
@@ -17,28 +17,29 @@ from rsenv.theory.running import positions
 def fields(found: Findings) -> Iterator[tuple[str, Any]]:
     """Those that a `Result` has no attribute for. Each is made only as it is written."""
 
-    def by_system(ranges: Ranges) -> dict[str, Any]:
+    def by_system(ranges: Intervals) -> dict[str, Any]:
         return {part: plain.ByName(found.names, row) for part, row in ranges._asdict().items()}
 
-    baseline = found.question.baseline
-    yield "outputs", {o: plain.ByName(found.names, found.means_of(o)) for o in found.all_outputs}
-    yield "intervals", by_system(found.intervals.means(found.outputs[0]))
-    if found.question.role == "estimate":
+    baseline = found.baseline
+    yield "outputs", {o: plain.ByName(found.names, found.estimates(o)) for o in found.all_outputs}
+    yield "intervals", by_system(found.inference.levels(found.outputs[0]))
+    if found.aim.estimates:
         yield (
             "estimates",
-            {output: by_system(found.intervals.means(output)) for output in found.all_outputs},
+            {output: by_system(found.inference.levels(output)) for output in found.all_outputs},
         )
     yield "behind", by_system(found.behind) if found.compares else None
     yield (
         "behind_whom",
         found.names[found.leader] if found.compares and not found.from_the_best else None,
     )
-    yield "confidence", 1 - found.intervals.alpha
+    yield "confidence", 1 - found.inference.alpha
     yield "baseline", None if baseline is None else found.names[baseline]
     compared = baseline is not None and found.compares
     yield "changes", {o: found.change(o)._asdict() for o in found.all_outputs} if compared else None
     yield "supported_delta", found.supported_delta
-    yield "grid_size", found.question.grid_size
+    yield "verdicts", plain.ByName(found.names, found.verdicts.every())
+    yield "grid_size", found.workings.grid_size
 
 
 def _beside(columns: dict[str, Any], more: dict[str, Any], prefix: str) -> None:
@@ -50,16 +51,16 @@ def _beside(columns: dict[str, Any], more: dict[str, Any], prefix: str) -> None:
 
 
 def systems_frame(found: Findings) -> Any:
-    everyone, means = range(len(found.names)), found.intervals.means(found.outputs[0])
+    everyone, means = range(len(found.names)), found.inference.levels(found.outputs[0])
     columns = {
         "mean": found.means[0] + 0.0,
         "standard_error": found.errors[0],
         "count": found.counts,
         "kept": found.fates.left_in < 0,
-        "verdict": [found.verdict(system) for system in everyone],
+        "verdict": [found.fate(system) for system in everyone],
     }
     others = dict.fromkeys([*found.outputs[1:], *found.all_outputs[1:]])
-    columns |= {f"mean {output}": found.means_of(output) for output in others}
+    columns |= {f"mean {output}": found.estimates(output) for output in others}
     columns |= {"low": means.low, "high": means.high}
     if found.compares:
         columns |= dict(zip(("behind", "behind_low", "behind_high"), found.behind, strict=True))
@@ -72,8 +73,8 @@ def replications_frame(found: Findings) -> Any:
     samples, everyone, none = found.samples, np.arange(len(found.names)), np.empty(0, dtype=int)
     systems = np.concatenate([none, *(everyone.repeat(used.counts) for used in samples.phases)])
     origins = [
-        str(Address(found.question.seed, p.index + 1, p.crn, number + 1, found.intervals.fixed))
-        for p, counts, _ in samples.phases
+        str(Address(found.workings.seed, p.index + 1, p.crn, number + 1, found.inference.fixed))
+        for p, counts, *_ in samples.phases
         for number in positions(0 * counts, counts).tolist()
     ]
     order = np.argsort(systems, kind="stable")
@@ -83,14 +84,11 @@ def replications_frame(found: Findings) -> Any:
         "replication": positions(0 * found.counts, found.counts) + 1,
         "origin": [origins[place] for place in order],
     }
-    values = {
-        name: np.concatenate([none, *(samples.values(name, u, everyone) for u in samples.phases)])[
-            order
-        ]
-        for name in found.all_outputs
-        if name not in samples.quantiles
-        and not (name in found.parameters and name in found.outputs)
-    }
+    values = {}
+    for name in filter(samples.is_mean, found.all_outputs):
+        if not (name in found.parameters and name in found.outputs):
+            parts = (samples.series(name, used).replications(everyone) for used in samples.phases)
+            values[name] = np.concatenate([none, *parts])[order]
     _beside(columns, values, "output")
     parameters = {name: [own[s] for s in systems] for name, own in found.parameters.items()}
     _beside(columns, parameters, "parameter")

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from rsenv.report.intervals import Interval
+from rsenv.analysis.intervals import Interval
 
 GAP = "n/a"
 Units = Mapping[str, str]

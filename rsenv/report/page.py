@@ -8,26 +8,22 @@ import platform
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.report import summary, table, words
+from rsenv.report import promises, summary, table, words
 from rsenv.report.axes import png
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
+from rsenv.report.presenters import presenter
+from rsenv.report.table import Section
+from rsenv.report.warnings import warnings
 from rsenv.version import VERSION
 
 Figures = Iterable[tuple[str, Any]]  # each with its caption
-
-
-class Section(NamedTuple):
-    heading: str
-    table: table.Table
-    note: str = ""
-    pinned: Sequence[str] = ()  # the rows that are never folded away, by their first cell
 
 
 @attrs.frozen(kw_only=True)
@@ -45,42 +41,31 @@ class Page:
 
 
 def of_run(found: Findings, most: int, title: str | None, units: Units) -> Page:
-    baseline, stages = found.question.baseline, found.workings.stages
-    today = [] if baseline is None else [table.name(found, baseline)]
-    verdicts, means = (
-        table.verdicts_table(found, most, units),
-        table.means_table(found, most, units),
-    )
-    tables = [
-        Section("The systems", verdicts, summary.about_ranges(found), today),
-        Section("Means of every output", means, summary.about_means(found), today),
-    ]
-    tables = tables[found.question.role == "estimate" :]
-    goal = found.question.goal
+    shown, goal, stages = presenter(found.aim), found.goal, found.workings.stages
     repeat = [
-        ("Procedure", found.question.procedure),
-        ("Objective", words.question(found)),
+        ("Procedure", found.workings.procedure),
+        ("Objective", shown.question(found)),
         *((f"Tolerance on {rule.output}", f"{rule.tolerance:g}") for rule in goal.constraints),
-        ("Seed", str(found.question.seed))
-        if found.question.data is None
-        else ("Data", found.question.data),
+        ("Seed", str(found.workings.seed))
+        if found.workings.data is None
+        else ("Data", found.workings.data),
         (
             "Common random numbers",
-            ", then ".join("yes" if crn else "no" for crn in found.question.crn),
+            ", then ".join("yes" if crn else "no" for crn in found.workings.crn),
         ),
-        ("Replications in a batch mean", str(found.question.batch_means)),
+        ("Replications in a batch mean", str(found.batch_means)),
         *([("Parameters of the pick", repr(found.params))] if found.params else []),
     ]
     return Page(
-        question=words.question(found),
-        answer=words.answer(found),
-        guarantee=words.guarantee(found),
+        question=shown.question(found),
+        answer=shown.answer(found),
+        guarantee=promises.guarantee(found),
         effort=words.effort(found),
-        warnings=found.warnings,
+        warnings=warnings(found),
         title=title,
         findings=summary.sentences(found, units),
-        tables=tables,
-        workings=[Section("Stages", table.stages_table(found))] * (len(stages) > 1),
+        tables=shown.sections(found, most, units),
+        workings=[Section("Stages", table.stages_table(found))] if len(stages) > 1 else [],
         repeat=repeat,
     )
 

@@ -21,7 +21,7 @@ _MOST_SPREAD_OUT = 1000  # values of one mapping that get a line each
 
 
 class ByName(NamedTuple):
-    """A number for each system, which becomes a mapping only while it is written."""
+    """A number or a word for each system, which becomes a mapping only while it is written."""
 
     names: Sequence[str]
     values: np.ndarray
@@ -54,7 +54,7 @@ def _write_mapping(out: io.StringIO, items: Iterable[tuple[str, Any]], indent: s
 def _plain(value: Any) -> Any:
     if isinstance(value, ByName):
         value = dict(zip(value.names, value.values.tolist(), strict=True))
-    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+    if isinstance(value, np.ndarray) and (value.dtype == object or np.isfinite(value).all()):
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -33,19 +33,13 @@ def thinned(order: Ints) -> Ints:
 
 def fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any]]]:
     """Each group of `systems` with the same fate, and its style, the most notable last."""
-    infeasible = found.fates.infeasible(systems)
+    over = found.fates.left_on_a_limit(systems)
     best, left = systems == found.best, found.fates.left_in[systems] >= 0
-    kept = (
-        "in contention"
-        if found.halted
-        else "feasible"
-        if found.question.role == "feasibility"
-        else "kept"
-    )
+    kept = "in contention" if found.halted else found.aim.kept_as
     small, pick = len(systems) > 200, label(found.names[found.best or 0], 32)
     for group, name, colour, marker, size in (
-        (infeasible, "infeasible", axes.RED, "x", 2.5 if small else 6),
-        (left & ~infeasible, "eliminated", axes.GREY, "o", 2 if small else 5),
+        (over, "set aside by a limit", axes.RED, "x", 2.5 if small else 6),
+        (left & ~over, "eliminated", axes.GREY, "o", 2 if small else 5),
         (~left & ~best, kept, axes.ORANGE, "s", 3 if small else 6),
         (best, f"{'leading' if found.halted else 'best'}: {pick}", axes.BLUE, "D", 7),
     ):
@@ -76,13 +70,13 @@ def _finite(ends: np.ndarray) -> np.ndarray:
 
 
 def _with_ranges(found: Findings) -> str:
-    return f"with {words.percent(1 - found.intervals.alpha)} ranges"
+    return f"with {words.percent(1 - found.inference.alpha)} ranges"
 
 
 def means(found: Findings, ax: Axes | None = None) -> Figure:
-    order = np.argsort(found.means[0] * (-1 if found.question.goal.maximize else 1), kind="stable")
+    order = np.argsort(found.means[0] * (-1 if found.goal.maximize else 1), kind="stable")
     ax, at = _rows(found, order, ax), thinned(order)
-    _, low, high = (column[order[at]] for column in found.intervals.means(found.outputs[0]))
+    _, low, high = (column[order[at]] for column in found.inference.levels(found.outputs[0]))
     centres, low, high = found.means[0, order[at]], _finite(low), _finite(high)
     for group, style in fates(found, order[at]):
         faint = 0.3 if group.sum() > 200 else 0.9
@@ -95,7 +89,7 @@ def means(found: Findings, ax: Axes | None = None) -> Figure:
             alpha=faint,
         )
         ax.plot(centres[group], at[group] + 1, **style)
-    rank = "rank by mean" * (len(order) > _NAMED)
+    rank = "rank by mean" if len(order) > _NAMED else ""
     return finish(ax, f"Means, {_with_ranges(found)}", label(found.outputs[0], 70), rank)
 
 
@@ -189,12 +183,12 @@ def allocation(found: Findings, ax: Axes | None = None) -> Figure:
 
 
 def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figure:
-    if not 0 <= index < len(found.question.goal.constraints):
+    if not 0 <= index < len(found.goal.constraints):
         raise InputError(
-            f"There is no constraint {index}: this run has {len(found.question.goal.constraints)}."
+            f"There is no constraint {index}: this run has {len(found.goal.constraints)}."
         )
-    ax, rule, row = prepare(ax, 4.4), found.question.goal.constraints[index], index + 1
-    limit = found.question.goal.limits[index] * found.question.goal.signs[row]
+    ax, rule, row = prepare(ax, 4.4), found.goal.constraints[index], index + 1
+    limit = found.goal.limits[index] * found.goal.signs[row]
     ax.axvspan(
         limit - rule.tolerance,
         limit + rule.tolerance,
@@ -206,7 +200,7 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
     ax.axvline(limit, color="black", lw=0.8, ls="--")
     systems = found.ranking[thinned(found.ranking)]
     x, y = found.means[row, systems], found.means[0, systems]
-    across, up = (found.intervals.means(found.outputs[output]) for output in (row, 0))
+    across, up = (found.inference.levels(found.outputs[output]) for output in (row, 0))
     for group, style in fates(found, systems):
         if group.sum() <= 200:
             own, faint = systems[group], {"colors": style["color"], "lw": 0.8, "alpha": 0.6}
@@ -269,7 +263,7 @@ def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     if not found.replications:
         return
     yield "Each system's mean with its interval", means(found)
-    for index, rule in enumerate(found.question.goal.constraints):
+    for index, rule in enumerate(found.goal.constraints):
         yield f"The objective against {rule.output}", constraint(found, index=index)
     if found.counts.min() < found.counts.max():
         yield "The replications of each system when it left", eliminations(found)

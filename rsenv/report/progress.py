@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from rsenv.report.terminal import printable
+from rsenv.report.words import printable
 
 _DELAY = 0.5  # seconds before anything is shown
 

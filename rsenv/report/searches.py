@@ -14,19 +14,12 @@ from rsenv.report import axes, figures
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
-from rsenv.theory import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PARAMETERS = 12
-
-
-def _beside_leader(found: Findings, systems: Ints) -> tuple[Floats, Floats]:
-    """How much worse each looked than the leader in the search, and the standard error of that."""
-    gaps = found.samples.paired(found.outputs[0], found.samples.phases[0], found.leader, systems)
-    return found.sign * gaps.means, gaps.sds / np.sqrt(gaps.n.clip(1))
 
 
 def _need_a_search(found: Findings) -> None:
@@ -41,7 +34,7 @@ def _worse_by(found: Findings, units: Units) -> str:
 def progress(found: Findings, ax: Axes | None, units: Units) -> Figure:
     _need_a_search(found)
     used, leaders = np.array(found.workings.leads).T
-    behind, end = _beside_leader(found, leaders)[0], found.workings.stages[0].replications
+    behind, end = found.behind_in_search(leaders)[0], found.workings.stages[0].replications
     ax = prepare(ax, 3.6)
     ax.step([*used, end], [*behind, behind[-1]], where="post", color=axes.BLUE)
     ax.plot(used, behind, "o", color=axes.BLUE, ms=3.5, label="a new leader")
@@ -57,12 +50,12 @@ def progress(found: Findings, ax: Axes | None, units: Units) -> Figure:
 def profile(found: Findings, ax: Axes | None, units: Units, parameter: str) -> Figure:
     _need_a_search(found)
     parameter = validate.known("parameter", parameter, found.varied)
-    seen = np.flatnonzero(found.samples.phases[0].counts >= 2 * found.question.batch_means)
+    seen = np.flatnonzero(found.samples.phases[0].counts >= 2 * found.batch_means)
     differing = np.zeros(len(seen))
     for name, values in found.parameters.items():
         if name != parameter:
             differing += [values[system] != values[found.leader] for system in seen]
-    behind, errors = _beside_leader(found, seen)
+    behind, errors = found.behind_in_search(seen)
     own = [found.parameters[parameter][system] for system in seen]
     ordered = all(isinstance(value, numbers.Real) for value in own)
     x, ax = np.array(own if ordered else [label(str(value), 14) for value in own]), prepare(ax, 3.4)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import io
-import re
 import shutil
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from rsenv.report import summary, table, words
+from rsenv.report import page, table
 from rsenv.report.findings import Findings
 from rsenv.report.table import Table
+from rsenv.report.words import printable
 
 _WIDEST, _NARROWEST = 100, 30
 _MOST_ROWS = 20
@@ -19,13 +19,6 @@ _MOST_ROWS = 20
 
 def width() -> int:
     return max(min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST), _NARROWEST)
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that it cannot steer a terminal."""
-    return re.sub(
-        r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda m: ascii(m[0])[1:-1], text
-    )
 
 
 def paragraph(text: str) -> str:
@@ -69,7 +62,7 @@ def render(shown: Table) -> str:
             drawn
         )
         texts.append("\n".join(line.rstrip() for line in out.getvalue().splitlines()))
-    return "\n\n".join(texts) + f"\n... and {shown.omitted:,} more" * bool(shown.omitted)
+    return "\n\n".join(texts) + (f"\n... and {shown.omitted:,} more" if shown.omitted else "")
 
 
 def trace_text(found: Findings) -> str:
@@ -78,7 +71,7 @@ def trace_text(found: Findings) -> str:
     return f"{'time':>12}  event\n{''.join(lines)}\n"
 
 
-def page_text(shown: Any) -> str:
+def page_text(shown: page.Page) -> str:
     """A page with one table."""
     closing = paragraph(f"{shown.question}. {shown.effort}")
     return "\n\n".join(
@@ -86,18 +79,14 @@ def page_text(shown: Any) -> str:
     )
 
 
-def as_text(found: Findings, warnings: Sequence[str]) -> str:
-    estimating = found.question.role == "estimate"
-    most = table.rows_worth_showing(found, _MOST_ROWS)
-    closing = [f"{words.question(found)}. {words.effort(found)}"]
-    closing += [summary.about_ranges(found), summary.about_means(found)]
+def as_text(found: Findings, *, with_warnings: bool) -> str:
+    shown = page.of_run(found, table.rows_worth_showing(found, _MOST_ROWS), None, {})
+    closing = [f"{shown.question}. {shown.effort}", *(part.note for part in shown.tables)]
     parts = [
-        "\n".join(map(paragraph, (words.answer(found), *summary.sentences(found, {})))),
-        paragraph(words.guarantee(found)),
-        *(paragraph(f"Warning: {warning}") for warning in warnings),
-        *([] if estimating else [render(table.verdicts_table(found, most, {}))]),
-        render(table.means_table(found, most, {})),
-        *([render(table.stages_table(found))] if len(found.workings.stages) > 1 else []),
+        "\n".join(map(paragraph, (shown.answer, *shown.findings))),
+        paragraph(shown.guarantee),
+        *(paragraph(f"Warning: {warning}") for warning in shown.warnings if with_warnings),
+        *(render(part.table) for part in shown.tables + shown.workings),
         paragraph(" ".join(filter(None, closing))),
     ]
     return "\n\n".join(parts)

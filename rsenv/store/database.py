@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsenv.engine.source import Phase
+from rsenv.analysis.samples import Phase
 from rsenv.errors import Error, InputError, RunError
 from rsenv.store import connection
 from rsenv.workers.outputs import Outputs

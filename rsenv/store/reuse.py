@@ -18,9 +18,10 @@ from typing import NamedTuple
 import attrs
 
 from rsenv import validate
+from rsenv.analysis.goal import Unnamed
+from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
-from rsenv.engine.goal import EVERY, FIRST
-from rsenv.engine.source import Phase, Replication
+from rsenv.engine.source import Replication
 from rsenv.errors import Error
 from rsenv.store import logic
 from rsenv.store.database import Store, StoredVersion, Version
@@ -235,7 +236,7 @@ class Reuse:
                     row.pop(name, None)
             held |= rows
         # One that is unfit for use runs again, in case the cause was mended out of our sight.
-        if FIRST in outputs or EVERY in outputs:
+        if Unnamed.FIRST in outputs or Unnamed.EVERY in outputs:
             return held
         names = [name for name in outputs if name and name not in self._runner.calls[system][1]]
         return {n: stored for n, stored in held.items() if not fault(stored, names or [*stored])}

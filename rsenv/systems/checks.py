@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis.cautions import TWINS_SHARE
+from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
-from rsenv.engine.source import Phase, Replication
+from rsenv.engine.source import Replication
 from rsenv.theory import Floats
 from rsenv.workers.runner import Observed, Repeat, Rerun, agrees
 
-_DISTINCT = 3  # replications with different outputs that two systems must share to count as twins
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best
 _MOST_FILES = 10_000
-MOST_REPLICATIONS = 2 + _PAIRS * _DISTINCT
+MOST_REPLICATIONS = 2 + _PAIRS * TWINS_SHARE
 
 
 class Sample(NamedTuple):
@@ -53,37 +54,18 @@ def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
             "Unless that is meant, give the model a parameter `seed`, and seed from that."
         ]
     if phase.crn:
-        return []  # `twins` sees every pair for free
+        return []  # the result's cautions see every pair for free
     leaders = sorted(systems, key=lambda system: -means[system])[:2]
     for pair in dict.fromkeys(tuple(sorted(pair)) for pair in (systems[:2], ends, leaders)):
         first, other = pair[0], pair[-1]
         distinct = sorted(np.unique(data[first], axis=0, return_index=True)[1].tolist())
-        if first != other and len(distinct) >= _DISTINCT:
-            for n in distinct[:_DISTINCT]:
+        if first != other and len(distinct) >= TWINS_SHARE:
+            for n in distinct[:TWINS_SHARE]:
                 (outcome,) = yield rerun([Repeat(Replication(n, other, phase.index, first), seed)])
                 if not agrees(outcome, outputs, data[first][n]):
                     break
             else:
                 return [_twin_warning(names, [first, other])]
-    return []
-
-
-def twins(sample: Sample) -> list[str]:
-    """Under common random numbers, the first systems that agree in every replication."""
-    data = {s: rows for s, rows in sorted(sample.data.items()) if len(rows) >= _DISTINCT}
-    groups: dict[bytes, list[int]] = {}
-    for system, rows in data.items():
-        groups.setdefault(rows[:_DISTINCT].tobytes(), []).append(system)
-    for first, *rest in (group for group in groups.values() if len(group) > 1):
-        shared = {other: data[first][: len(data[other])] for other in rest}
-        same = [
-            other
-            for other, rows in shared.items()
-            if np.array_equal(rows, data[other][: len(rows)])
-            and len(np.unique(rows, axis=0)) >= _DISTINCT
-        ]
-        if same:
-            return [_twin_warning(sample.names, [first, *same])]
     return []
 
 

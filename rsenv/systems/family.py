@@ -8,8 +8,9 @@ from typing import Any
 
 import attrs
 
+from rsenv.analysis.measures import Measure
+from rsenv.analysis.support import Support
 from rsenv.engine.environment import Environment
-from rsenv.engine.goal import Quantile, Range
 from rsenv.engine.source import Source
 from rsenv.store.database import Store
 from rsenv.theory import Floats
@@ -22,7 +23,7 @@ class Setup:
     env: Environment
     seed: int
     outputs: Sequence[str]
-    bounds: Mapping[str, Range]  # of outputs in use or not
+    bounds: Mapping[str, Support]  # of outputs in use or not
     workers: int = 1
     executor: Any = None
     timeout: float | None = None
@@ -57,9 +58,6 @@ class Systems(ABC):
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027
         """Refuse outputs that are known not to be there."""
 
-    def _truth(self, output: str) -> Floats | None:
-        """The true means, if they are known."""
-        return None
-
-    def _true_quantile(self, quantile: Quantile) -> Floats | None:
+    def _truth(self, measure: Measure) -> Floats | None:
+        """Its true value for each system, if that is known."""
         return None

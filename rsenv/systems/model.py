@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis.measures import Mean, Measure
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.systems import naming
@@ -111,8 +112,10 @@ class Models(Systems):
     def _open(self, setup: Setup) -> Source:
         return Simulator(self._runner(setup.seed), setup, self.names, range(len(self)))
 
-    def _truth(self, output: str) -> Floats | None:
-        means = []
+    def _truth(self, measure: Measure) -> Floats | None:
+        if not isinstance(measure, Mean):
+            return None
+        means, output = [], measure.output
         for model, params in self._calls:
             exact = model.exact(**params) if callable(getattr(model, "exact", None)) else {}  # type: ignore[attr-defined]
             if output in exact or (not output and len(exact) == 1):

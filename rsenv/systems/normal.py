@@ -11,8 +11,10 @@ import scipy
 from numpy.typing import ArrayLike
 
 from rsenv import validate
-from rsenv.engine.goal import Quantile, resolve
-from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Phase, Source
+from rsenv.analysis.goal import resolve
+from rsenv.analysis.measures import Measure
+from rsenv.analysis.samples import Phase
+from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Source
 from rsenv.engine.streams import phase_key
 from rsenv.errors import InputError
 from rsenv.systems.family import Setup, Systems
@@ -91,12 +93,9 @@ class Normal(Systems):
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
         resolve([*outputs, *bounded], self._outputs)
 
-    def _truth(self, output: str) -> Floats:
-        return self._means[self._outputs.index(resolve([output], self._outputs)[0])]
-
-    def _true_quantile(self, quantile: Quantile) -> Floats:
-        row = self._outputs.index(quantile.output)
-        return self._means[row] + self._sds[row] * scipy.special.ndtri(quantile.p)
+    def _truth(self, measure: Measure) -> Floats | None:
+        rows = [self._outputs.index(name) for name in resolve(measure.inputs, self._outputs)]
+        return measure.of_normal(self._means[rows], self._sds[rows])
 
     def _open(self, setup: Setup) -> Source:
         return _Draws(self, setup.seed, setup.outputs)

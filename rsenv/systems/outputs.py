@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.engine.source import LARGEST, Phase
+from rsenv.analysis.samples import Phase
+from rsenv.engine.source import LARGEST
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 from rsenv.workers.outputs import Outputs

@@ -9,9 +9,10 @@ from typing import Protocol
 
 import simpy
 
+from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.scheduler import Backlog, Order, Scheduler
-from rsenv.engine.source import Phase, Replication
+from rsenv.engine.source import Replication
 from rsenv.errors import Error
 from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import Failure

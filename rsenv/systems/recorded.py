@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import EVERY, FIRST, SOLE, resolve
-from rsenv.engine.source import Phase, Source
+from rsenv.analysis.goal import Unnamed, resolve
+from rsenv.analysis.samples import Phase
+from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.files.mapping import LABEL, from_mapping
 from rsenv.files.merge import Column, merge
@@ -53,11 +54,11 @@ class Recorded(Systems):
 
     def _resolve(self, outputs: Sequence[str]) -> list[str]:
         if all(reading.nameless for reading in self._readings):
-            named = {name for name in outputs if name not in (SOLE, FIRST, EVERY)}
+            named = {name for name in outputs if not isinstance(name, Unnamed)}
             if len(named) <= 1:
                 return [max(named, default="value")] * len(outputs)
         offered = {likeness(name): name for r in self._readings[::-1] for name in r.outputs}
-        if {SOLE, FIRST, EVERY} & set(outputs):
+        if any(isinstance(name, Unnamed) for name in outputs):
             numeric = {likeness(name) for r in self._readings for name in r.numeric}
             offered = {key: name for key, name in offered.items() if key in numeric} or offered
 

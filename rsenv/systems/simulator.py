@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import simpy
 
+from rsenv.analysis.goal import Unnamed, resolve
+from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
-from rsenv.engine.goal import EVERY, FIRST, resolve
 from rsenv.engine.scheduler import Order, Scheduler
-from rsenv.engine.source import Demand, Phase, Replication, Source
+from rsenv.engine.source import Demand, Replication, Source
 from rsenv.errors import Error
 from rsenv.store.reuse import Reuse
 from rsenv.systems import checks
@@ -186,7 +187,7 @@ class Simulator(Source):
         numeric = [name for name, value in outputs.items() if not isinstance(value, str)]
 
         def match(name: str) -> list[str]:
-            if name in (FIRST, EVERY) and (
+            if name in (Unnamed.FIRST, Unnamed.EVERY) and (
                 finite := [n for n in numeric if not fault(outputs, [n])]
             ):
                 return resolve([name], finite)
@@ -231,11 +232,9 @@ class Simulator(Source):
             by_place = {place: means[self._numbers[place]] for place in sample.data}
             self.warnings += yield from checks.probe(sample, by_place, self._rerun)
 
-    def review(self, phase: Phase, counts: Ints) -> None:
+    def review(self) -> None:
         self._succeeded = True
         self.warnings += self._shared_files.warnings()
-        if self._setup.checks and phase.crn:
-            self.warnings += checks.twins(self._sample(phase, counts))
         if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
             self.warnings.append(_THREADS)
 

@@ -7,34 +7,10 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from rsenv.theory import Floats, Ints, anytime, bounded, guards
+from rsenv.theory import Floats, Ints, guards
 from rsenv.theory.constants import t_quantile
-from rsenv.theory.moments import Moments, PowerSums
-from rsenv.theory.running import positions
-
-
-def moments_of(values: Floats, counts: Ints) -> Moments:
-    """Of samples that follow each other in `values`. None is empty."""
-    owners, first = np.arange(len(counts)).repeat(counts), values[counts.cumsum() - counts]
-    sums, deviations = PowerSums(len(counts)), values - first[owners]
-    gap = np.bincount(owners, ~np.isfinite(deviations), len(counts)) > 0
-    sums.add(owners, np.where(gap[owners], 0.0, deviations))
-    return sums.moments(np.where(gap, np.nan, first))
-
-
-def paired_moments(own: Floats, others: Floats, counts: Ints) -> Moments:
-    """Of `own` less each of the samples in `others`, none of which is longer."""
-    return moments_of(own[positions(0 * counts, counts)] - others, counts)
-
-
-def anytime_radii(error: float, sample: Moments, floor: float | None) -> Floats:
-    """How far each mean may lie below its sample mean, at every sample size but for `error`.
-
-    With a `floor` under the values no distribution is assumed. Without, they are taken for normal.
-    """
-    if floor is not None:
-        return bounded.radii(error, sample, floor)
-    return guarded_radii(anytime.margins(error, sample.n), sample)
+from rsenv.theory.moments import Moments
+from rsenv.theory.pairs import prefix_means, prefix_sds
 
 
 def guarded_radii(margins: Floats, sample: Moments) -> Floats:
@@ -81,17 +57,37 @@ def dunnett_constant(alpha: float, control: int, others: tuple[int, ...]) -> flo
     return float(brentq(shortfall, 0, bonferroni, xtol=1e-7))
 
 
+def dunnett_radii(alpha: float, sample: Moments, control: int) -> Floats:
+    """For the differences of all means from one, together, on a pooled variance."""
+    n = sample.n
+    variance = sample.sds**2 @ (n - 1) / (n - 1).sum()
+    others = tuple(sorted(np.delete(n, control).tolist()))
+    constant = dunnett_constant(alpha, int(n[control]), others)
+    return constant * np.sqrt(variance * (1 / n + 1 / n[control]))
+
+
+def running_t(error: float, values: Floats, n: Ints) -> tuple[Floats, Floats]:
+    """The mean of the first `n` values, for each `n`, and its t radius."""
+    running = Moments(n, values.mean() + prefix_means(values, n), prefix_sds(values, n))
+    return running.means, t_radii(error, running)
+
+
 def stein_radii(error: float, sample: Moments, first: int, first_sds: Floats) -> Floats:
     """Stein's radius, on the spread of the `first` values, or the plain t radius if wider."""
     stein = t_quantile(error, np.minimum(first, sample.n) - 1) * first_sds / np.sqrt(sample.n)
     return np.maximum(stein, t_radii(error, sample))
 
 
-def binomial_bounds(error: float, sample: Moments) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's, for a fixed number of values that are 0 or 1."""
-    yeses = np.round(sample.means * sample.n)
-    noes = sample.n - yeses
-    low = np.where(yeses > 0, scipy.special.betaincinv(yeses.clip(1), noes + 1, error), 0.0)
-    return low, np.where(
-        noes > 0, scipy.special.betaincinv(yeses + 1, noes.clip(1), 1 - error), 1.0
-    )
+def binomial_radii(error: float, sample: Moments, no: float) -> Floats:
+    """Below the mean of a fixed number of values that are `no` or one more (Clopper-Pearson)."""
+    shares = sample.means - no
+    yeses = np.round(shares * sample.n)
+    least = scipy.special.betaincinv(yeses.clip(1), sample.n - yeses + 1, error)
+    return shares - np.where(yeses > 0, least, 0.0)
+
+
+def wilson(shares: Floats, n: int, z: float = 1.96) -> tuple[Floats, Floats]:
+    """Wilson's 95% interval, which stays honest at a share of 0."""
+    centre, scale = shares + z * z / (2 * n), 1 + z * z / n
+    reach = z * np.sqrt(shares * (1 - shares) / n + z * z / (4 * n * n))
+    return (centre - reach) / scale, (centre + reach) / scale

@@ -56,3 +56,12 @@ class PowerSums:
         skews = third / np.maximum(variance * np.sqrt(variance), 1e-300)
         sds = self._unit * np.sqrt(variance * self.n / np.maximum(self.n - 1, 1))
         return Moments(self.n, first + self._unit * mean, sds, np.where(variance > 0, skews, 0.0))
+
+
+def moments_of(values: Floats, counts: Ints) -> Moments:
+    """Of samples that follow each other in `values`. None is empty, and one with a gap is NaN."""
+    owners, first = np.arange(len(counts)).repeat(counts), values[counts.cumsum() - counts]
+    sums, deviations = PowerSums(len(counts)), values - first[owners]
+    gap = np.bincount(owners, ~np.isfinite(deviations), len(counts)) > 0
+    sums.add(owners, np.where(gap[owners], 0.0, deviations))
+    return sums.moments(np.where(gap, np.nan, first))

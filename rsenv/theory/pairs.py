@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsenv.theory import Floats, Ints
-from rsenv.theory.moments import Moments, PowerSums
+from rsenv.theory.moments import Moments, PowerSums, moments_of
 from rsenv.theory.running import positions
 
 _MOST_LEADERS, _MOST_PAIRS = 64, 1 << 16  # whose sums are kept between calls
@@ -56,11 +56,16 @@ class History:
             self._moments = self._own.moments(self._values[self._start])
         return self._moments
 
-    def against(self, leader: int) -> Moments:
-        """Of the leader's values less each system's, over the replications that both have.
+    def first_moments(self, n: int) -> Moments:
+        counts = np.minimum(self.counts, n)
+        return moments_of(self._values[positions(self._start, counts)], counts)
 
-        Only what is new since the last call for this leader is added.
-        """
+    def against(self, system: int, others: Any = slice(None)) -> Moments:
+        """Of one system's values less each other's, over the replications that both have."""
+        return self._against_all(system).of(others)
+
+    def _against_all(self, leader: int) -> Moments:
+        """Only what is new since the last call for this leader is added."""
         kept = leader in self._pairs
         sums, moments = self._pairs.pop(leader) if kept else (PowerSums(len(self.counts)), None)
         if len(self._pairs) >= max(2, min(_MOST_LEADERS, _MOST_PAIRS // len(self.counts))):

@@ -15,12 +15,19 @@ class Truth:
     unacceptable and is less than delta behind the best desirable system.
     """
 
-    def __init__(self, means: Floats, delta: float, limits: Floats, tolerances: Floats) -> None:
-        self._objective, self._delta = means[0], delta
-        objective = means[0]
+    def __init__(
+        self,
+        means: Floats,  # a row for the objective, each constraint, and each further objective
+        deltas: Floats,  # for each objective
+        limits: Floats,
+        tolerances: Floats,
+        few: int | None,  # how many of the best are sought
+    ) -> None:
+        self._objectives = np.delete(means, range(1, 1 + len(limits)), axis=0)
+        self._deltas, self._few, objective, delta = deltas, few, means[0], deltas[0]
         self.desirable: Mask = np.ones(len(objective), dtype=bool)
         self.allowed: Mask = self.desirable.copy()  # desirable or acceptable
-        for row, limit, tolerance in zip(means[1:], limits, tolerances, strict=True):
+        for row, limit, tolerance in zip(means[1:], limits, tolerances, strict=False):
             scale = abs(limit) + tolerance
             self.desirable &= within(row - limit, -tolerance, scale)
             self.allowed &= ~within(limit - row, -tolerance, scale)
@@ -41,18 +48,25 @@ class Truth:
         """Whether `kept` has every desirable system and no unacceptable one."""
         return bool(self.allowed[kept].all() and self.desirable[kept].sum() == self.desirable.sum())
 
-    def keeps_the_best(self, kept: Ints, m: int) -> tuple[bool, bool]:
+    def keeps_the_best(self, kept: Ints) -> tuple[bool, bool]:
         """Whether those kept are as good as the m-th best desirable, and whether within delta."""
-        ranked = np.sort(self._objective[self.desirable])[::-1]
-        bar = ranked[m - 1] if len(ranked) >= m else self._objective.min()
-        behind, allowed = bar - self._objective[kept], bool(self.allowed[kept].all())
-        exact, close = (allowed and bool(within(behind, d, bar).all()) for d in (0.0, self._delta))
-        return exact, close
+        objective, m = self._objectives[0], self._few or max(len(kept), 1)
+        ranked = np.sort(objective[self.desirable])[::-1]
+        bar = ranked[m - 1] if len(ranked) >= m else objective.min()
+        behind, allowed = bar - objective[kept], bool(self.allowed[kept].all())
+        exact, close = (bool(within(behind, d, bar).all()) for d in (0.0, self._deltas[0]))
+        return allowed and exact, allowed and close
 
-    def keeps_the_front(self, kept: Ints, objectives: Floats, deltas: Floats) -> tuple[bool, bool]:
-        """Whether those kept are sound exactly, and whether with `deltas`."""
+    def keeps_the_front(self, kept: Ints) -> tuple[bool, bool]:
+        """Whether those kept are sound exactly, and whether with the deltas."""
         allowed = bool(self.allowed[kept].all())
         exact, close = (
-            fronts.is_sound(objectives, d, kept, self.desirable) for d in (0 * deltas, deltas)
+            fronts.is_sound(self._objectives, deltas, kept, self.desirable)
+            for deltas in (0 * self._deltas, self._deltas)
         )
         return allowed and exact, allowed and close
+
+    def share_covered(self, low: Floats, high: Floats) -> float:
+        """Of intervals on each objective of each system."""
+        means = self._objectives
+        return float(within(np.maximum(low - means, means - high), 0.0, np.abs(means).max()).mean())

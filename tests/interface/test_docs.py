@@ -37,7 +37,11 @@ def test_control_part_of_an_output_does_not_pass(shown):
 
 
 def test_the_reference_is_that_of_the_docstrings():
-    names = {*rsenv.__all__, *(f"models.{name}" for name in rsenv.models.__all__)}
+    names = {
+        *rsenv.__all__,
+        "Procedure.Traits",
+        *(f"models.{name}" for name in rsenv.models.__all__),
+    }
     assert set(PUBLIC) == names - {"models", "__version__"}
     for name, text in reference_pages.pages().items():
         assert (ROOT / "docs/reference" / name).read_text("utf-8") == text, (

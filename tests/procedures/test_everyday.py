@@ -65,9 +65,9 @@ def test_a_rare_breach_as_a_constraint(procedure):
 
 def test_control_feasibility_that_takes_yes_or_no_for_normal_fails(monkeypatch):
     def forget(self, *_):
-        self.ranges = [None, None]
+        self.supports = [None, None]
 
-    monkeypatch.setattr(Observations, "_check_ranges", forget)
+    monkeypatch.setattr(Observations, "_check_supports", forget)
     aim = {"minimize": "cost", "subject_to": [BREACH]}
     assert not holds(*share_right(breaches, rsenv.Feasibility(), 150, only_the_safe, **aim))
 
@@ -126,15 +126,15 @@ def test_an_output_stops_being_yes_or_no_when_it_shows_another_value():
 @pytest.mark.parametrize(
     "procedure, covering",
     [
-        (rsenv.KN(delta=0.1), "Champion"),
-        (rsenv.NSGS(delta=0.1), "Champion"),
-        (rsenv.STTB(n=30), "STTB(anytime=True)"),
-        (rsenv.Chain(rsenv.STTB(n=5, delta=1), rsenv.Champion(delta=0.1)), "Champion"),
+        (rsenv.KN(delta=0.1), "That of Champion"),
+        (rsenv.NSGS(delta=0.1), "That of Champion"),
+        (rsenv.STTB(n=30), "anytime=True"),
+        (rsenv.Chain(rsenv.STTB(n=5, delta=1), rsenv.Champion(delta=0.1)), "anytime=True"),
     ],
 )
 def test_a_classical_proof_does_not_cover_yes_or_no(procedure, covering):
     result = ask(procedure)
-    assert not result.terms.proved and f"That of {covering}" in result.guarantee
+    assert not result.terms.proved and covering in result.guarantee
     assert json.loads(result.to_json())["terms"]["uncovered"] == ["win is always 0 or 1"]
     assert ask(procedure, maximize="cost").terms.proved
 

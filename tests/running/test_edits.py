@@ -92,7 +92,7 @@ def calls():
 
 
 def reused(result):
-    return result._found.reused
+    return result._found.workings.reused
 
 
 def contents():

@@ -12,8 +12,8 @@ from scipy import stats
 from support import PROCEDURES, decisions, scenario_for, wait_until
 
 import rsenv
+from rsenv.analysis.samples import Phase
 from rsenv.engine.scheduler import Backlog
-from rsenv.engine.source import Phase
 
 
 def noisy(rng, x):

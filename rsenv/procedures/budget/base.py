@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.analysis.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.spending import affordable
 from rsenv.theory import Floats, Ints, posterior
@@ -45,7 +46,9 @@ class Budgeted(Procedure, ABC):
     n0: int = validate.field(validate.whole(2), default=5)
     pick: str = validate.field(validate.one_of("mean", "chance"), default="mean")
 
-    role = "budget"
+    @property
+    def traits(self) -> Traits:
+        return Traits(role="budget", n0=self.n0, delta=self.delta, budget=self.budget)
 
     def _check(self, k: int, batch_means: int) -> None:
         affordable(self.budget, self.n0, k, batch_means)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
@@ -65,8 +67,9 @@ class Static(Budgeted):
         extra = state.counts - self.n0
         return top_up(apportion(weights, int(extra.sum()) + size), extra, size)
 
-    def _fixes_sizes(self, *, adaptive: bool) -> bool:
-        return True
+    @property
+    def traits(self) -> Traits:
+        return evolve(super().traits, sizes="fixed")
 
     def _fit(self, k: int) -> None:
         if self.weights is not None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.analysis.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.constrained.feasibility import Feasibility
 from rsenv.procedures.selection.kn import KN, check_pairs
@@ -40,7 +41,9 @@ class AGK(Procedure):
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=20)
 
-    constrained = True
+    @property
+    def traits(self) -> Traits:
+        return Traits(constrained=True, alpha=self.alpha, delta=self.delta)
 
     def _check(self, k: int, batch_means: int) -> None:
         check_pairs("AGK", k)

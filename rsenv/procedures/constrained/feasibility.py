@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import Goal
-from rsenv.engine.guarantee import INDEPENDENT, Guarantee, assumed
+from rsenv.analysis.guarantee import INDEPENDENT, Guarantee, assumed
+from rsenv.analysis.measures import Mean
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
+from rsenv.procedures.constrained.limits import LimitChecks
 from rsenv.procedures.constrained.sums import ExcessSums
-from rsenv.procedures.constrained.verdicts import Verdicts
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats
 from rsenv.theory.constants import split_error, triangle_constant
@@ -46,39 +45,44 @@ class Feasibility(Procedure):
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=20)
 
-    role = "feasibility"
-    supports_crn = True
-    runs_ahead = True
-    constrained = True
-
-    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
-        return ()
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            role="feasibility",
+            supports_crn=True,
+            runs_ahead=True,
+            constrained=True,
+            any_objective=True,
+            any_limit=True,
+            alpha=self.alpha,
+        )
 
     def control(self, stage: Stage) -> Control:
         first = yield stage.outputs(stage.alive, self.n0)
         error = split_error(self.alpha, stage.k, independent=not stage.crn)
         error /= len(stage.goal.constraints)
-        if any(stage.bounds[1:]) or any(stage.goal.quantiles[1:]):
+        rows, measures = stage.goal.limit_rows, stage.goal.measures
+        if any(stage.bounds[row] or not isinstance(measures[row], Mean) for row in rows):
             return (yield from self._on_anytime_bounds(stage, error))
-        return (yield from self._in_triangles(stage, error, first))
+        return (yield from self._in_triangles(stage, error, first[: rows.stop]))
 
     def _on_anytime_bounds(self, stage: Stage, error: float) -> Control:
-        evidence = Evidence(stage, self.alpha)
-        evidence.refuse_extreme_percentiles(error, range(1, len(stage.goal.outputs)))
+        evidence = Evidence(stage, self.traits)
+        evidence.refuse_out_of_reach(error, stage.goal.limit_rows)
         while True:
-            verdicts = Verdicts(evidence, error)
-            stage.keep(np.union1d(stage.alive, evidence.systems[~verdicts.failed]))
-            verdicts.reject()
-            unsettled = ~verdicts.feasible & ~verdicts.failed
+            checks = LimitChecks(evidence, error)
+            stage.keep(np.union1d(stage.alive, evidence.systems[~checks.failed]))
+            checks.reject()
+            unsettled = ~checks.feasible & ~checks.failed
             if unsettled.any():
-                stage.forecast(verdicts.sizes()[unsettled].sum, fields.SHRINK_FEASIBILITY)
-                more = verdicts.without_jumps(evidence.steps() * unsettled)
+                stage.forecast(checks.sizes()[unsettled].sum, fields.SHRINK_FEASIBILITY)
+                more = checks.without_stuck(evidence.steps() * unsettled)
             else:
-                more = evidence.to_floor(verdicts.feasible)
+                more = evidence.to_floor(checks.feasible)
             if not more.any():
                 break
             yield from evidence.sample(more)
-        terms = evidence.terms(verdicts.outputs, paired=False)
+        terms = evidence.terms(checks.rows, paired=False)
         terms["assumptions"] += () if stage.crn else (INDEPENDENT,)
         return Guarantee("feasible", 1 - self.alpha, constrained=True, **terms)
 

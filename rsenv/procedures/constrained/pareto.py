@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import Goal
-from rsenv.engine.guarantee import Guarantee
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.verdicts import Reason
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
-from rsenv.procedures.constrained.verdicts import Verdicts
-from rsenv.procedures.contest import Contest, Doubts, Errors
+from rsenv.procedures.constrained.limits import LimitChecks
+from rsenv.procedures.contest import Contest, Errors, OpenQuestions
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask, fronts
 
@@ -76,11 +78,21 @@ class Pareto(Procedure):
     n0: int = validate.field(validate.whole(2), default=10)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
-    role = "front"
     _by_position = True
-    supports_crn = True
-    runs_ahead = True
-    constrained = True
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            role="front",
+            constrained=True,
+            supports_crn=True,
+            runs_ahead=True,
+            sizes="looks",
+            n0=self.n0,
+            rare=self.rare,
+            alpha=self.alpha,
+            delta=self.delta,
+        )
 
     def _fit_goal(self, goal: Goal) -> Goal:
         super()._fit_goal(goal)
@@ -106,45 +118,49 @@ class Pareto(Procedure):
         errors, error = split_alpha(
             self.alpha, stage.k, len(deltas), len(goal.constraints), stage.crn
         )
-        evidence = Evidence(stage, self.alpha, self.rare, self.n0)
+        evidence = Evidence(stage, self.traits)
         more = np.full(stage.k, self.n0)
         while more.any():
             yield from evidence.sample(more)
-            verdicts = Verdicts(evidence, error)
+            checks = LimitChecks(evidence, error)
             estimates = np.array([evidence.estimates(row) for row in deltas])
-            front = fronts.undominated(estimates, np.flatnonzero(verdicts.likely))
+            front = fronts.undominated(estimates, np.flatnonzero(checks.likely))
             contest = Contest(evidence, errors, list(deltas))
-            doubts, unmatched = _doubts(contest, front, verdicts, deltas)
-            standing = ~verdicts.failed & (unmatched > 1)
+            questions, unmatched = _open_questions(contest, front, checks, deltas)
+            standing = ~checks.failed & (unmatched > 1)
             standing[front] = True
-            verdicts.reject()
-            evidence.keep(np.flatnonzero(standing), "matched", unmatched, 1.0, "in deltas, ")
-            if verdicts.failed.all():
-                return promise("feasible", **evidence.terms(verdicts.outputs, paired=False))
+            checks.reject()
+            evidence.keep(
+                np.flatnonzero(standing), Reason("matched"), unmatched, 1.0, "in deltas, "
+            )
+            if checks.failed.all():
+                return promise("feasible", **evidence.terms(checks.rows, paired=False))
             # A system that looks infeasible, or that may end on the front, needs its verdict.
-            unjudged = standing & ~verdicts.likely
-            unjudged[front] = ~verdicts.feasible[front]
-            unjudged[doubts.rivals] |= ~verdicts.likely[doubts.rivals]
+            unjudged = standing & ~checks.likely
+            unjudged[front] = ~checks.feasible[front]
+            unjudged[questions.rivals] |= ~checks.likely[questions.rivals]
             more = evidence.steps() * unjudged
-            doubts = doubts.where(verdicts.likely[doubts.rivals])
-            if len(doubts.rivals):
-                stage.forecast(partial(contest.remaining, doubts, deltas), fields.SHRINK_SELECTION)
-                more = np.maximum(more, contest.next_round(doubts))
+            questions = questions.where(checks.likely[questions.rivals])
+            if len(questions.rivals):
+                stage.forecast(
+                    partial(contest.remaining, questions, deltas), fields.SHRINK_SELECTION
+                )
+                more = np.maximum(more, contest.next_round(questions))
             more = more if more.any() else evidence.to_floor(front)
         evidence.admit_missed_floor(front)
         terms = evidence.terms(range(len(goal.outputs)), paired=True, picks=front)
         return promise("front", deltas=tuple(self.delta.items()), **terms)
 
 
-def _doubts(
-    contest: Contest, front: Ints, verdicts: Verdicts, deltas: dict[int, float]
-) -> tuple[Doubts, Floats]:
+def _open_questions(
+    contest: Contest, front: Ints, checks: LimitChecks, deltas: dict[int, float]
+) -> tuple[OpenQuestions, Floats]:
     """What is still open, and by how many deltas each system may be above its closest match.
 
     A system is matched if it is at most delta above some leader on every objective. A leader is
     safe from a system that is at most delta above it on any one.
     """
-    k, rows = len(verdicts.failed), np.array(list(deltas))
+    k, rows = len(checks.failed), np.array(list(deltas))
     unmatched, match, on = np.full(k, np.inf), np.zeros(k, dtype=np.int64), np.full(k, rows[0])
     parts, everyone = [], np.arange(k)
     for leaders in np.array_split(front, -(-len(front) * k // _CELLS)) if len(front) else ():
@@ -156,12 +172,12 @@ def _doubts(
         on[better] = rows[own.argmax(axis=0)][better]
 
         places = np.arange(len(leaders))
-        table[:, places, leaders] = table[:, :, verdicts.failed] = -np.inf
+        table[:, places, leaders] = table[:, :, checks.failed] = -np.inf
         threats = table.min(axis=0).argmax(axis=1)
         own = table[:, places, threats]
-        parts.append(Doubts(leaders, threats, rows[own.argmin(axis=0)], own.min(axis=0)))
-    outside: Mask = ~verdicts.failed & bool(len(front))
+        parts.append(OpenQuestions(leaders, threats, rows[own.argmin(axis=0)], own.min(axis=0)))
+    outside: Mask = ~checks.failed & bool(len(front))
     outside[front] = False
-    parts.append(Doubts(match[outside], everyone[outside], on[outside], unmatched[outside]))
-    doubts = Doubts(*map(np.concatenate, zip(*parts, strict=True)))
-    return doubts.where(doubts.excess > 1), unmatched
+    parts.append(OpenQuestions(match[outside], everyone[outside], on[outside], unmatched[outside]))
+    questions = OpenQuestions(*map(np.concatenate, zip(*parts, strict=True)))
+    return questions.where(questions.excess > 1), unmatched

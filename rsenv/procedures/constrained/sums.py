@@ -12,7 +12,7 @@ import simpy
 from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.engine.stage import Stage
 from rsenv.procedures import fields
-from rsenv.procedures.constrained.verdicts import reject
+from rsenv.procedures.constrained.limits import reject
 from rsenv.theory import Floats, triangle
 
 
@@ -25,10 +25,11 @@ class ExcessSums:
     def __init__(self, stage: Stage, first: Floats, heights: Floats) -> None:
         self._stage, self._n0 = stage, first.shape[2]
         self._limits, self._tolerances = stage.goal.limits[:, None, None], stage.goal.tolerances
+        self._rows = slice(1, stage.goal.limit_rows.stop)
         self._entered, self._all_heights = stage.alive, heights
         self._settled_at = np.zeros(len(stage.names), dtype=np.int64)
         self._systems, self._heights = stage.alive, heights  # of those with no verdict yet
-        self._sums = (first[1:] - self._limits).sum(axis=2, keepdims=True)
+        self._sums = (first[self._rows] - self._limits).sum(axis=2, keepdims=True)
         self._steps = np.array([self._n0])
         self._pending = np.ones(heights.shape, dtype=bool)
         stage.sketch(self._paths)
@@ -67,7 +68,7 @@ class ExcessSums:
         self._stage.forecast(self._remaining, fields.SHRINK_FEASIBILITY)
         last_step = (self._heights.max(axis=1) / (self._tolerances / 2)).max()
         block = yield self._stage.peek(self._systems, done, math.ceil(min(last_step - done, 1e9)))
-        self._sums = triangle.accumulate(self._sums[:, :, 0], block[1:] - self._limits)
+        self._sums = triangle.accumulate(self._sums[:, :, 0], block[self._rows] - self._limits)
         self._steps = np.arange(done + 1, done + 1 + block.shape[2])
 
     def _remaining(self) -> float:
@@ -82,7 +83,9 @@ class ExcessSums:
         ends, paths = self._settled_at[self._entered], []
         for member in np.argsort(-ends, kind="stable")[: min(MOST_PATHS, np.count_nonzero(ends))]:
             system, steps = int(self._entered[member]), np.arange(self._n0, ends[member] + 1)
-            values = self._stage.observations(system)[1:, None, : ends[member]] - self._limits
+            values = (
+                self._stage.observations(system)[self._rows, None, : ends[member]] - self._limits
+            )
             sums, heights = (
                 values.cumsum(axis=2)[:, :, self._n0 - 1 :],
                 self._all_heights[:, member],

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.goal import EVERY, FIRST, Goal
-from rsenv.engine.guarantee import Guarantee
+from rsenv.analysis.bound import EVERY_SYSTEM, Bound
+from rsenv.analysis.goal import Goal, Unnamed
+from rsenv.analysis.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
-from rsenv.theory import Floats, confidence, guards
+from rsenv.theory import Floats, guards
 
 _NEAR_ZERO = 1000  # observations after which a mean that may be 0 is given up on
 _SHRINK = "Doubling the precision asked for saves three quarters of them."
@@ -69,9 +71,6 @@ class Estimate(Procedure):
     n0: int = validate.field(validate.whole(2), default=20)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
-    role = "estimate"
-    supports_crn = True
-
     def __attrs_post_init__(self) -> None:
         if self.n is not None and self._sequential:
             raise InputError("Give Estimate either n, or a precision to reach, and not both.")
@@ -81,36 +80,38 @@ class Estimate(Procedure):
         return self.precision is not None or self.relative is not None
 
     @property
-    def runs_ahead(self) -> bool:
-        return self._sequential
-
-    def _fixes_sizes(self, *, adaptive: bool) -> bool:
-        return self.n is not None or not (self._sequential or adaptive)
-
-    def _first_stage(self, batch_means: int) -> int | None:
-        floor = guards.replications_to_see(self.rare, self.alpha) if self.rare else 0
-        return max(self.n0, math.ceil(floor / batch_means)) if self._sequential else None
+    def traits(self) -> Traits:
+        return Traits(
+            role="estimate",
+            supports_crn=True,
+            runs_ahead=self._sequential,
+            sizes="two-stage" if self._sequential else "fixed" if self.n else "recorded",
+            n0=self.n0,
+            rare=self.rare,
+            alpha=self.alpha,
+        )
 
     def _fit_goal(self, goal: Goal) -> Goal:
         """The outputs that must reach a precision are in use. Any direction only names one."""
         super()._fit_goal(goal)
         targets = [target for target in (self.precision, self.relative) if target is not None]
         names = [name for target in targets if isinstance(target, Mapping) for name in target]
-        if goal.maximize is not None:
+        if goal.directed:
             names = [*(goal.outputs[row] for row in goal.objective_rows), *names]
-        first, *rest = dict.fromkeys(names or [EVERY if targets else FIRST])
-        return attrs.evolve(
-            goal, objective=first, maximize=None, others=tuple((o, True) for o in rest)
-        )
+        unnamed = Unnamed.EVERY if targets else Unnamed.FIRST
+        return Goal.of_outputs(list(dict.fromkeys(names or [unnamed])), supports=goal.supports)
 
     def control(self, stage: Stage) -> Control:
-        first = self._first_stage(stage.batch_means)
-        yield stage.sample(stage.alive, first or fields.sizes(stage, self.n, "Estimate"))
-        evidence, outputs = Evidence(stage, self.alpha, self.rare), range(len(stage.goal.outputs))
-        first_sds = [evidence.moments(output).sds for output in outputs]
-        while first:
-            needs = [self._needs(evidence, output, first, first_sds[output]) for output in outputs]
-            needed = np.max(needs, axis=0)
+        """The result adds what each of its intervals assumes."""
+        promise = partial(Guarantee, "estimate", 1 - self.alpha, assumptions=())
+        if not self._sequential:
+            yield stage.sample(stage.alive, fields.sizes(stage, self.n, "Estimate"))
+            return promise(proved=True)
+        first = self.traits.sampling(stage.batch_means, adaptive=False).first_stage
+        yield stage.sample(stage.alive, first)
+        evidence = Evidence(stage, self.traits)
+        while True:
+            needed = np.max([self._needs(evidence, bound) for bound in evidence.bounds], axis=0)
             lacking = (needed - evidence.counts).clip(0)
             if not lacking.any():
                 break
@@ -118,24 +119,17 @@ class Estimate(Procedure):
             # Half of the way at a time, since the need is only an estimate.
             more = np.minimum(np.ceil(lacking / 2), evidence.counts).astype(np.int64)
             yield from evidence.sample(more)
-        terms = evidence.terms(outputs, paired=False, picks=evidence.everyone)
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does an
-        # output with a range, on which a normal output may depend.
+        # output with a support, on which a normal output may depend.
         on_a_mean = self.relative is not None or any(b and not b.exact for b in stage.bounds)
-        terms["proved"] = not (first and on_a_mean) or all(stage.bounds)
-        return Guarantee("estimate", 1 - self.alpha, **terms)
+        return promise(proved=not (on_a_mean and any(bound.normal for bound in evidence.bounds)))
 
-    def _needs(self, evidence: Evidence, output: int, first: int, first_sds: Floats) -> Floats:
+    def _needs(self, evidence: Evidence, bound: Bound) -> Floats:
         """About how many observations each system needs in all; no more than it has, if done."""
-        own, name = evidence.moments(output), evidence.stage.goal.outputs[output]
-        if evidence.stage.bounds[output]:
-            halves = np.maximum(
-                evidence.below(self.alpha / 2, output), evidence.above(self.alpha / 2, output)
-            )
-            needs = np.zeros(len(halves))
-        else:
-            halves = confidence.stein_radii(self.alpha / 2, own, first, first_sds)
-            needs = np.ceil(guards.COCHRAN * own.skews**2)
+        own, name = bound.moments(), bound.column.name
+        _, low, high = bound.intervals(self.alpha / 2, EVERY_SYSTEM)
+        halves = np.maximum(own.means - low, high - own.means)
+        needs = np.ceil(guards.COCHRAN * own.skews**2) if bound.normal else np.zeros(len(halves))
         wanted = np.full(len(halves), _of(self.precision, name))
         if (share := _of(self.relative, name)) < math.inf:
             self._refuse_zero(
@@ -145,10 +139,9 @@ class Estimate(Procedure):
             wanted = (
                 relative if _of(self.precision, name) == math.inf else np.maximum(wanted, relative)
             )
-        short = halves > wanted
-        ratios = np.minimum(
-            halves[short] / np.maximum(wanted[short], 1e-9 * halves[short].clip(max=1e300)), 1e9
-        )
+        needs[halves == np.inf] = evidence.sampling.floor  # it has not varied yet
+        short = (halves > wanted) & (halves < np.inf)
+        ratios = halves[short] / np.maximum(wanted[short], 1e-9 * halves[short])
         needs[short] = np.maximum(needs[short], np.floor(own.n[short] * ratios**2) + 1)
         return needs
 

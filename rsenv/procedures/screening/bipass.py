@@ -10,9 +10,10 @@ import numpy as np
 import simpy
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.analysis.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import EQUAL_VARIANCES
 from rsenv.procedures.spending import affordable
@@ -61,7 +62,11 @@ class BiPASS(Procedure):
     pooled: bool = validate.field(validate.flag, default=False)
     printed: bool = validate.field(validate.flag, default=False)
 
-    role = "screen"
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            role="screen", n0=self.n0, alpha=self.alpha, delta=self.delta, budget=self.budget
+        )
 
     def _check(self, k: int, batch_means: int) -> None:
         affordable(self.budget, self.n0, k, batch_means)

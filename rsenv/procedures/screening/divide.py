@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import simpy
+from attrs import evolve
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import Screen, leads_apart
 from rsenv.procedures.screening.unequal import Screened
@@ -57,7 +59,9 @@ class DivideAndConquer(Screen):
     )
     on_master: str = validate.field(validate.one_of("STTB", "DSTTB+STTB"), default="STTB")
 
-    supports_crn = False
+    @property
+    def traits(self) -> Traits:
+        return evolve(super().traits, supports_crn=False)
 
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         env, means, machine = stage.env, stage.means[stage.alive], stage.env.machine

@@ -11,9 +11,11 @@ import numpy as np
 import simpy
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed, assumed_of_pairs
+from rsenv.analysis.guarantee import Guarantee, assumed, assumed_of_pairs
+from rsenv.analysis.verdicts import Reason, Verdict
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
@@ -24,6 +26,7 @@ from rsenv.theory.constants import split_error, t_quantile
 
 EQUAL_VARIANCES = "all systems have the same variance"
 FIXED_SIZES = "the numbers of replications did not depend on their outputs"
+SCREENED_OUT = Reason("screened out", Verdict.RULED_OUT)
 _MOST_PAIRED_CELLS = 100_000_000
 
 
@@ -41,18 +44,17 @@ class Screen(Procedure, ABC):
     pooled: bool = validate.field(validate.flag, default=False)
     anytime: bool | None = validate.field(validate.optional(validate.flag), default=None)
 
-    role = "screen"
-
     @property
-    def supports_crn(self) -> bool:
-        return not self.pooled
-
-    @property
-    def _summaries_suffice(self) -> bool:
-        return self.n is None and not self.anytime
-
-    def _fixes_sizes(self, *, adaptive: bool) -> bool:
-        return not self.anytime and (self.n is not None or not adaptive)
+    def traits(self) -> Traits:
+        return Traits(
+            role="screen",
+            supports_crn=not self.pooled,
+            sizes="any" if self.anytime else "fixed" if self.n else "recorded",
+            alpha=self.alpha,
+            delta=self.delta,
+            pooled=self.pooled,
+            takes_summaries=self.n is None and not self.anytime,
+        )
 
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, self._kind, 1 - self.alpha, self.delta)
@@ -61,7 +63,7 @@ class Screen(Procedure, ABC):
         yield stage.sample(stage.alive, fields.sizes(stage, self.n, type(self).__name__))
         recorded = stage.recorded if self.n is None else None
         if (recorded and recorded.adaptive) if self.anytime is None else self.anytime:
-            evidence = Evidence(stage, self.alpha)
+            evidence = Evidence(stage, self.traits)
             keep_all = self._kind == "set"
             outcome = unequal.screen_at_any_size(
                 evidence, self.alpha, self.delta, keep_all=keep_all
@@ -69,8 +71,8 @@ class Screen(Procedure, ABC):
             terms = evidence.terms([0], paired=True)
         else:
             outcome = yield from self._apply(stage)
-            assumptions = self._assumed(stage.crn) + (EQUAL_VARIANCES,) * self.pooled
-            assumptions += (FIXED_SIZES,) * bool(recorded)
+            assumptions = self._assumed(stage.crn) + ((EQUAL_VARIANCES,) if self.pooled else ())
+            assumptions += (FIXED_SIZES,) if recorded else ()
             terms = {"proved": not (recorded and recorded.adaptive), "assumptions": assumptions}
         systems = stage.alive
 
@@ -78,7 +80,7 @@ class Screen(Procedure, ABC):
             lead = outcome.least_lead(int(systems.searchsorted(system)))
             return "the least lead of its strongest rival", lead, self.delta
 
-        stage.eliminate(systems[~outcome.kept], "screened out", because)
+        stage.eliminate(systems[~outcome.kept], SCREENED_OUT, because)
         return promise(**terms)
 
     @property
@@ -141,7 +143,7 @@ class STTB(Screen):
             return Screened(screening.sttb(means, widths, self.delta), leads_apart(means, widths))
         n = int(stage.counts[stage.alive[0]])
         if (stage.counts[stage.alive] != n).any():
-            return unequal.screen_in_pairs(Evidence(stage, self.alpha), tail, self.delta)
+            return unequal.screen_in_pairs(Evidence(stage, self.traits), tail, self.delta)
         if n * stage.k > _MOST_PAIRED_CELLS:
             raise InputError(
                 f"Paired STTB holds every output, and the limit is {_MOST_PAIRED_CELLS:,}. Use "

@@ -25,7 +25,7 @@ class Screened(NamedTuple):
 
 def paired_leads(evidence: Evidence, error: float, leader: int) -> Floats:
     """Lower bounds on the leader's lead over each system, for sizes that were fixed."""
-    gaps = evidence.differences(leader)
+    gaps = evidence.histories[0].against(leader)
     return gaps.means - t_radii(error, gaps)
 
 
@@ -49,8 +49,7 @@ def screen_at_any_size(
         pair, lower, upper = 0.0, alpha / (2 * k), alpha / (2 * k)
     else:
         pair, lower, upper = alpha / (2 * others), alpha / (4 * others), alpha / 4
-    means = evidence.moments().means
-    leads = (means - evidence.below(lower)).max() - means - evidence.above(upper)
+    leads = evidence.bounds[0].lower(lower).max() - evidence.bounds[0].upper(upper)
     least_lead = partial(evidence.least_lead, pair) if pair else None
     return _survivors(evidence, leads, least_lead, delta)
 
@@ -59,7 +58,7 @@ def _survivors(
     evidence: Evidence, leads: Floats, least_lead: Callable[[int], Floats] | None, delta: float
 ) -> Screened:
     """Drops those that `leads`, or a survivor's pair, puts more than `delta` behind."""
-    means = evidence.moments().means
+    means = evidence.histories[0].moments().means
     kept, order = within(leads, delta, means.max()), np.argsort(-means, kind="stable")
     for opponent in order[kept[order]][:_MOST_OPPONENTS].tolist():
         if least_lead and kept[opponent]:

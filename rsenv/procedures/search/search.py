@@ -11,10 +11,12 @@ import numpy as np
 import simpy
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.verdicts import Reason, Verdict
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.space import Space
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.search.climb import DOUBT, FIRST, Climb, Steps
@@ -59,8 +61,13 @@ class Search(Procedure):
     budget: int = validate.field(validate.whole(2))
     keep: int = validate.field(validate.whole(1), default=10)
 
-    role = "search"
-    supports_crn = constrained = _by_position = True
+    _by_position = True
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            role="search", supports_crn=True, constrained=True, keeps=self.keep, budget=self.budget
+        )
 
     def _check_space(self, space: Space, batch_means: int) -> None:
         axes = max(sum(size > 1 for size in space.sizes), 1)
@@ -213,7 +220,7 @@ class _Searching:
         for row, rule in enumerate(stage.goal.constraints):
             seen = [s for s in stage.alive.tolist() if self._samples.count(s) >= FIRST]
             over = [s for s in seen if self._samples.excess(s, -DOUBT)[row] > rule.tolerance]
-            stage.eliminate(over, f"infeasible: seems to fail {rule}")
+            stage.eliminate(over, Reason.over(rule, Verdict.NOT_SETTLED, "seems to fail"))
         short_list = [system for system in short_list if system in stage.alive]
         stage.keep(short_list, "left by the search")
         if short_list and self._leader not in short_list:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from attrs import evolve
 
 from rsenv import validate
-from rsenv.engine.goal import Goal
-from rsenv.engine.guarantee import Guarantee
+from rsenv.analysis.guarantee import Guarantee
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.contest import Errors
@@ -31,10 +31,10 @@ _FOCUS = 0.35  # the share of unbeaten rivals that a round samples
 _LEAST_FOCUS = 3
 
 
-def split_alpha(alpha: float, k: int, crn: bool, *, percentile: bool) -> Errors:
+def split_alpha(alpha: float, k: int, crn: bool, *, has_pairs: bool) -> Errors:
     """Only the true best's upper bound matters, so that share is not divided."""
     pairs, lower, upper = next(shares for most, shares in _SHARES[crn].items() if k <= most)
-    if percentile:  # a difference of percentiles is no percentile of differences
+    if not has_pairs:
         pairs, lower, upper = 0.0, 0.5, 0.5
     others = max(k - 1, 1)
     return Errors(alpha * pairs / others, alpha * lower / others, alpha * upper)
@@ -77,12 +77,19 @@ class Champion(Procedure):
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
     stop_after: int | None = validate.field(validate.optional(validate.whole(2)), default=None)
 
-    supports_crn = True
-    runs_ahead = True
-
     @property
-    def role(self) -> str:
-        return "select" if self.stop_after is None else "screen"
+    def traits(self) -> Traits:
+        return Traits(
+            role="select" if self.stop_after is None else "screen",
+            supports_crn=True,
+            runs_ahead=True,
+            any_objective=True,
+            sizes="looks",
+            n0=self.n0,
+            rare=self.rare,
+            alpha=self.alpha,
+            delta=self.delta,
+        )
 
     def _check(self, k: int, batch_means: int) -> None:
         if (self.stop_after or math.inf) < (first := k * self.n0 * batch_means):
@@ -91,18 +98,14 @@ class Champion(Procedure):
                 "every system has a share of. Raise it, or lower n0."
             )
 
-    def _rows_judged_as_means(self, goal: Goal) -> Sequence[int]:
-        return ()
-
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, "good", 1 - self.alpha)
         if stage.decided:
             return promise(self.delta, proved=True, assumptions=())
-        errors = split_alpha(
-            self.alpha, stage.k, stage.crn, percentile=bool(stage.goal.quantiles[0])
-        )
-        evidence = Evidence(stage, self.alpha, self.rare if stage.k > 1 else None, self.n0)
-        evidence.refuse_extreme_percentiles(errors.lower, [0])
+        # A sole system has no rival that a rare loss could favour.
+        evidence = Evidence(stage, self.traits if stage.k > 1 else evolve(self.traits, rare=None))
+        errors = split_alpha(self.alpha, stage.k, stage.crn, has_pairs=evidence.has_pairs())
+        evidence.refuse_out_of_reach(errors.lower, [0])
         race = Race(evidence, errors.pair, self.delta)
         more, stated, assumed = np.full(stage.k, self.n0), math.inf, None
         while more.any():
@@ -120,7 +123,7 @@ class Champion(Procedure):
             if unbeaten.any():
                 stage.forecast(partial(_remaining, race, errors, unbeaten), fields.SHRINK_SELECTION)
                 more = _next_round(race, errors, excess, unbeaten)
-                more = evidence.without_jumps(more, errors.lower, [0])
+                more = evidence.without_stuck(more, errors.lower, [0])
             else:
                 more = evidence.to_floor(leader)
             if (evidence.counts + more).sum() * stage.batch_means > (self.stop_after or math.inf):
@@ -140,18 +143,18 @@ class _Excess:
         self.least = self.by_pair = race.excess()
         self.above_leaders_mean: Floats | None = None
         if errors.upper:
-            means = evidence.moments().means
-            self.above_leaders_mean = means - means[leader] + evidence.above(errors.upper)
-            below = evidence.below(errors.lower, systems=[leader])
-            self.least = np.minimum(self.by_pair, self.above_leaders_mean + below)
+            bound = evidence.bounds[0]
+            upper = bound.upper(errors.upper)
+            self.above_leaders_mean = upper - bound.moments().means[leader]
+            self.least = np.minimum(self.by_pair, upper - bound.lower(errors.lower, [leader]))
         if evidence.stage.crn:
-            self.least = np.where(race.outdone(self.least), -np.inf, self.least)
+            self.least = np.where(race.inferior(self.least), -np.inf, self.least)
 
 
 def _remaining(race: Race, errors: Errors, unbeaten: Mask) -> float:
     if errors.pair:
         return race.remaining(unbeaten)
-    sds = race.evidence.moments().sds
+    sds = race.evidence.bounds[0].moments().sds
     sizes = race.evidence.sizes_for(errors.lower, race.gaps + race.delta, sds + sds[race.leader])
     return float(sizes[unbeaten].sum() + sizes[unbeaten].max())
 
@@ -181,7 +184,7 @@ def _plan(race: Race, errors: Errors, unbeaten: Mask) -> tuple[float, float, Mas
 
     Also which rivals are then better beaten as a pair.
     """
-    evidence, sds = race.evidence, race.evidence.moments().sds
+    evidence, sds = race.evidence, race.evidence.bounds[0].moments().sds
     sizes = (evidence.counts[race.leader] * _PLANS).astype(np.int64)
     radii = evidence.radii_at(errors.lower, sizes, sds[race.leader])
     room = race.gaps[unbeaten] + race.delta

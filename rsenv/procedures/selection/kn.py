@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed_of_pairs
+from rsenv.analysis.guarantee import Guarantee, assumed_of_pairs
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.selection.sums import PairedSums
@@ -52,8 +53,9 @@ class KN(Procedure):
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=20)
 
-    supports_crn = True
-    runs_ahead = True
+    @property
+    def traits(self) -> Traits:
+        return Traits(supports_crn=True, runs_ahead=True, alpha=self.alpha, delta=self.delta)
 
     def _check(self, k: int, batch_means: int) -> None:
         check_pairs("KN", k)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.analysis.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.procedures.selection import rinott
@@ -54,6 +55,10 @@ class NSGS(Procedure):
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=20)
     split: str = validate.field(validate.one_of("additive", "wilson"), default="additive")
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(alpha=self.alpha, delta=self.delta)
 
     def control(self, stage: Stage) -> Control:
         each = self.alpha / 2 if self.split == "additive" else 1 - math.sqrt(1 - self.alpha)

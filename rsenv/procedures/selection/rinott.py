@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee, assumed
+from rsenv.analysis.guarantee import Guarantee, assumed
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.theory.constants import rinott_sizes
 
@@ -40,6 +41,10 @@ class Rinott(Procedure):
     delta: float = validate.field(validate.positive)
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=20)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(alpha=self.alpha, delta=self.delta)
 
     def _systems(self, stage: Stage) -> int:
         """The k of Rinott's constant."""

@@ -7,15 +7,18 @@ from functools import partial
 import numpy as np
 
 from rsenv import validate
-from rsenv.engine.guarantee import Guarantee
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.verdicts import Reason
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
-from rsenv.procedures.contest import Contest, Doubts, Errors
+from rsenv.procedures.contest import Contest, Errors, OpenQuestions
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints
 
+_BEATEN = Reason("beaten", meaning="behind the few, or too close")
 _CELLS = 1 << 18  # of the table of leaders against rivals that is held at once
 
 
@@ -63,10 +66,21 @@ class TopM(Procedure):
     n0: int = validate.field(validate.whole(2), default=10)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
-    role = "top"
     _by_position = True
-    supports_crn = True
-    runs_ahead = True
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            role="top",
+            supports_crn=True,
+            runs_ahead=True,
+            sizes="looks",
+            n0=self.n0,
+            rare=self.rare,
+            alpha=self.alpha,
+            delta=self.delta,
+            keeps=self.m,
+        )
 
     def _fit(self, k: int) -> None:
         if self.m >= k:
@@ -80,24 +94,24 @@ class TopM(Procedure):
         if stage.k <= self.m:  # an earlier stage left no more
             return promise(proved=True, assumptions=())
         errors = split_alpha(self.alpha, stage.k, self.m, stage.crn)
-        evidence = Evidence(stage, self.alpha, self.rare, self.n0)
+        evidence = Evidence(stage, self.traits)
         more = np.full(stage.k, self.n0)
         while more.any():
             yield from evidence.sample(more)
             best = np.sort(np.argsort(-evidence.estimates(), kind="stable")[: self.m])
             contest = Contest(evidence, errors, [0])
-            doubts, excess = self._doubts(contest, best, stage.k)
-            evidence.keep(np.union1d(best, doubts.rivals), "beaten", excess, self.delta)
-            if len(doubts.rivals):
-                estimate = partial(contest.remaining, doubts, {0: self.delta})
+            questions, excess = self._open_questions(contest, best, stage.k)
+            evidence.keep(np.union1d(best, questions.rivals), _BEATEN, excess, self.delta)
+            if len(questions.rivals):
+                estimate = partial(contest.remaining, questions, {0: self.delta})
                 stage.forecast(estimate, fields.SHRINK_SELECTION)
-                more = contest.next_round(doubts)
+                more = contest.next_round(questions)
             else:
                 more = evidence.to_floor(best)
         evidence.admit_missed_floor(best)
         return promise(**evidence.terms([0], paired=True, picks=best))
 
-    def _doubts(self, contest: Contest, best: Ints, k: int) -> tuple[Doubts, Floats]:
+    def _open_questions(self, contest: Contest, best: Ints, k: int) -> tuple[OpenQuestions, Floats]:
         """Each leader's most threatening rival and each rival's weakest leader, if unsettled."""
         excess, weakest = np.full(k, -np.inf), np.zeros(k, dtype=np.int64)
         threats, threat_excess = [], []
@@ -111,4 +125,4 @@ class TopM(Procedure):
             excess[worse], weakest[worse] = most[worse], leaders[table.argmax(axis=0)][worse]
         leaders, rivals = np.append(best, weakest), np.concatenate([*threats, np.arange(k)])
         sizes = np.concatenate([*threat_excess, excess]) / self.delta
-        return Doubts(leaders, rivals, 0 * rivals, sizes).where(sizes > 1), excess
+        return OpenQuestions(leaders, rivals, 0 * rivals, sizes).where(sizes > 1), excess

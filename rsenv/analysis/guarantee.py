@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import attrs
 
 from rsenv import validate
-from rsenv.engine.goal import EXACT, Range
+from rsenv.analysis.bound import Bound
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.support import EXACT, Support
 
 SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
 NORMAL = "replications are independent and normally distributed"
@@ -94,27 +96,39 @@ def assumed_of_pairs(crn: bool) -> tuple[str, ...]:
     return (NORMAL, JOINT) if crn else (NORMAL,)
 
 
-def assumed_of(
-    outputs: Mapping[str, Range | None], *, joint: bool, percentiles: bool
-) -> tuple[str, ...]:
-    """The assumptions of bounds that use an output's range where it has one."""
-    outputs = {name: known for name, known in outputs.items() if known != EXACT}
-    if not any(outputs.values()) and not percentiles:
-        return assumed_of_pairs(joint) if outputs else ()
-    shapes = (f"{name} {known or 'is normally distributed'}" for name, known in outputs.items())
-    return (REPEATED, *shapes, *[JOINT] * joint)
+def assumed_by(bounds: Sequence[Bound], *, joint: bool) -> tuple[str, ...]:
+    """What `bounds` assume together. If `joint`, some are on differences of common numbers."""
+    uncertain = [bound for bound in bounds if bound.column.support != EXACT]
+    if all(bound.normal for bound in uncertain):
+        return assumed_of_pairs(joint) if uncertain else ()
+    return (REPEATED, *shapes_assumed_by(uncertain), *([JOINT] if joint else []))
 
 
-def qualified(promise: Guarantee, names: list[str], ranges: list[Range | None]) -> Guarantee:
-    """`promise`, less its proof if that takes an output with a range for normal."""
-    if NORMAL not in promise.assumptions or promise.kind == "none" or not any(ranges):
+def shapes_assumed_by(bounds: Sequence[Bound]) -> tuple[str, ...]:
+    """What they assume of each output, by name."""
+    shapes = [text for bound in bounds for text in bound.assumptions]
+    if normal := list(dict.fromkeys(bound.column.name for bound in bounds if bound.normal)):
+        verb = "are" if len(normal) > 1 else "is"
+        shapes.append(f"{validate.series(normal)} {verb} normally distributed")
+    return tuple(dict.fromkeys(shapes))
+
+
+def qualified(promise: Guarantee, goal: Goal, supports: Sequence[Support | None]) -> Guarantee:
+    """`promise`, less its proof if that takes an output with a known support for normal."""
+    if NORMAL not in promise.assumptions or promise.kind == "none":
         return promise
-    used = slice(promise.kind == "feasible", None if promise.constrained else 1)
-    pairs = zip(names[used], ranges[used], strict=True)
-    uncovered = tuple(
-        dict.fromkeys(f"{name} {known}" for name, known in pairs if known and not known.exact)
+    objectives = [] if promise.kind == "feasible" else goal.objective_rows
+    uncovered = dict.fromkeys(
+        support.said_of(goal.outputs[row])
+        for row in [*objectives, *(goal.limit_rows if promise.constrained else ())]
+        if (support := supports[row]) and not support.exact
     )
-    return attrs.evolve(promise, proved=False, uncovered=uncovered) if uncovered else promise
+    return attrs.evolve(promise, proved=False, uncovered=tuple(uncovered)) if uncovered else promise
+
+
+def meets_limits(promise: Guarantee) -> bool:
+    """Whether it says that each system kept meets every limit, to within its tolerance."""
+    return promise.constrained and promise.kind not in ("none", "system")
 
 
 def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guarantee:

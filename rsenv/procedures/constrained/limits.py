@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from rsenv.analysis.verdicts import Reason, Verdict
 from rsenv.engine.stage import Stage
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask
@@ -28,11 +29,11 @@ def reject(
 
     for row, constraint in enumerate(stage.goal.constraints):
         if broken[row].any():
-            why = f"infeasible: fails {constraint}"
+            why = Reason.over(constraint, Verdict.BORDERLINE)
             stage.eliminate(systems[broken[row]], why, partial(explain, row))
 
 
-class Verdicts:
+class LimitChecks:
     """The verdicts on the evidence so far, a row a constraint, each wrong with chance `error`.
 
     They are worked out afresh in each round, so a loss that shows late overturns one. The sample
@@ -41,15 +42,15 @@ class Verdicts:
 
     def __init__(self, evidence: Evidence, error: float) -> None:
         self._evidence, self._error, goal = evidence, error, evidence.stage.goal
-        self.outputs = range(1, len(goal.constraints) + 1)
-        means = np.array([evidence.moments(output).means for output in self.outputs])
+        self.rows, self._bounds = goal.limit_rows, evidence.bounds[1 : goal.limit_rows.stop]
+        means = np.array([bound.moments().means for bound in self._bounds])
         self._overshoot = means.reshape(-1, len(evidence.counts)) - goal.limits[:, None]
         self.met, self.broken = self._overshoot <= 0, self._overshoot > 0
         self.likely: Mask = np.logical_and.reduce(self.met)
-        for row, output in enumerate(self.outputs):
+        for row, bound in enumerate(self._bounds):
             low, high = goal.limits[row] + np.array([-1, 1]) * goal.tolerances[row]
-            self.met[row] &= evidence.exceeds(error, output, -1, -high, -low)
-            self.broken[row] &= evidence.exceeds(error, output, 1, low, high)
+            self.met[row] &= bound.exceeds(error, -1, -high, -low)
+            self.broken[row] &= bound.exceeds(error, 1, low, high)
         self.feasible: Mask = np.logical_and.reduce(self.met)
         self.failed: Mask = np.logical_or.reduce(self.broken)
 
@@ -58,24 +59,23 @@ class Verdicts:
         evidence, stage = self._evidence, self._evidence.stage
 
         def because(row: int, system: int) -> tuple[str, float, float]:
-            below = evidence.below(self._error, row + 1, [system])[0]
-            least = self._overshoot[row, system] - below
+            least = self._bounds[row].lower(self._error, [system])[0] - stage.goal.limits[row]
             return "the least that it may pass the limit by", least, -stage.goal.tolerances[row]
 
         reject(stage, evidence.systems, self.broken, because)
 
-    def without_jumps(self, more: Ints) -> Ints:
+    def without_stuck(self, more: Ints) -> Ints:
         """`more`, less any for a system whose verdict no sampling can settle."""
         if (more * self.feasible).any():
             return more
-        return self._evidence.without_jumps(more, self._error, self.outputs)
+        return self._evidence.without_stuck(more, self._error, self.rows)
 
     def sizes(self) -> Floats:
         """The observations at which each system has its verdict, if the sample means are true."""
         evidence, error = self._evidence, self._error
         rooms = np.abs(self._overshoot) + evidence.stage.goal.tolerances[:, None]
         needs = [
-            evidence.sizes_for(error, room, evidence.moments(output).sds, output)
-            for room, output in zip(rooms, self.outputs, strict=True)
+            evidence.sizes_for(error, room, bound.moments().sds, row)
+            for room, bound, row in zip(rooms, self._bounds, self.rows, strict=True)
         ]
         return (np.array(needs) * ~self.met).max(axis=0)

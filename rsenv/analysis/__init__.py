@@ -1,0 +1,1 @@
+"""What data show: measures, bounds, intervals, verdicts and cautions."""

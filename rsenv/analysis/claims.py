@@ -1,0 +1,139 @@
+"""What may be claimed of a run, once all of its data are in: the guarantee, and each verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from rsenv.analysis import guarantee
+from rsenv.analysis.bound import EVERY_SYSTEM, Bound
+from rsenv.analysis.cautions import Caution, Symptom
+from rsenv.analysis.facts import Facts
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.support import YES_OR_NO
+from rsenv.analysis.verdicts import Verdict
+from rsenv.theory import Ints, Mask, guards
+
+_VERDICTS = list(Verdict)
+
+
+class IntervalTerms(NamedTuple):
+    """What the intervals that a result shows rest on."""
+
+    confidence: float
+    assumptions: tuple[str, ...]  # besides independent replications
+    rare: float | None  # the probability below which an event could have gone unseen
+    unvaried: list[str]  # the outputs that some system has always given alike
+    floor: int  # the replications from which that counts as evidence
+
+
+class Verdicts(NamedTuple):
+    codes: Any  # each system's place in `Verdict`
+    broken: Ints  # the constraint that each is shown to break, or -1
+
+    def at(self, system: int) -> Verdict:
+        return _VERDICTS[self.codes[system]]
+
+    def every(self) -> Any:
+        return np.array(_VERDICTS, dtype=object)[self.codes]
+
+
+def _bounds(facts: Facts, labels: Sequence[str]) -> list[Bound]:
+    return [facts.samples.bound(label, used) for label in labels for used in facts.samples.phases]
+
+
+def interval_terms(facts: Facts) -> IntervalTerms:
+    bounds, alpha = _bounds(facts, facts.with_intervals), facts.inference.alpha
+    exposed = [bound for bound in bounds if bound.needs_floor]
+    unvaried = (
+        b.column.name for b in exposed if ((b.moments().sds == 0) & (b.moments().n > 1)).any()
+    )
+    return IntervalTerms(
+        confidence=1 - alpha,
+        assumptions=guarantee.shapes_assumed_by(bounds),
+        rare=guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if exposed else None,
+        unvaried=list(dict.fromkeys(unvaried)),
+        floor=max((b.sampling.floor * b.sampling.batch for b in bounds), default=0),
+    )
+
+
+def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
+    """The procedure's promise, less what the run as a whole takes from it."""
+    terms, alpha = (
+        attrs.evolve(facts.promise, searched=facts.searched),
+        1 - facts.promise.confidence,
+    )
+    if terms.kind == "estimate" and facts.replications:  # it is a promise about every interval
+        bounds = _bounds(facts, facts.all_outputs)
+        assumptions = dict.fromkeys(
+            [*guarantee.assumed_by(bounds, joint=False), *terms.assumptions]
+        )
+        unseen = any(bound.normal for bound in bounds)
+        rare = guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if unseen else None
+        terms = attrs.evolve(terms, assumptions=tuple(assumptions), rare=rare)
+    elif terms.rare is not None and len(facts.samples.phases) > 1 and len(facts.kept):
+        # Each stage judged on its own replications.
+        picks = facts.kept if facts.best is None else np.array([facts.best])
+        terms = attrs.evolve(terms, rare=guards.rarest_seen(facts.fewest(picks), alpha))
+    refuted = {YES_OR_NO.said_of(c.output) for c in cautions if c.symptom is Symptom.REFUTED}
+    holds = facts.origin.unbroken and not any(caution.voids for caution in cautions)
+    return attrs.evolve(
+        terms,
+        proved=terms.proved and holds,
+        uncovered=tuple(text for text in terms.uncovered if text not in refuted),
+    )
+
+
+def rarest_windfall(facts: Facts) -> float:
+    """The probability below which a rival's good luck could have gone unseen."""
+    return guards.rarest_seen(facts.fewest(EVERY_SYSTEM), 1 - facts.promise.confidence)
+
+
+def judge(facts: Facts, cautions: Sequence[Caution]) -> Verdicts:
+    """Each system's verdict: what the intervals show, or else what the procedure's proof does."""
+    fates, code = facts.fates, _VERDICTS.index
+    refuted = any(caution.symptom is Symptom.REFUTED for caution in cautions)
+    proof_stands = not (refuted or facts.promise.uncovered)
+    shown = [why.shows if proof_stands else Verdict.NOT_SETTLED for why in fates.reasons]
+    codes = np.array([*map(code, shown)], dtype=np.int8)[fates.reason]
+
+    limits = _limits(facts)
+    codes[(codes == code(Verdict.BORDERLINE)) & limits.far] = code(Verdict.RULED_OUT)
+    leader_will_do = limits.met[facts.leader] or guarantee.meets_limits(facts.promise)
+    if facts.compares and facts.aim.seeks_the_best and leader_will_do:
+        _, low, high = facts.behind
+        codes[(low > 0) & (codes == code(Verdict.NOT_SETTLED))] = code(Verdict.RULED_OUT)
+        # To call a rival as good is a claim about its own rare losses too.
+        close = (-facts.delta <= low) & (high <= facts.delta) & (facts.delta > 0)
+        close &= limits.met & ~fates.left_on_a_limit(EVERY_SYSTEM)
+        for label in facts.outputs if close.any() else ():
+            close &= facts.inference.past_floor(label, facts.leader)
+        codes[close] = code(Verdict.TOO_CLOSE)
+    codes[limits.broken >= 0] = code(Verdict.INFEASIBLE)
+
+    codes[facts.kept] = code(Verdict.NOT_SETTLED if facts.halted else Verdict.KEPT)
+    codes[facts.counts == 0] = code(Verdict.NOT_VISITED)
+    if facts.best is not None and not facts.halted:
+        codes[facts.best] = code(Verdict.BEST)
+    return Verdicts(codes, limits.broken)
+
+
+class _Limits(NamedTuple):
+    met: Mask  # every limit, to within its tolerance
+    broken: Ints  # the first limit that is itself broken, or -1
+    far: Mask  # whether some estimate is past its limit by more than the tolerance
+
+
+def _limits(facts: Facts) -> _Limits:
+    goal, k = facts.goal, len(facts.names)
+    met, broken, far = np.ones(k, dtype=bool), np.full(k, -1), np.zeros(k, dtype=bool)
+    for place, row in reversed(list(enumerate(goal.limit_rows))):
+        estimate, low, high = facts.inference.levels(facts.outputs[row]).times(goal.signs[row])
+        limit, tolerance = goal.limits[place], goal.tolerances[place]
+        met &= high <= limit + tolerance
+        far |= estimate > limit + tolerance
+        broken[low > limit] = place
+    return _Limits(met, broken, far)

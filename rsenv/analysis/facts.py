@@ -1,0 +1,140 @@
+"""What a run was asked and what it did, and the intervals that follow, in the user's own signs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from rsenv.analysis.aims import Aim
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.inference import Inference
+from rsenv.analysis.intervals import Interval, Intervals
+from rsenv.analysis.samples import Samples
+from rsenv.analysis.verdicts import Fates
+from rsenv.theory import Floats, Ints, Mask
+
+
+@attrs.frozen(kw_only=True)
+class Origin:
+    """What is known of where the replications came from."""
+
+    normal: bool  # whether they are normal by construction
+    unbroken: bool  # whether each system's are the start of one independent sequence
+    fewest_recorded: int | None  # of any system, if there is an end to them
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class Facts:
+    goal: Goal
+    aim: Aim
+    delta: float  # the smallest difference that matters to the user
+    baseline: int | None
+    batch_means: int
+    searched: bool  # whether the first stage chose the systems from a grid
+    origin: Origin
+    names: Sequence[str]
+    outputs: list[str]  # the labels of the measures in use, a row each
+    inference: Inference
+    promise: Guarantee  # as the procedure gave it
+    halted: str | None
+    fates: Fates
+    best: int | None
+    kept: Ints
+    counts: Ints
+    means: Floats  # a row a measure in use
+    errors: Floats
+
+    @property
+    def samples(self) -> Samples:
+        return self.inference.samples
+
+    @cached_property
+    def replications(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def sign(self) -> float:
+        return float(self.goal.signs[0])
+
+    @cached_property
+    def all_outputs(self) -> list[str]:
+        return list(dict.fromkeys([*self.outputs, *self.samples.outputs]))
+
+    @property
+    def answered(self) -> list[str]:
+        """The outputs that the answer is about."""
+        return self.all_outputs if self.aim.estimates else list(dict.fromkeys(self.outputs))
+
+    @property
+    def with_intervals(self) -> list[str]:
+        """The outputs that a result shows with an interval."""
+        changes = self.compares and self.baseline not in (None, self.leader)
+        return self.all_outputs if changes else self.answered
+
+    def estimates(self, output: str) -> Floats:
+        if output in self.outputs:
+            return self.means[self.outputs.index(output)] + 0.0
+        return self.samples.estimates(output)
+
+    @cached_property
+    def compares(self) -> bool:
+        """Whether the run ranks its systems on an objective, and has the data to."""
+        enough = len(self.kept) > 0 and (self.counts[self.kept] >= 2 * self.batch_means).all()
+        return bool(self.goal.directed and self.aim.ranks and len(self.names) > 1 and enough)
+
+    @cached_property
+    def leader(self) -> int:
+        """The pick, or else the best-looking system that was kept."""
+        if self.best is not None or not len(self.kept):
+            return self.best or 0
+        scores = np.nan_to_num(self.sign * self.means[0, self.kept], nan=-np.inf)
+        return int(self.kept[scores.argmax()])
+
+    @cached_property
+    def covered(self) -> Mask:
+        """The systems that the guarantee speaks of: all but those that a search left."""
+        return (self.fates.left_in != 0) | (not self.searched)
+
+    @cached_property
+    def from_the_best(self) -> bool:
+        """Whether `behind` is measured from the unknown best, and not from the leader."""
+        classical = self.inference.fixed and self.aim.screens and not self.goal.constraints
+        return classical and bool(self.counts.min() >= 2 * self.batch_means)
+
+    @cached_property
+    def behind(self) -> Intervals:
+        """How much worse each system's objective is."""
+        if self.from_the_best:
+            return self.inference.behind_the_best(self.outputs[0], self.sign)
+        everyone = np.arange(len(self.names))
+        return self.inference.differences(self.outputs[0], self.leader, everyone).times(self.sign)
+
+    def change(self, output: str) -> Interval:
+        """The leader's less the baseline's."""
+        assert self.baseline is not None
+        if self.from_the_best:
+            return self.inference.against(output, self.baseline).times(-1).at(self.leader)
+        return self.inference.differences(output, self.leader, np.array([self.baseline])).at(0)
+
+    @cached_property
+    def supported_delta(self) -> float | None:
+        """For a budget's pick: how far behind the best it may be, at the intervals' confidence."""
+        if not self.aim.budgeted or self.best is None or not self.compares:
+            return None
+        return self.inference.supported_delta(self.outputs[0], self.sign, self.best)
+
+    def behind_in_search(self, systems: Ints) -> tuple[Floats, Floats]:
+        """How much worse each looked than the leader in the search, and the standard error."""
+        series = self.samples.series(self.outputs[0], self.samples.phases[0])
+        gaps = series.against(self.leader, systems)
+        return self.sign * gaps.means, gaps.sds / np.sqrt(gaps.n.clip(1))
+
+    def fewest(self, systems: Ints | slice) -> int:
+        """The least replications on which a stage judged any of `systems`. A search judges none."""
+        phases = self.samples.phases[self.searched :] or self.samples.phases
+        counts = (used.counts[systems] for used in phases)
+        return min((int(own[own > 0].min()) for own in counts if own.any()), default=0)

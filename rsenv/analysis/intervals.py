@@ -1,0 +1,33 @@
+"""Confidence intervals, as data."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from rsenv.theory import Floats
+
+
+class Interval(NamedTuple):
+    """An estimate, and the range that the true value lies in. An end may be infinite."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Intervals(NamedTuple):
+    """An interval for each of some systems; NaN where there are no data."""
+
+    estimate: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def around(cls, estimate: Floats, below: Floats, above: Floats) -> Intervals:
+        return cls(estimate, estimate - below, estimate + above)
+
+    def at(self, place: int) -> Interval:
+        return Interval(*(float(column[place]) + 0.0 for column in self))
+
+    def times(self, sign: float) -> Intervals:
+        return self if sign > 0 else Intervals(0.0 - self.estimate, 0.0 - self.high, 0.0 - self.low)

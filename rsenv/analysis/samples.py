@@ -1,0 +1,180 @@
+"""The replications that a run used, of every numeric output, in the user's own signs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rsenv.analysis.bound import Bound, Column
+from rsenv.analysis.measures import Mean, Measure
+from rsenv.analysis.sampling import Sampling, Sizes
+from rsenv.analysis.support import YES_OR_NO, Support
+from rsenv.theory import Floats, Ints
+from rsenv.theory.moments import Moments, moments_of
+from rsenv.theory.running import positions
+
+_CHUNK = 1 << 18  # values read at once
+
+
+class Phase(NamedTuple):
+    """A sequence of replications for each system, independent of every other phase's.
+
+    A stage on fresh replications starts a new phase.
+    """
+
+    index: int  # type: ignore[assignment]
+    crn: bool
+    skip: Ints | None = None  # the replications that earlier phases took from each system
+
+
+class OutputTable(Protocol):
+    """Every numeric output of the replications that a run used. It can be pickled."""
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
+        """The first `counts` replications of each system in turn. A gap is NaN."""
+
+
+class UsedPhase(NamedTuple):
+    phase: Phase
+    counts: Ints  # of each system's replications
+    population: int  # how many systems could have taken part
+    sampling: Sampling
+
+
+class Measured(NamedTuple):
+    """A measure, and its inputs as the source of outputs spells them."""
+
+    measure: Measure
+    inputs: Sequence[str]
+
+
+class UsedSeries:
+    """One output in one phase. Statistics are NaN for a system with no data, or with a gap."""
+
+    def __init__(self, table: OutputTable, output: str, used: UsedPhase) -> None:
+        self._table, self._output, self._used = table, output, used
+        self.counts = used.counts // used.sampling.batch
+
+    def replications(self, systems: Ints, counts: Ints | None = None) -> Floats:
+        """Each system's in turn: all of them, or the first `counts`."""
+        counts = self._used.counts[systems] if counts is None else counts
+        return self._table.read(self._output, self._used.phase, systems, counts)
+
+    def observations(self, systems: Ints, n: Ints) -> Floats:
+        batch = self._used.sampling.batch
+        values = self.replications(systems, n * batch)
+        return values if batch == 1 else values.reshape(-1, batch).mean(axis=1)
+
+    def chunks(self) -> Iterator[Ints]:
+        """The systems that have data, in parts that are small enough to hold."""
+        systems = np.flatnonzero(self.counts)
+        ends = self._used.counts[systems].cumsum()
+        cuts = ends.searchsorted(np.arange(_CHUNK, ends[-1] if len(ends) else 0, _CHUNK))
+        return (part for part in np.split(systems, cuts) if len(part))
+
+    def values(self, system: int) -> Floats:
+        return self.observations(np.array([system]), self.counts[system : system + 1])
+
+    def moments(self) -> Moments:
+        return self._moments
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return self.first_moments(int(self.counts.max()))
+
+    def first_moments(self, n: int) -> Moments:
+        counts, columns = np.minimum(self.counts, n), np.full((3, len(self.counts)), np.nan)
+        for part in self.chunks():
+            columns[:, part] = moments_of(self.observations(part, counts[part]), counts[part])[1:]
+        return Moments(counts, *columns)
+
+    def against(self, system: int, others: Any) -> Moments:
+        shared = np.minimum(self.counts[others], self.counts[system])
+        own = self.values(system)[positions(0 * shared, shared)]
+        return moments_of(own - self.observations(others, shared), shared)
+
+
+class Samples:
+    """A measure goes by its label. Any other output's name stands for its mean."""
+
+    def __init__(
+        self,
+        table: OutputTable,
+        phases: list[UsedPhase],
+        k: int,
+        in_use: Mapping[str, Measured],
+        declared: Mapping[str, Support],
+        judged: Mapping[str, Support | None],  # the supports that the run itself came to
+    ) -> None:
+        self._table, self.phases, self.k, self._in_use = table, phases, k, in_use
+        self._declared, self._supports = declared, dict(judged)
+        self._series: dict[tuple[str, int], UsedSeries] = {}
+        self._bounds: dict[tuple[str, int], Bound] = {}
+
+    @property
+    def outputs(self) -> list[str]:
+        return self._table.names
+
+    def measured(self, label: str) -> Measured:
+        return self._in_use.get(label) or Measured(Mean(label), [label])
+
+    def is_mean(self, label: str) -> bool:
+        return isinstance(self.measured(label).measure, Mean)
+
+    def series(self, output: str, used: UsedPhase) -> UsedSeries:
+        key = output, used.phase.index
+        if key not in self._series:
+            self._series[key] = UsedSeries(self._table, output, used)
+        return self._series[key]
+
+    def of_system(self, output: str, system: int) -> Floats:
+        """Its single replications, over all phases."""
+        one = np.array([system])
+        return np.concatenate([self.series(output, u).replications(one) for u in self.phases])
+
+    def bound(self, label: str, used: UsedPhase) -> Bound:
+        key, sampling = (label, used.phase.index), used.sampling
+        if key not in self._bounds:
+            if sampling.sizes is Sizes.TWO_STAGE and label not in self._in_use:
+                sampling = sampling._replace(sizes=Sizes.ANY)  # other outputs set its size
+            measure, inputs = self.measured(label)
+            columns = [Column(name, self.series(name, used), self.support(name)) for name in inputs]
+            self._bounds[key] = measure.bound(columns, sampling)
+        return self._bounds[key]
+
+    def estimates(self, label: str) -> Floats:
+        """Of every system, over all phases."""
+        counts = sum((used.counts for used in self.phases), np.zeros(self.k))
+        found = np.where(counts > 0, 0.0, np.nan)
+        if self.is_mean(label):
+            for used in self.phases:
+                had, means = used.counts > 0, self.series(label, used).moments().means
+                found[had] += means[had] * (used.counts[had] / counts[had])
+            return found
+        measure, inputs = self.measured(label)
+        for system in np.flatnonzero(counts).tolist():
+            found[system] = measure.estimate(*(self.of_system(name, system) for name in inputs))
+        return found
+
+    def errors(self, label: str) -> Floats:
+        """About each system's standard error in the first phase."""
+        if not self.phases:
+            return np.full(self.k, np.nan)
+        own = self.bound(label, self.phases[0]).moments()
+        return own.sds / np.sqrt(own.n.clip(1))
+
+    def support(self, output: str) -> Support | None:
+        """What was declared, or else yes or no, unless some value is outside it."""
+        if output not in self._supports:
+            support = self._declared.get(output, YES_OR_NO)
+            every = (self.series(output, used) for used in self.phases)
+            parts = (series.replications(part) for series in every for part in series.chunks())
+            refuted = any(support.excludes(values).any() for values in parts)
+            self._supports[output] = None if refuted else support
+        return self._supports[output]

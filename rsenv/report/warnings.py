@@ -1,0 +1,94 @@
+"""Cautions in plain words, each with its remedy."""
+
+from __future__ import annotations
+
+from rsenv import validate
+from rsenv.analysis.cautions import Caution, Symptom
+from rsenv.report import words
+from rsenv.report.findings import Findings
+
+_TEXTS = {
+    Symptom.ALL_ZERO: "{outputs} came out as 0 in every replication. Zero variance is not "
+    "certainty: the event may be too rare to have occurred yet. Use more replications, or longer "
+    "ones.",
+    Symptom.ALL_CONSTANT: "Every replication of each system gave the same {outputs}. Zero variance "
+    "is not certainty: if that should be random, the model fixes its own seed (random.seed(42), or "
+    "a bare salabim Environment()). Remove that, or use the seed that rsenv gives it.",
+    Symptom.CONSTANT: "{whose} is constant (zero variance), and was taken at its word. Check that "
+    "it is no placeholder, such as a wait of 0 when nobody is served, and no rare event that has "
+    "yet to occur.",
+    Symptom.TIED: "Systems {systems} are tied: their sample means of {output} are exactly equal, "
+    "so the choice among them is arbitrary.",
+    Symptom.TWINS: "Systems {systems} give identical outputs ({outputs}) on the same random "
+    "numbers. Either they are exactly tied, or their parameters never reach the model: look for a "
+    "misspelt key, or a global that is set but not read.",
+    Symptom.REFUTED: "The run took {output} for a yes or no, and saw another value only after it "
+    "had decided. If its possible values are known, give bounds=. Otherwise raise n0.",
+    Symptom.CORRELATED: "Successive values of {output} in {systems} are correlated ({size:.2f}), "
+    "as customers of one run are, or sorted rows. So they are no independent replications, which "
+    "{victim} needs. Give one value for each independent run. Averages of long stretches are a "
+    "second best, and prove nothing: {batch}.",
+    Symptom.ONE_LONG_RUN: "The values of {output} in {systems} look like one long run: each "
+    "follows the last ({size:.2f}). Their batch means may still depend on each other, and then "
+    "{victim} claims too much. Give one value for each independent run.",
+    Symptom.SKEWED: "{subject} is skewed (skewness {size:.1f}), which can mislead {victim}. "
+    "{remedy}",
+    Symptom.RARE_EVENT: "{subject} looks like a rare event, which can mislead {victim}. {remedy}",
+}
+_FEWEST_BATCHES = 5
+
+
+def warnings(found: Findings) -> list[str]:
+    """One for each symptom, on the output that shows it most. It names the others that do."""
+    alike: dict[tuple[Symptom, bool], list[Caution]] = {}
+    for caution in sorted(found.cautions, key=lambda c: (c.symptom.value, -c.size, c.output)):
+        alike.setdefault((caution.symptom, _decides(found, caution)), []).append(caution)
+    texts = list(found.workings.warnings)
+    for first, *rest in alike.values():
+        others = [caution.output for caution in rest]
+        likewise = f" The same goes for {validate.series(others, len(others))}." if others else ""
+        texts.append(_text(found, first) + likewise)
+    return list(dict.fromkeys(texts))
+
+
+def _decides(found: Findings, caution: Caution) -> bool:
+    return caution.output in found.goal.outputs + found.outputs and not found.aim.estimates
+
+
+def _text(found: Findings, caution: Caution) -> str:
+    output, names = caution.output, [found.names[system] for system in caution.systems[:5]]
+    systems, batch = validate.listing(names, 4), _batch_means(found, caution.batch)
+    subject = f"The output {output} of {systems}"
+    if len(names) == 2:
+        subject = f"The difference between {names[0]!r} and {names[1]!r} in {output}"
+    return _TEXTS[caution.symptom].format(
+        output=output,
+        outputs=validate.series(found.answered),
+        systems=systems,
+        size=caution.size,
+        subject=subject,
+        whose=f"{output} of {systems}" if found.best is None else f"The winner's {output}",
+        victim="the guarantee" if _decides(found, caution) else "its range",
+        batch=batch,
+        remedy=_remedy_for_skew(found, caution, batch),
+    )
+
+
+def _remedy_for_skew(found: Findings, caution: Caution, batch: str) -> str:
+    if not _decides(found, caution):
+        return "If its possible values are known, give bounds=. Otherwise use more replications."
+    if found.promise.rare is not None:
+        return f"If its possible values are known, give bounds=. Or lower rare=, or use {batch}."
+    guarded = words.guarded_procedure(found)
+    if guarded is None or found.origin.fewest_recorded is not None:
+        return f"Use {batch}, or longer replications."
+    return f"Use {batch} or longer replications, or {guarded}, which guards against it."
+
+
+def _batch_means(found: Findings, batch: int) -> str:
+    if found.origin.fewest_recorded is None:
+        return f"batch_means={batch}"
+    batch = min(batch, found.origin.fewest_recorded // _FEWEST_BATCHES)
+    if batch <= found.batch_means:
+        return "more data"
+    return f"batch_means={batch} (--batch-means {batch})"
