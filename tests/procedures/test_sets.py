@@ -163,6 +163,16 @@ def test_each_trade_off_kept_is_shown_to_meet_the_limit(seed):
     assert result.finished and 0.1 < worst <= 0.2 + 1e-4
 
 
+@pytest.mark.parametrize("behind", [1.02, 1.1, 1.5])
+def test_the_front_works_only_on_bounds_that_can_settle(behind):
+    """A quiet neighbour, just over delta from matching a system, looks nearest to settling it."""
+    x, sds = np.array([0, 3, 6]), [3, 0.5, 1, 2, 0.3, 2]
+    means = {"x": [*x, *(x + behind)], "y": [*x[::-1], *(x[::-1] + behind)]}
+    systems = rsenv.normal(means, {"x": sds, "y": sds[::-1]})
+    scenario = Scenario(systems, Pareto(delta={"x": 1, "y": 1}), minimize=["x", "y"])
+    assert all(scenario.run(seed=seed, max_replications=5000).finished for seed in range(15))
+
+
 @pytest.mark.parametrize("k", [100, 1000])
 def test_many_systems(k):
     x, y = np.random.default_rng(1).normal(0, 3, (2, k))

@@ -24,6 +24,10 @@ from rsenv.theory import Floats, Ints, Mask, fronts
 
 _CELLS = 1 << 17  # of the table of leaders against rivals that is held at once
 _MOST_IN_PAIRS = 200  # systems; among more, too few pairs would be used to be worth their alpha
+# In deltas: the most that a rival may look ahead by, for its bound to be worked on. At 1 or more
+# that bound would never settle. One at 0 or less always exists, and costs a quarter of one at this.
+_WORTH_TRYING = 0.5
+_UNBOUNDED = 1e300  # an infinite excess, which still comes before one that cannot settle
 
 
 def split_alpha(
@@ -126,7 +130,7 @@ class Pareto(Procedure):
             estimates = np.array([evidence.estimates(row) for row in deltas])
             front = fronts.undominated(estimates, np.flatnonzero(checks.likely))
             contest = Contest(evidence, errors, list(deltas))
-            questions, unmatched = _open_questions(contest, front, checks, deltas)
+            questions, unmatched = _open_questions(contest, front, checks, deltas, estimates)
             standing = ~checks.failed & (unmatched > 1)
             standing[front] = True
             checks.reject()
@@ -153,31 +157,43 @@ class Pareto(Procedure):
 
 
 def _open_questions(
-    contest: Contest, front: Ints, checks: LimitChecks, deltas: dict[int, float]
+    contest: Contest, front: Ints, checks: LimitChecks, deltas: dict[int, float], estimates: Floats
 ) -> tuple[OpenQuestions, Floats]:
     """What is still open, and by how many deltas each system may be above its closest match.
 
     A system is matched if it is at most delta above some leader on every objective. A leader is
-    safe from a system that is at most delta above it on any one.
+    safe from a system that is at most delta above it on any one. Of those leaders and objectives,
+    a round works on the one that is nearest to settling, among those that sampling would settle.
     """
     k, rows = len(checks.failed), np.array(list(deltas))
-    unmatched, match, on = np.full(k, np.inf), np.zeros(k, dtype=np.int64), np.full(k, rows[0])
-    parts, everyone = [], np.arange(k)
+    scaled, everyone = estimates / np.array([*deltas.values()])[:, None], np.arange(k)
+    unmatched, to_go = np.full(k, np.inf), np.full(k, np.inf)
+    match, match_row = np.zeros(k, dtype=np.int64), np.full(k, rows[0])
+    parts = []
     for leaders in np.array_split(front, -(-len(front) * k // _CELLS)) if len(front) else ():
-        table = np.array([contest.excess(leaders, o, among=len(front)) / deltas[o] for o in deltas])
-        closest = table.max(axis=0).argmin(axis=0)
-        own = table[:, closest, everyone]
-        better = (own.max(axis=0) < unmatched) | (unmatched == np.inf)
-        unmatched[better], match[better] = own.max(axis=0)[better], leaders[closest][better]
-        on[better] = rows[own.argmax(axis=0)][better]
+        # By objective, leader and rival
+        excess = np.array(
+            [contest.excess(leaders, r, among=len(front)) / deltas[r] for r in deltas]
+        )
+        settles = scaled[:, None, :] - scaled[:, leaders, None] <= _WORTH_TRYING
+        workable = np.where(settles, excess.clip(max=_UNBOUNDED), np.inf)
+
+        unmatched = np.minimum(unmatched, excess.max(axis=0).min(axis=0))
+        closest = workable.max(axis=0).argmin(axis=0)
+        own = workable[:, closest, everyone]
+        nearer = own.max(axis=0) < to_go
+        to_go[nearer], match[nearer] = own.max(axis=0)[nearer], leaders[closest][nearer]
+        match_row[nearer] = rows[own.argmax(axis=0)][nearer]
 
         places = np.arange(len(leaders))
-        table[:, places, leaders] = table[:, :, checks.failed] = -np.inf
-        threats = table.min(axis=0).argmax(axis=1)
-        own = table[:, places, threats]
-        parts.append(OpenQuestions(leaders, threats, rows[own.argmin(axis=0)], own.min(axis=0)))
+        excess[:, places, leaders] = excess[:, :, checks.failed] = -np.inf
+        threats = excess.min(axis=0).argmax(axis=1)
+        safest = rows[workable[:, places, threats].argmin(axis=0)]
+        parts.append(
+            OpenQuestions(leaders, threats, safest, excess[:, places, threats].min(axis=0))
+        )
     outside: Mask = ~checks.failed & bool(len(front))
     outside[front] = False
-    parts.append(OpenQuestions(match[outside], everyone[outside], on[outside], unmatched[outside]))
+    parts.append(OpenQuestions(match, everyone, match_row, unmatched).where(outside))
     questions = OpenQuestions(*map(np.concatenate, zip(*parts, strict=True)))
     return questions.where(questions.excess > 1), unmatched
