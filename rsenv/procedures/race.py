@@ -54,14 +54,20 @@ class Race:
             self._bound, self._inferior[:], self._tried_at[:] = bound, False, 0
         plausible = (self.gaps > 0) & (bound.unshared_loss(self.error, self.leader) == 0)
         for rival in np.flatnonzero(plausible & (excess > self.delta)).tolist():
-            superior = self._superiors[rival]
-            if self._tried_at[rival] != counts[rival] + counts[superior]:
-                lags = bound.least_lag(self.error, rival)
-                lags[rival] = -np.inf
-                self._inferior[rival] = lags.max() > 0
-                self._superiors[rival] = superior = lags.argmax() if lags.max() > 0 else rival
+            if self._tried_at[rival] != counts[rival] + counts[self._superiors[rival]]:
+                self._superiors[rival] = superior = self._superior_to(rival)
+                self._inferior[rival] = superior != rival
                 self._tried_at[rival] = counts[rival] + counts[superior]
         return self._inferior & plausible
+
+    def _superior_to(self, rival: int) -> int:
+        """The system that is most clearly better, even after its late losses; or else the rival."""
+        bound = self.evidence.paired()
+        lags = bound.least_lag(self.error, rival)
+        for other in np.argsort(-lags, kind="stable")[: np.count_nonzero(lags > 0)].tolist():
+            if lags[other] > bound.unshared_loss(self.error, other)[rival]:
+                return other
+        return rival
 
     def keep(self, standing: Mask, excess: Floats) -> None:
         """Leave the leader and those `standing` in contention. The rest are beaten."""

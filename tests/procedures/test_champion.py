@@ -7,6 +7,7 @@ import pytest
 from support import holds, measure, shuffled
 
 import rsenv
+from rsenv.procedures.race import Race
 from rsenv.theory import guards
 from rsenv.theory.looks import Looks
 
@@ -104,6 +105,31 @@ def test_a_risky_twin_does_not_put_out_the_safe_best():
     scenario = rsenv.Scenario(rsenv.table(plant, rows), rsenv.Champion(delta=1), minimize=True)
     study = scenario.study(150, seed=1, truth=lambda usual, risk: usual + 100 * risk)
     assert holds(study.pgs, 0.95, 150)
+
+
+def beside_a_risky_twin(seed, n=1500):
+    """Only "safe" is good. Its twin looks better until it first loses, and "noisy" may too."""
+    rng = np.random.default_rng(seed)
+    day = rng.normal(0, 1, n)
+    data = {"safe": day, "noisy": day - 1.1 + rng.normal(0, 30, n)}
+    losses = (rng.random(n) < 0.15) & (np.arange(n) >= 10)
+    data["twin"] = day + 0.2 + rng.normal(0, 0.02, n) - 900 * losses
+    scenario = rsenv.Scenario(
+        rsenv.recorded(data), rsenv.Champion(delta=1), maximize=True, crn=True
+    )
+    result = scenario.run(max_replications=900)
+    return result.best == "safe" or not result.finished
+
+
+@pytest.mark.parametrize("guarded", [True, False], ids=["guarded", "control"])
+def test_a_twin_whose_losses_have_shown_no_longer_puts_out_the_best(guarded, monkeypatch):
+    def trusting(race, rival):
+        lags = race.evidence.paired().least_lag(race.error, rival)
+        return int(lags.argmax()) if lags.max() > 0 else rival
+
+    if not guarded:
+        monkeypatch.setattr(Race, "_superior_to", trusting)
+    assert holds(np.mean([*map(beside_a_risky_twin, range(150))]), 0.95, 150) == guarded
 
 
 def stopped_early(runs=400):
