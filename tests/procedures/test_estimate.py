@@ -76,9 +76,47 @@ def test_a_rare_yes_is_covered():
     assert holds(np.mean(covered), 0.95, 40)
 
 
-def test_a_relative_precision_about_zero_is_refused():
-    with pytest.raises(InputError, match="may still be zero"):
-        Scenario(rsenv.normal([0], 1), Estimate(relative=0.1)).run(seed=1)
+@pytest.mark.parametrize("drift", [lambda rng: rng.normal(), lambda rng: 0.0])
+def test_a_mean_about_zero_is_given_up_on_and_the_rest_is_answered(drift):
+    system = rsenv.System(lambda rng: {"drift": drift(rng), "wait": rng.normal(5)}, name="a")
+    result = Scenario(system, Estimate(relative=0.05)).run(seed=1)
+    wait = result.interval("a", "wait")
+    assert result.finished and wait.high <= 1.05 * wait.estimate and result.replications < 10_000
+    assert ["mean drift of 'a' may still be zero" in text for text in result.warnings] == [True]
+
+
+@pytest.mark.parametrize("chance, size", [(0.01, 1), (0.002, 1), (0.01, 250)])
+def test_a_relative_precision_is_reached_on_a_rare_event(chance, size):
+    covered = []
+    for seed in range(10):
+        events = np.random.default_rng(seed).random(400_000) < chance
+        result = of(size * events, Estimate(relative=0.3))
+        mean, low, high = result.interval("a")
+        assert result.finished and 0 < max(mean - low, high - mean) <= 0.3 * mean
+        covered.append(low <= chance * size <= high)
+    assert holds(np.mean(covered), 0.95, 10)
+
+
+@pytest.mark.parametrize("rare", [0.05, None])
+@pytest.mark.parametrize("precision", [0.01, {"share": 0.01}])
+def test_the_stop_is_on_the_range_that_is_printed(precision, rare):
+    system = rsenv.System(lambda rng: {"share": rng.beta(20, 5)}, name="a")
+    procedure = Estimate(precision=precision, rare=rare)
+    result = Scenario(system, procedure, bounds={"share": (0, 1)}).run(seed=1)
+    mean, low, high = result.interval("a")
+    assert 0.008 < max(mean - low, high - mean) <= 0.01 and "normal" not in result.guarantee
+
+
+@pytest.mark.parametrize("value", [0.0, 7.0])
+def test_an_output_that_does_not_vary_is_sampled_until_it_has_a_range(value):
+    result = of(np.full(9000, value), Estimate(precision=0.5, rare=None))
+    assert result.replications == 59 and result.interval("a").high <= value + 0.5
+
+
+def test_cochrans_rule_holds_back_a_skewed_output():
+    values = np.random.default_rng(1).lognormal(0, 1.2, 50_000)
+    n = of(values, Estimate(precision=10)).replications
+    assert n >= 25 * stats.skew(values[:n]) ** 2 > 59
 
 
 def test_a_size_and_a_precision_are_not_both_taken():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -13,15 +12,19 @@ from rsenv import validate
 from rsenv.analysis.bound import EVERY_SYSTEM, Bound
 from rsenv.analysis.goal import Goal, Unnamed
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.support import EXACT
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
-from rsenv.theory import Floats, guards
+from rsenv.theory import Floats, Mask, guards
 
-_NEAR_ZERO = 1000  # observations after which a mean that may be 0 is given up on
+# Observations after which a relative precision is given up on: for values of both signs, and for
+# values that are all 0. By the second an event of one in a thousand has shown in 99% of runs.
+_MOST_NEAR_ZERO, _MOST_AT_ZERO = 1000, 5000
+_CLEAR_OF_ZERO = 1.5  # half-widths, so that chance seldom starts a long run
 _SHRINK = "Doubling the precision asked for saves three quarters of them."
 
 Target = float | Mapping[str, float] | None
@@ -48,7 +51,8 @@ class Estimate(Procedure):
         Sample until each range reaches no further than this to either side. A number is for every
         output, and a mapping for those that it names.
     relative : float or mapping, optional
-        The same, as a share of the mean. Given both, either suffices.
+        The same, as a share of the mean. Given both, either suffices. A mean that may be zero is
+        given up on, with a warning.
     alpha : float, default 0.05
         The chance that the guarantee fails.
     n0 : int, default 20
@@ -111,7 +115,7 @@ class Estimate(Procedure):
         yield stage.sample(stage.alive, first)
         evidence = Evidence(stage, self.traits)
         while True:
-            needed = np.max([self._needs(evidence, bound) for bound in evidence.bounds], axis=0)
+            needed = np.max([self._needs(bound) for bound in evidence.bounds], axis=0)
             lacking = (needed - evidence.counts).clip(0)
             if not lacking.any():
                 break
@@ -119,42 +123,66 @@ class Estimate(Procedure):
             # Half of the way at a time, since the need is only an estimate.
             more = np.minimum(np.ceil(lacking / 2), evidence.counts).astype(np.int64)
             yield from evidence.sample(more)
+        for bound in evidence.bounds:
+            self._admit_zero(evidence, bound)
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does an
         # output with a support, on which a normal output may depend.
         on_a_mean = self.relative is not None or any(b and not b.exact for b in stage.bounds)
         return promise(proved=not (on_a_mean and any(bound.normal for bound in evidence.bounds)))
 
-    def _needs(self, evidence: Evidence, bound: Bound) -> Floats:
-        """About how many observations each system needs in all; no more than it has, if done."""
-        own, name = bound.moments(), bound.column.name
-        _, low, high = bound.intervals(self.alpha / 2, EVERY_SYSTEM)
-        halves = np.maximum(own.means - low, high - own.means)
-        needs = np.ceil(guards.COCHRAN * own.skews**2) if bound.normal else np.zeros(len(halves))
-        wanted = np.full(len(halves), _of(self.precision, name))
-        if (share := _of(self.relative, name)) < math.inf:
-            self._refuse_zero(
-                evidence, name, (np.abs(own.means) <= 1.5 * halves) & (wanted == np.inf)
-            )
-            relative = share * np.abs(own.means)
-            wanted = (
-                relative if _of(self.precision, name) == math.inf else np.maximum(wanted, relative)
-            )
-        needs[halves == np.inf] = evidence.sampling.floor  # it has not varied yet
-        short = (halves > wanted) & (halves < np.inf)
-        ratios = halves[short] / np.maximum(wanted[short], 1e-9 * halves[short])
-        needs[short] = np.maximum(needs[short], np.floor(own.n[short] * ratios**2) + 1)
-        return needs
+    def _half_widths(self, bound: Bound) -> Floats:
+        estimate, low, high = bound.intervals(self.alpha / 2, EVERY_SYSTEM)
+        return np.maximum(estimate - low, high - estimate)
 
-    def _refuse_zero(self, evidence: Evidence, name: str, may_be_zero: Any) -> None:
-        for system in evidence.systems[may_be_zero & (evidence.counts >= _NEAR_ZERO)][:1]:
-            raise InputError(
-                f"After {_NEAR_ZERO:,} observations the mean {name} of "
-                f"{evidence.stage.names[system]!r} may still be zero, and no precision relative to "
-                "zero can be reached. Give precision= for it, in its own unit."
+    def _needs(self, bound: Bound) -> Floats:
+        """About how many observations each system needs in all; no more than it has, if done."""
+        own, name, halves = bound.moments(), bound.column.name, self._half_widths(bound)
+        wanted = np.maximum(_of(self.precision, name), _of(self.relative, name) * np.abs(own.means))
+        needs = np.zeros(len(halves))
+        if _of(self.precision, name) or _of(self.relative, name):
+            short = (halves > wanted) & (halves < np.inf)
+            ratios = halves[short] / np.maximum(wanted[short], 1e-9 * halves[short])
+            needs[short] = np.floor(own.n[short] * ratios**2) + 1
+        # No need follows from a mean that may be zero. Doubling goes on until it is given up on.
+        zero, most = self._may_be_zero(bound), np.where(own.sds, _MOST_NEAR_ZERO, _MOST_AT_ZERO)
+        needs[zero] = np.where(own.n < most, 3 * own.n, 0)[zero]
+        needs = np.maximum(needs, np.where(halves == np.inf, bound.sampling.floor, 0))
+        return np.maximum(needs, np.ceil(guards.COCHRAN * own.skews**2)) if bound.normal else needs
+
+    def _may_be_zero(self, bound: Bound) -> Mask:
+        """Where only a relative precision is asked. Values of one sign have no mean of zero."""
+        own, name = bound.moments(), bound.column.name
+        if (
+            _of(self.precision, name)
+            or not _of(self.relative, name)
+            or bound.column.support == EXACT
+        ):
+            return np.zeros(len(own.n), dtype=bool)
+        near = np.abs(own.means) <= _CLEAR_OF_ZERO * self._half_widths(bound)
+        for system in np.flatnonzero(near & (own.means != 0)).tolist():
+            values = bound.series.values(system)
+            near[system] = values.min() < 0 < values.max()
+        return near
+
+    def _admit_zero(self, evidence: Evidence, bound: Bound) -> None:
+        stage, zero = evidence.stage, self._may_be_zero(bound)
+        if zero.any():
+            who = validate.listing((stage.names[system] for system in evidence.systems[zero]), 3)
+            unseen = (bound.moments().sds[zero] == 0).any()
+            stage.warn(
+                f"After {evidence.counts[zero].min() * stage.batch_means:,} replications the mean "
+                f"{bound.column.name} of {who} may still be zero, and no precision relative to "
+                "zero can be reached. Give precision= for it, in its own unit"
+                + (
+                    ", or lower rare= to wait for an event that has yet to occur."
+                    if unseen
+                    else "."
+                )
             )
 
 
 def _of(target: Target, output: str) -> float:
+    """The target for one output, or 0 if it has none."""
     if not isinstance(target, Mapping):
-        return math.inf if target is None else target
-    return {name.casefold(): size for name, size in target.items()}.get(output.casefold(), math.inf)
+        return target or 0.0
+    return {name.casefold(): size for name, size in target.items()}.get(output.casefold(), 0.0)
