@@ -138,6 +138,8 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
     if first.searched and not reuse:  # it only chooses the systems that the rest is about
         before = None if first.kind == "none" else attrs.evolve(first, searched=False)
         return attrs.evolve(compose(before, second, reuse=False), searched=True)
+    if first.kind == "good":  # a stage that settles early leaves a short list of one
+        first = attrs.evolve(first, kind="inclusion")
     if first.kind == "feasible" and second.kind == "none":
         return attrs.evolve(first, delta=second.delta, estimate=second.estimate)
     if second.kind == "top" and first.kind != "feasible":  # a screen keeps only one for sure
@@ -158,5 +160,5 @@ def compose(first: Guarantee | None, second: Guarantee, *, reuse: bool) -> Guara
         constrained=first.constrained or second.constrained,
         assumptions=tuple(dict.fromkeys((*first.assumptions, *second.assumptions))),
         uncovered=tuple(dict.fromkeys((*first.uncovered, *second.uncovered))),
-        rare=second.rare,
+        rare=max(filter(None, (first.rare, second.rare)), default=None),
     )

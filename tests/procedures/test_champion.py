@@ -155,3 +155,14 @@ def test_a_selection_that_is_stopped_early_is_a_screen_for_a_chain():
         rsenv.Scenario(rsenv.normal([0, 0.1, 0.2, 9], 2), chain, minimize=True).run(seed=1).terms
     )
     assert (terms.kind, terms.delta, terms.confidence) == ("good", 1, pytest.approx(0.95**2))
+
+
+@pytest.mark.parametrize("last", [rsenv.Champion(delta=0.5), rsenv.STTB(n=5, delta=0.5)])
+def test_a_first_stage_that_settles_everything_keeps_the_chains_guarantee(last):
+    chain = rsenv.Chain(rsenv.Champion(delta=0.5, stop_after=500), last)
+    result = rsenv.Scenario(rsenv.normal([0, 2, 3], 1), chain, minimize=True).run(seed=1)
+    terms = result.terms
+    assert (
+        result.stages[0].kept == 1 and terms.proved and "a loss that the pick" in result.guarantee
+    )
+    assert (terms.delta, terms.confidence) == (1, pytest.approx(0.95**2))
