@@ -151,7 +151,7 @@ class Evidence:
                 self.stage.halt(
                     f"the {self.stage.goal.measures[row]} of "
                     f"{self.stage.names[self.systems[more.argmax()]]!r} lies at a jump between two "
-                    "values, and more replications cannot tell which it is"
+                    "values, or too near one to be worth settling. Try a percentile a little higher or lower"
                 )
             more = useful
         return more

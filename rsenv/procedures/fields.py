@@ -10,8 +10,8 @@ from rsenv.engine.stage import Stage
 from rsenv.errors import InputError
 
 SHRINK_SELECTION = (
-    "Doubling delta saves up to three quarters of them. A larger n0 or alpha, or screening first "
-    "with Chain, also helps."
+    "Doubling delta saves up to three quarters of them. A larger n0 or alpha also helps, and so "
+    "does leaving out poor systems."
 )
 SHRINK_FEASIBILITY = (
     "A wider tolerance on the constraints, or a larger n0 or alpha, would shrink it."

@@ -111,6 +111,13 @@ def test_few_distinct_values_end_with_a_true_statement():
     assert not jump.finished and "lies at a jump" in jump.guarantee
 
 
+def test_a_percentile_near_a_jump_is_not_said_to_be_beyond_telling():
+    """90.4% of these values are at most 2, so enough of them would show that percentile."""
+    systems = rsenv.recorded(dict(enumerate(np.random.default_rng(3).poisson(1.08, (2, 50_000)))))
+    result = Scenario(systems, Champion(delta=0.5), minimize=BAD_DAY).run()
+    assert not result.finished and "too near one to be worth settling" in result.guarantee
+
+
 def test_a_percentile_too_extreme_for_the_cap():
     scenario = Scenario(
         rsenv.normal([0, 1], 1), Champion(delta=1), minimize=Quantile("value", 0.999)

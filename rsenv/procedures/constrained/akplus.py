@@ -20,7 +20,7 @@ from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import Race
 from rsenv.theory import Ints, Mask
 
-_SHRINK = f"{fields.SHRINK_SELECTION} So does a wider tolerance."
+_SHRINK = f"{fields.SHRINK_SELECTION} A wider tolerance helps too."
 
 
 @fields.settings
