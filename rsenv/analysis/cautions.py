@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from enum import Enum, auto
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -181,17 +182,20 @@ class _Shapes:
         return self._facts.samples.series(output, self._used).observations(np.array([system]), n)
 
     def serial(self, label: str) -> Caution | None:
-        """No size of batch makes correlated values independent, so the single ones count too."""
-        facts, level = self._facts, self._level(label, len(self._closest))
-        for output in facts.samples.measured(label).inputs:
-            for system in self._closest or np.flatnonzero(self._counts)[:_CLOSEST].tolist():
-                caution = Caution(
-                    Symptom.CORRELATED, output, (system,), voids=label in facts.answered
-                )
-                values = self._first(output, system)
-                if (lagged := diagnostics.serial_correlation(values, level)) > _CORRELATION:
-                    batch = facts.batch_means * diagnostics.batch_for_independence(values)
-                    return caution._replace(size=lagged, batch=batch)
+        """No size of batch makes correlated values independent, so single ones are tested too."""
+        facts, voids = self._facts, label in self._facts.answered
+        systems = self._closest or np.flatnonzero(self._counts)[:_CLOSEST].tolist()
+        level = self._level(label, len(systems))
+        for output, system in product(facts.samples.measured(label).inputs, systems):
+            values = self._first(output, system)
+            if (lagged := diagnostics.serial_correlation(values, level)) > _CORRELATION:
+                batch = facts.batch_means * diagnostics.batch_for_independence(values)
+                return Caution(Symptom.CORRELATED, output, (system,), lagged, batch, voids)
+            if facts.batch_means > 1:
+                series, n = facts.samples.series(output, self._used), self._used.counts[[system]]
+                singles = series.replications(np.array([system]), np.minimum(n, _MOST_READ))
+                if (lagged := diagnostics.serial_correlation(singles, level)) > _CORRELATION:
+                    return Caution(Symptom.ONE_LONG_RUN, output, (system,), lagged, voids=voids)
         return None
 
     def skewed(self, label: str) -> Caution | None:

@@ -151,7 +151,8 @@ class Evidence:
                 self.stage.halt(
                     f"the {self.stage.goal.measures[row]} of "
                     f"{self.stage.names[self.systems[more.argmax()]]!r} lies at a jump between two "
-                    "values, or too near one to be worth settling. Try a percentile a little higher or lower"
+                    "values, or too near one to be worth settling. Try a percentile a little "
+                    "higher or lower"
                 )
             more = useful
         return more

@@ -62,7 +62,7 @@ def fewest(error: float, p: float) -> int:
 
 
 def is_at_a_jump(ordered: Floats, p: float, error: float) -> bool:
-    """Whether the bounds stay apart only for want of values between them, so that few more will help."""
+    """Whether the bounds stay apart only for want of values between them."""
     n = len(ordered)
     first, last = n - upper_rank(error, 1 - p, n), upper_rank(error, p, n)
     if first < 0 or last > n or (last - first) / 2 > _JUMP * min(p, 1 - p) * n:

@@ -32,7 +32,18 @@ def test_the_advice_works_on_the_command_line():
     said = " ".join(cli("screen", "d.csv", "--minimize", "wait").stderr.split())
     advice = said.partition("(--")[2].partition(")")[0].split()
     again = cli("screen", "d.csv", "--minimize", "wait", f"--{advice[0]}", advice[1])
-    assert again.returncode == 0 and "correlated" not in again.stderr
+    assert again.returncode == 0 and "--batch-means" not in again.stderr
+    assert "one long run" in " ".join(again.stderr.split())
+
+
+@pytest.mark.parametrize("batch", [1, 30, 400, 1000])
+@pytest.mark.parametrize("procedure", [rsenv.Estimate(), rsenv.STTB()])
+def test_no_size_of_batch_makes_one_long_run_proved(procedure, batch):
+    rng = np.random.default_rng(1)
+    for make, proved in ((waits, False), (lambda rng, rate, n: rng.normal(rate, 1, n), True)):
+        systems = rsenv.recorded({"slow": make(rng, 1.1, 4000), "fast": make(rng, 1.2, 4000)})
+        result = rsenv.Scenario(systems, procedure, minimize=True, batch_means=batch).run()
+        assert result.terms.proved == proved != bool(result.warnings)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
