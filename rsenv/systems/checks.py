@@ -13,11 +13,11 @@ from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
 from rsenv.theory import Floats
-from rsenv.workers.runner import Observed, Repeat, Rerun, agrees
+from rsenv.workers.runner import Observed, Repeat, Rerun, agrees, outputs_of
 
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best
 _MOST_FILES = 10_000
-MOST_REPLICATIONS = 2 + _PAIRS * TWINS_SHARE
+MOST_REPLICATIONS = 2 + _PAIRS * (TWINS_SHARE + 1)
 
 
 class Sample(NamedTuple):
@@ -25,12 +25,13 @@ class Sample(NamedTuple):
     seed: int
     names: Sequence[str]
     outputs: Sequence[str]
+    whole: bool  # whether the answer is about every output, and not only these
     data: dict[int, Floats]  # by system: a row a replication, a column an output
 
 
 def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
     """Spend a few replications, and give the warnings that they lead to."""
-    phase, seed, names, outputs, data = sample
+    phase, seed, names, outputs, whole, data = sample
     systems = sorted(data)
     if not systems:
         return []
@@ -65,7 +66,9 @@ def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
                 if not agrees(outcome, outputs, data[first][n]):
                     break
             else:
-                return [_twin_warning(names, [first, other])]
+                again = [Repeat(Replication.of(phase, first, n), seed)]
+                if not whole or outputs_of((yield rerun(again))[0]) == outputs_of(outcome):
+                    return [_twin_warning(names, [first, other])]
     return []
 
 

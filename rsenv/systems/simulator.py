@@ -251,7 +251,8 @@ class Simulator(Source):
         if self.parameters:
             rows = {system: values[:, own] for system, values in rows.items() if own}
         outputs = [self.outputs[row] for row in own]
-        return checks.Sample(phase, self._runner.seed, self._runner.names, outputs, rows)
+        whole = Unnamed.FIRST in self._setup.outputs
+        return checks.Sample(phase, self._runner.seed, self._runner.names, outputs, whole, rows)
 
     def close(self) -> None:
         self._processors.close()

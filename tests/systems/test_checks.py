@@ -77,3 +77,15 @@ def test_batch_means_cure_skew():
         for b in (1, 10)
     )
     assert "skewed" in plain.warnings[0] and not batched.warnings
+
+
+@pytest.mark.parametrize("crn", [True, False])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("matters", [True, False])
+def test_estimated_systems_are_twins_only_if_every_output_is_the_same(crn, order, matters):
+    def ward(rng, beds):
+        outputs = [("arrivals", rng.poisson(100)), ("wait", rng.normal(60 / beds**matters))]
+        return dict(outputs[::order])
+
+    scenario = rsenv.Scenario(rsenv.grid(ward, beds=[1, 2]), rsenv.Estimate(n=30), crn=crn)
+    assert ["identical" in text for text in scenario.run(seed=1).warnings] == [True] * (not matters)
