@@ -129,7 +129,8 @@ def _twins(facts: Facts) -> Iterator[Caution]:
         return
 
     def rows(system: int) -> Floats:
-        return np.array([series.replications(np.array([system])) for series in every]).T
+        one, n = np.array([system]), np.minimum(used.counts[[system]], _MOST_READ)
+        return np.array([series.replications(one, n) for series in every]).T
 
     few = np.full(len(systems), TWINS_SHARE)
     starts = np.hstack(

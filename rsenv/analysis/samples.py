@@ -36,8 +36,8 @@ class OutputTable(Protocol):
     @property
     def names(self) -> list[str]: ...
 
-    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
-        """The first `counts` replications of each system in turn. A gap is NaN."""
+    def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
+        """`counts` replications from `start` on, of each system in turn. A gap is NaN."""
 
 
 class UsedPhase(NamedTuple):
@@ -64,19 +64,45 @@ class UsedSeries:
     def replications(self, systems: Ints, counts: Ints | None = None) -> Floats:
         """Each system's in turn: all of them, or the first `counts`."""
         counts = self._used.counts[systems] if counts is None else counts
-        return self._table.read(self._output, self._used.phase, systems, counts)
+        return self._table.read(self._output, self._used.phase, systems, 0, counts)
 
-    def observations(self, systems: Ints, n: Ints) -> Floats:
+    def observations(self, systems: Ints, n: Ints, start: int = 0) -> Floats:
         batch = self._used.sampling.batch
-        values = self.replications(systems, n * batch)
+        values = self._table.read(self._output, self._used.phase, systems, start * batch, n * batch)
         return values if batch == 1 else values.reshape(-1, batch).mean(axis=1)
 
-    def chunks(self) -> Iterator[Ints]:
-        """The systems that have data, in parts that are small enough to hold."""
-        systems = np.flatnonzero(self.counts)
-        ends = self._used.counts[systems].cumsum()
+    def _groups(self, n: Ints) -> Iterator[Ints]:
+        """The places in `n` that have data, in groups that start within one chunk."""
+        places = np.flatnonzero(n)
+        ends = n[places].cumsum() * self._used.sampling.batch
         cuts = ends.searchsorted(np.arange(_CHUNK, ends[-1] if len(ends) else 0, _CHUNK))
-        return (part for part in np.split(systems, cuts) if len(part))
+        return (group for group in np.split(places, np.unique(cuts)) if len(group))
+
+    def _moments_of(self, systems: Ints, n: Ints, minuend: int | None = None) -> Moments:
+        """Of the first `n` of each system, or of `minuend`'s less those. A chunk at a time."""
+        step = max(_CHUNK // self._used.sampling.batch, 1)
+
+        def window(group: Ints, start: int) -> tuple[Floats, Ints]:
+            counts = (n[group] - start).clip(0, step)
+            values = self.observations(systems[group], counts, start)
+            if minuend is not None:
+                own = self.observations(np.array([minuend]), counts.max(keepdims=True), start)
+                values = own[positions(0 * counts, counts)] - values
+            return values, counts
+
+        columns = np.full((3, len(n)), np.nan)
+        for group in self._groups(n):
+            starts = range(0, int(n[group].max()), step)
+            columns[:, group] = moments_of(window(group, start) for start in starts)[1:]
+        return Moments(n, *columns)
+
+    def contradicts(self, support: Support) -> bool:
+        groups = self._groups(self.counts)
+        # Most outputs show at once that they are no yes or no, so the rest is seldom read.
+        glimpse = self.replications(np.array([self.counts.argmax()]), np.array([1]))
+        return bool(support.excludes(glimpse).any()) or any(
+            support.excludes(self.replications(group)).any() for group in groups
+        )
 
     def values(self, system: int) -> Floats:
         return self.observations(np.array([system]), self.counts[system : system + 1])
@@ -89,15 +115,12 @@ class UsedSeries:
         return self.first_moments(int(self.counts.max()))
 
     def first_moments(self, n: int) -> Moments:
-        counts, columns = np.minimum(self.counts, n), np.full((3, len(self.counts)), np.nan)
-        for part in self.chunks():
-            columns[:, part] = moments_of(self.observations(part, counts[part]), counts[part])[1:]
-        return Moments(counts, *columns)
+        return self._moments_of(np.arange(len(self.counts)), np.minimum(self.counts, n))
 
     def against(self, system: int, others: Any) -> Moments:
-        shared = np.minimum(self.counts[others], self.counts[system])
-        own = self.values(system)[positions(0 * shared, shared)]
-        return moments_of(own - self.observations(others, shared), shared)
+        return self._moments_of(
+            others, np.minimum(self.counts[others], self.counts[system]), system
+        )
 
 
 class Samples:
@@ -173,8 +196,6 @@ class Samples:
         """What was declared, or else yes or no, unless some value is outside it."""
         if output not in self._supports:
             support = self._declared.get(output, YES_OR_NO)
-            every = (self.series(output, used) for used in self.phases)
-            parts = (series.replications(part) for series in every for part in series.chunks())
-            refuted = any(support.excludes(values).any() for values in parts)
+            refuted = any(self.series(output, used).contradicts(support) for used in self.phases)
             self._supports[output] = None if refuted else support
         return self._supports[output]

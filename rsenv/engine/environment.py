@@ -112,7 +112,9 @@ class Environment(simpy.Environment):
             self._end.succeed()
         yield self.event()
 
-    def _complete(self, generator: Process) -> Any:
+    def _complete(
+        self, generator: Process, between_events: Callable[[], None] | None = None
+    ) -> Any:
         """Run until `generator` returns. When nothing is due, wait for a real task to finish."""
 
         def main() -> Process:
@@ -127,6 +129,8 @@ class Environment(simpy.Environment):
             while not end.triggered:
                 if (self._lull or self._running) and self.peek() > self.now and not self._rest():
                     continue
+                if between_events:
+                    between_events()
                 self.step()
         except (simpy.core.EmptySchedule, RuntimeError) as error:
             if isinstance(error, RuntimeError) and "Invalid yield value" not in str(error):

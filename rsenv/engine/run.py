@@ -15,6 +15,7 @@ from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.samples import Phase
 from rsenv.engine.clock import ModelledClock
 from rsenv.engine.environment import Environment, Process
+from rsenv.engine.memory import MemoryWatch
 from rsenv.engine.observations import Observations
 from rsenv.engine.record import Record
 from rsenv.engine.source import Demand, Source
@@ -27,6 +28,10 @@ from rsenv.theory.shares import level
 
 INTERRUPTED = "it was interrupted"
 HOPELESS = "it would take too many replications"
+OUT_OF_MEMORY = (
+    "it would soon have run out of memory. A wider delta, tolerance or precision takes fewer "
+    "replications, and a store keeps them for a larger machine"
+)
 _HOPELESS, _ENORMOUS, _ENORMOUS_FOR_MODELS, _LONG = 1e10, 1e8, 1e6, 600
 
 
@@ -81,15 +86,18 @@ class Run:
         return goal
 
     def complete(self, controller: Process) -> None:
+        watch = MemoryWatch(lambda: max(self.record.used, self.source.simulated))
         try:
             try:
-                self.guarantee = self.env._complete(controller)
+                self.guarantee = self.env._complete(controller, watch)
             except Halt as halt:
                 self.halted = str(halt)
             if self.source.costly and self.record.used:
                 self.env._complete(self._finish_checks())
         except KeyboardInterrupt:
             self.halted = self.halted or (None if self.record.finished else INTERRUPTED)
+        except MemoryError:
+            self.halted = self.halted or (None if self.record.finished else OUT_OF_MEMORY)
         if self.record.used:
             self.source.review()
 

@@ -13,7 +13,7 @@ from rsenv.analysis.goal import Goal
 from rsenv.answers.warm_up import WarmUp, curve_of
 from rsenv.engine.environment import Environment
 from rsenv.engine.run import INTERRUPTED
-from rsenv.errors import InputError
+from rsenv.errors import InputError, RunError
 from rsenv.experiment.plan import Plan
 from rsenv.experiment.single import run_once
 from rsenv.procedures.estimation.estimate import Estimate
@@ -61,6 +61,8 @@ def run_pilots(
     found = run_once(pilot, setup, Environment(), seed=own_seed, path=None, cap=None, show=show)
     if found.halted == INTERRUPTED:
         raise KeyboardInterrupt
+    if found.halted:
+        raise RunError("The pilots would soon have run out of memory. Ask for fewer of them.")
 
     names, (used,), k = set(found.samples.outputs), found.samples.phases, len(systems)
     recorded = dict.fromkeys(

@@ -18,7 +18,7 @@ from rsenv.analysis.intervals import Intervals
 from rsenv.answers.study import Curve, SamplePath, Study
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.procedure import describe
-from rsenv.engine.run import HOPELESS, INTERRUPTED, Run
+from rsenv.engine.run import HOPELESS, INTERRUPTED, OUT_OF_MEMORY, Run
 from rsenv.engine.scheduler import Scheduler
 from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
@@ -92,6 +92,8 @@ class Runs:
             conduct(run, plan.procedure, plan.baseline)
         if run.halted == INTERRUPTED:
             raise KeyboardInterrupt
+        if run.halted == OUT_OF_MEMORY:
+            raise RunError(f"The study's run with seed {seed} stopped: {run.halted}.")
         if run.halted == HOPELESS:
             raise InputError(str(run.forecast).partition(" To run it all")[0])
         run.pick = None

@@ -165,8 +165,10 @@ class _Redrawn:
     def __init__(self, family: Normal, seed: int) -> None:
         self.names, self._draws = family._outputs, _Draws(family, seed, family._outputs)
 
-    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
-        return self._draws.draw(phase, systems, 0 * counts, counts)[self.names.index(name)]
+    def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
+        return self._draws.draw(phase, systems, np.full(len(counts), start), counts)[
+            self.names.index(name)
+        ]
 
 
 def _blend(root: Floats, origins: Any, owners: Ints, steps: Any) -> Floats:

@@ -72,5 +72,5 @@ class OutputLog:
     def names(self) -> list[str]:
         return list(self._columns)
 
-    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
-        return self._columns[name][positions(self._starts[phase.index][systems], counts)]
+    def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
+        return self._columns[name][positions(self._starts[phase.index][systems] + start, counts)]

@@ -168,9 +168,9 @@ class _Columns:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Columns, ({name: self._columns[name] for name in self.names}, dict, self._starts)
 
-    def read(self, name: str, phase: Phase, systems: Ints, counts: Ints) -> Floats:
+    def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
         starts = self._starts if phase.skip is None else self._starts + phase.skip
-        return self._columns[name][positions(starts[systems], counts)]
+        return self._columns[name][positions(starts[systems] + start, counts)]
 
 
 def recorded(

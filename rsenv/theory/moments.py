@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +59,17 @@ class PowerSums:
         return Moments(self.n, first + self._unit * mean, sds, np.where(variance > 0, skews, 0.0))
 
 
-def moments_of(values: Floats, counts: Ints) -> Moments:
-    """Of samples that follow each other in `values`. None is empty, and one with a gap is NaN."""
-    owners, first = np.arange(len(counts)).repeat(counts), values[counts.cumsum() - counts]
-    sums, deviations = PowerSums(len(counts)), values - first[owners]
-    gap = np.bincount(owners, ~np.isfinite(deviations), len(counts)) > 0
-    sums.add(owners, np.where(gap[owners], 0.0, deviations))
-    return sums.moments(np.where(gap, np.nan, first))
+def moments_of(windows: Iterable[tuple[Floats, Ints]]) -> Moments:
+    """Of some samples, given a stretch of each at a time: its values in turn, and its length.
+
+    The first stretch of none is empty. A sample with a gap has NaN.
+    """
+    for place, (values, counts) in enumerate(windows):
+        if not place:
+            sums, first = PowerSums(len(counts)), values[counts.cumsum() - counts]
+        owners = np.arange(len(counts)).repeat(counts)
+        deviations = values - first[owners]
+        gap = np.bincount(owners, ~np.isfinite(deviations), len(counts)) > 0
+        first[gap] = np.nan
+        sums.add(owners, np.where(gap[owners], 0.0, deviations))
+    return sums.moments(first)

@@ -58,7 +58,7 @@ class History:
 
     def first_moments(self, n: int) -> Moments:
         counts = np.minimum(self.counts, n)
-        return moments_of(self._values[positions(self._start, counts)], counts)
+        return moments_of([(self._values[positions(self._start, counts)], counts)])
 
     def against(self, system: int, others: Any = slice(None)) -> Moments:
         """Of one system's values less each other's, over the replications that both have."""
