@@ -80,12 +80,12 @@ def _random(facts: Facts) -> list[str]:
 
 
 def _rests_on_no_shape(facts: Facts, label: str) -> bool:
-    bound = facts.samples.bound(label, facts.samples.phases[-1])
-    classical = facts.samples.is_mean(label) and (
-        facts.promise.uncovered or not facts.promise.proved
-    )
+    """A classical procedure takes an output for normal, whatever bound its interval has."""
+    classical = facts.promise.uncovered or not facts.promise.proved
     decides = label in facts.outputs and not facts.aim.estimates
-    return not bound.normal and not (decides and classical)
+    return not (
+        facts.samples.bound(label, facts.samples.phases[-1]).normal or (decides and classical)
+    )
 
 
 def _constants(facts: Facts) -> Iterator[Caution]:
@@ -201,7 +201,7 @@ class _Shapes:
 
     def skewed(self, label: str) -> Caution | None:
         facts = self._facts
-        if _rests_on_no_shape(facts, label):
+        if not facts.samples.is_mean(label) or _rests_on_no_shape(facts, label):
             return None
         if self._decides(label):
             suspects, least = list(self._deciding(label)), _SKEW
