@@ -5,6 +5,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
 
+import audit
 import everyday
 import growth
 import intervals
@@ -21,6 +22,7 @@ if __name__ == "__main__":
         replications,
         everyday,
         intervals,
+        audit,
         questions,
         searching,
         reading,

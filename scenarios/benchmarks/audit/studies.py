@@ -1,0 +1,219 @@
+"""Random studies: a world, a procedure or a chain, and the question that it is asked."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+import rsenv
+from rsenv import Chain
+from rsenv.procedures.screening.limited import ScreenUnderLimits
+
+from .worlds import World, draw_output
+
+MOST_OF_EQUAL = 4  # every run must end within this many times what equal sampling takes
+
+
+class Setting(NamedTuple):
+    delta: float
+    alpha: float
+    budget: int
+    deltas: dict  # of the first two outputs
+
+    @property
+    def risk(self):
+        return {"delta": self.delta, "alpha": self.alpha}
+
+
+class OwnFixedSample(rsenv.Procedure):
+    """A user's procedure, which declares what earns it the narrower ranges."""
+
+    def __init__(self, alpha):
+        self.traits = self.Traits(sizes="fixed", supports_crn=True, alpha=alpha)
+
+    def control(self, stage):
+        yield stage.sample(stage.alive, 15)
+        stage.select(stage.means.argmax())
+
+
+PROCEDURES = {
+    "Champion": lambda s: rsenv.Champion(**s.risk),
+    "Champion, a percentile": lambda s: rsenv.Champion(**s.risk),
+    "Champion, stop_after": lambda s: rsenv.Champion(**s.risk, stop_after=s.budget),
+    "KN": lambda s: rsenv.KN(**s.risk),
+    "Rinott": lambda s: rsenv.Rinott(**s.risk),
+    "NSGS": lambda s: rsenv.NSGS(**s.risk),
+    "STTB": lambda s: rsenv.STTB(n=20, alpha=s.alpha),
+    "STTB, anytime": lambda s: rsenv.STTB(n=70, anytime=True, **s.risk),
+    "DSTTB": lambda s: rsenv.DSTTB(n=60, guarantee="set", **s.risk),
+    "DivideAndConquer": lambda s: rsenv.DivideAndConquer(n=20, alpha=s.alpha),
+    "BiPASS": lambda s: rsenv.BiPASS(budget=s.budget, alpha=s.alpha),
+    "a screen under limits": lambda s: ScreenUnderLimits(**s.risk),
+    "Feasibility": lambda s: rsenv.Feasibility(alpha=s.alpha),
+    "AGK": lambda s: rsenv.AGK(**s.risk),
+    "AKPlus": lambda s: rsenv.AKPlus(**s.risk),
+    "AKPlus, a percentile": lambda s: rsenv.AKPlus(**s.risk),
+    "TopTwo": lambda s: rsenv.TopTwo(budget=s.budget, delta=s.delta),
+    "PlugIn": lambda s: rsenv.PlugIn(budget=s.budget, delta=s.delta, mix=0.75),
+    "Static": lambda s: rsenv.Static(budget=s.budget),
+    "OCBA": lambda s: rsenv.OCBA(budget=s.budget),
+    "BOLD": lambda s: rsenv.BOLD(budget=s.budget, delta=s.delta, batch=10),
+    "TopM": lambda s: rsenv.TopM(m=2, **s.risk),
+    "Pareto": lambda s: rsenv.Pareto(delta=s.deltas, alpha=s.alpha),
+    "Estimate, n": lambda s: rsenv.Estimate(n=30, alpha=s.alpha),
+    "Estimate, precision": lambda s: rsenv.Estimate(precision=s.deltas, alpha=s.alpha),
+    "Estimate, relative": lambda s: rsenv.Estimate(relative={"alder": 0.3}, alpha=s.alpha),
+    "Estimate, one long run": lambda s: rsenv.Estimate(alpha=s.alpha),
+    "Search": lambda s: rsenv.Search(budget=s.budget, keep=4),
+    "a user's own": lambda s: OwnFixedSample(s.alpha),
+    "STTB, Rinott": lambda s: Chain(rsenv.STTB(n=10, alpha=s.alpha), rsenv.Rinott(**s.risk)),
+    "STTB, STTB": lambda s: Chain(rsenv.STTB(n=10, alpha=0.01), rsenv.STTB(n=60, alpha=s.alpha)),
+    "STTB, TopTwo": lambda s: Chain(rsenv.STTB(n=10), rsenv.TopTwo(budget=s.budget)),
+    "Champion, Champion": lambda s: Chain(
+        rsenv.Champion(**s.risk, stop_after=s.budget), rsenv.Champion(**s.risk)
+    ),
+    "Feasibility, Champion": lambda s: Chain(rsenv.Feasibility(), rsenv.Champion(**s.risk)),
+    "Feasibility, STTB, KN": lambda s: Chain(
+        rsenv.Feasibility(), rsenv.STTB(n=10), rsenv.KN(**s.risk)
+    ),
+    "Feasibility, TopM": lambda s: Chain(rsenv.Feasibility(), rsenv.TopM(m=2, **s.risk)),
+    "Search, Champion": lambda s: Chain(rsenv.Search(s.budget, 4), rsenv.Champion(**s.risk)),
+    "Search, AKPlus": lambda s: Chain(rsenv.Search(s.budget, 4), rsenv.AKPlus(**s.risk)),
+}
+NAMES = ["alder", "birch", "cedar", "hazel"]  # the objective, and then what may be limited
+_WITH_PERCENTILES = ["normal", "skewed", "count"]
+
+
+class Limit(NamedTuple):
+    output: str
+    p: float | None  # for a percentile
+    sign: int  # 1 for at most
+    level: float
+    tolerance: float
+
+
+@dataclass
+class Study:
+    seed: int
+    name: str
+    world: World
+    setting: Setting
+    p: float | None  # for a percentile as the objective
+    limits: list[Limit]
+    baseline: int | None
+    crn: bool
+    simulated: bool
+    batch: int
+    cap: int | None  # one that is meant to cut the run short
+
+    @property
+    def procedure(self):
+        return PROCEDURES[self.name](self.setting)
+
+    @property
+    def objectives(self):
+        return NAMES[: 2 if self.name in ("Pareto", "Estimate, precision") else 1]
+
+    def truth(self, output, p=None):
+        own = self.world.outputs[output]
+        return own.percentiles(p) if p else own.means
+
+    @property
+    def equal_sampling(self):
+        """What it takes to give every system what the hardest comparison needs, in each stage.
+
+        That is Bonferroni's size for a known variance, or the floor of `rare` if that is more.
+        """
+        world, sizes = self.world, [59 * self.batch]
+        z = -special.ndtri(self.setting.alpha / (2 * world.k))
+        wanted = [(name, self.p, world.outputs[name].delta) for name in self.objectives]
+        for name, p, precision in wanted + [(o, p, size) for o, p, _, _, size in self.limits]:
+            output = world.outputs[name]
+            if self.name == "Estimate, relative":
+                precision = 0.3 * np.abs(output.means).min()
+            sizes.append(2 * (z * output.widest * (4 if p else 1) / precision) ** 2)
+            if self.name.startswith("Estimate"):  # Cochran's rule
+                sizes.append(25 / output.chance if output.chance else 350)
+        return math.ceil(max(sizes)) * world.k * len(getattr(self.procedure, "stages", [0]))
+
+    def run(self, rename=None, world=None):
+        """With other names for its outputs, or in a world that has other outputs besides."""
+        world, setting, to = world or self.world, self.setting, (rename or {}).get
+        world = replace(world, outputs={to(o, o): own for o, own in world.outputs.items()})
+        deltas = {to(name, name): size for name, size in setting.deltas.items()}
+        procedure = PROCEDURES[self.name](setting._replace(deltas=deltas))
+        if self.name == "Estimate, relative":
+            procedure = rsenv.Estimate(relative={to("alder", "alder"): 0.3}, alpha=setting.alpha)
+
+        def measure(name, p):
+            return rsenv.Quantile(to(name, name), p) if p else to(name, name)
+
+        aim = {"minimize": [], "maximize": []}
+        for name in self.objectives if procedure.role != "estimate" else ():
+            upward = self.world.outputs[name].sign > 0
+            aim["maximize" if upward else "minimize"].append(measure(name, self.p))
+        limits = [
+            rsenv.Constraint(
+                measure(name, p), tolerance=size, **{"at_most" if sign > 0 else "at_least": level}
+            )
+            for name, p, sign, level, size in self.limits
+        ]
+        most = MOST_OF_EQUAL * self.equal_sampling
+        all_that_is_recorded = {"a screen under limits": 70, "Estimate, one long run": 2000}
+        depth = all_that_is_recorded.get(self.name, max(3 * most // world.k, setting.budget))
+        scenario = rsenv.Scenario(
+            world.simulated() if self.simulated else world.recorded(self.seed, depth, self.crn),
+            procedure,
+            **aim,
+            subject_to=limits,
+            crn=self.crn,
+            batch_means=self.batch,
+            bounds={name: (0, 1) for name, own in world.outputs.items() if own.kind == "bounded"},
+            baseline=None if self.baseline is None else f"i={self.baseline}",
+        )
+        cap = self.cap or (None if self.name in all_that_is_recorded else most)
+        return scenario.run(seed=self.seed, max_replications=cap, checks=False)
+
+
+def draw_study(seed, name=None):
+    rng = np.random.default_rng([seed, 21])
+    name = name or list(PROCEDURES)[seed % len(PROCEDURES)]
+    k = int(rng.choice([3, 4, 6, 9, 34], p=[0.3, 0.3, 0.25, 0.12, 0.03]))
+    k = 12 if name.startswith("Search") else k - ("TopM" not in name and rng.random() < 0.3)
+    percentile = {"Champion, a percentile": "alder", "AKPlus, a percentile": "birch"}.get(name)
+    outputs = {
+        output: draw_output(rng, stream, k, _WITH_PERCENTILES if output == percentile else None)
+        for stream, output in enumerate(NAMES[: rng.integers(3, 5)])
+    }
+    long_run = name == "Estimate, one long run"
+    world = World(outputs, k, float(rng.choice([0, 0.5, 0.9])), 0.97 if long_run else 0.0)
+    deltas = {output: outputs[output].delta for output in NAMES[:2]}
+    batch = int(rng.choice([20, 200]) if long_run else 1 + (not percentile and rng.random() < 0.1))
+    alpha, budget = float(rng.choice([0.05, 0.2])), int(rng.choice([24, 70])) * k * batch
+    setting = Setting(deltas["alder"], alpha, budget, deltas)
+    procedure, limits = PROCEDURES[name](setting), []
+    optional = procedure.role in ("front", "search")
+    if procedure.constrained and not (optional and rng.random() < 0.5):
+        for output in NAMES[2:3] if name == "Pareto" else NAMES[1 : rng.integers(2, 4)]:
+            own, p = outputs[output], 0.8 if output == percentile else None
+            level = rng.choice(own.percentiles(p) if p else own.means)
+            # Some system is then on the limit, within its tolerance, just outside that, or clear.
+            level -= own.sign * own.delta * rng.choice([0, 0.3, -0.3, 1.001, -1.001, 3])
+            limits.append(Limit(output, p, -own.sign, float(level), own.delta))
+    takes_baseline = procedure.role not in ("front", "estimate")
+    recorded_only = long_run or name == "a screen under limits"
+    return Study(
+        seed=seed,
+        name=name,
+        world=world,
+        setting=setting,
+        p=0.8 if percentile == "alder" else None,
+        limits=limits,
+        baseline=int(rng.integers(k)) if takes_baseline and rng.random() < 0.6 else None,
+        crn=bool(procedure.supports_crn and rng.random() < 0.6),
+        simulated=name.startswith("Search") or (not recorded_only and rng.random() < 0.25),
+        batch=batch,
+        cap=int(rng.integers(5, 90)) * k if not percentile and rng.random() < 0.12 else None,
+    )

@@ -1,0 +1,120 @@
+"""Random sets of systems whose true means and percentiles are known."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, special, stats
+
+import rsenv
+
+KINDS = ["normal", "skewed", "rare loss", "count", "yes or no", "bounded", "constant", "steady"]
+_SHARES = [0.44, 0.1, 0.1, 0.08, 0.1, 0.05, 0.07, 0.06]
+_LOG_SD = 0.8  # of the skewed outputs, whose skewness is then 3.7
+_LOG_SPREAD = math.sqrt(math.expm1(_LOG_SD**2) * math.exp(_LOG_SD**2))
+
+
+@dataclass
+class Output:
+    """Each system's value is a function of two standard normals, which systems may share."""
+
+    stream: int  # so that its values do not depend on its name, or on the other outputs
+    kind: str
+    sign: int  # 1 if more is better
+    delta: float
+    means: np.ndarray
+    noise: np.ndarray  # a scale for each system; below 0, a skewed output's tail points down
+    chance: float = 0.0  # of a rare loss
+    losses: np.ndarray | None = None  # its size in each system
+
+    def values(self, system, z, w):
+        mean, noise = self.means[system], self.noise[system]
+        if self.kind == "skewed":
+            return mean + noise * (np.exp(_LOG_SD * z) - math.exp(_LOG_SD**2 / 2)) / _LOG_SPREAD
+        if self.kind == "count":
+            return special.pdtr(np.arange(80), mean).searchsorted(special.ndtr(z)) * 1.0
+        if self.kind == "yes or no":
+            return (special.ndtr(z) < mean) * 1.0
+        if self.kind == "bounded":
+            return special.ndtr(z) ** (1 / mean - 1)
+        if self.chance:
+            mean = mean + self.losses[system] * ((special.ndtr(w) < self.chance) - self.chance)
+        return mean + noise * z
+
+    def percentiles(self, p):
+        if self.kind == "count":
+            return stats.poisson.ppf(p, self.means)
+        z = special.ndtri(p) * np.sign(self.noise)
+        return np.array([self.values(system, z[system], 0) for system in range(len(z))])
+
+    @property
+    def widest(self):
+        """The largest standard deviation."""
+        if self.kind in ("count", "yes or no", "bounded"):
+            return math.sqrt(self.means.max()) if self.kind == "count" else 0.5
+        loss = self.chance * (1 - self.chance) * self.losses**2 if self.chance else 0
+        return math.sqrt((self.noise**2 + loss).max())
+
+
+def _behind(rng, k):
+    """How many deltas each system is from the best, in shuffled order."""
+    patterns = [
+        np.zeros(k),  # ties
+        np.minimum(np.arange(k), 1) * 1.001,  # slippage
+        np.append(0, rng.choice([0.02, 0.98, 1.02], k - 1)),  # near ties, and near delta
+        np.append(0, rng.uniform(0, 5, k - 1)),
+    ]
+    return rng.permutation(patterns[rng.integers(len(patterns))])
+
+
+def draw_output(rng, stream, k, kinds=None):
+    kind = str(rng.choice(kinds) if kinds else rng.choice(KINDS, p=_SHARES))
+    sign, behind = int(rng.choice([-1, 1])), _behind(rng, k)
+    if kind in ("yes or no", "bounded", "count"):
+        delta, least = [(0.1, 0.04), (0.1, 0.4), (0.3, 0.05), (1, 3)][
+            rng.integers(2) + 2 * (kind == "count")
+        ]
+        steps = behind if sign < 0 else behind.max() - behind
+        return Output(stream, kind, sign, delta, least + delta * steps, np.ones(k))
+    delta = float(rng.choice([0.01, 1, 50]))
+    noise = delta * rng.uniform(0.3, 3, k) * (kind not in ("constant", "steady"))
+    output = Output(stream, kind, sign, delta, delta * (20 - sign * behind), noise)
+    if kind == "skewed":
+        output.noise *= rng.choice([-1, 1], k) if rng.random() < 0.5 else -sign
+    if kind in ("rare loss", "steady"):
+        output.chance = float(rng.choice([0.02, 0.1]))
+        output.losses = -sign * delta * rng.choice([0, 0, 1.5, 6], k) / math.sqrt(output.chance)
+    return output
+
+
+@dataclass
+class World:
+    outputs: dict[str, Output]
+    k: int
+    correlation: float  # between systems, under common random numbers
+    memory: float = 0.0  # the correlation of each recorded value with the last, as in one long run
+
+    def _mix(self, shared, own):
+        return math.sqrt(self.correlation) * shared + math.sqrt(1 - self.correlation) * own
+
+    def model(self, streams, i):
+        found = {}
+        for name, output in self.outputs.items():
+            draws = streams[output.stream].standard_normal((self.k + 1, 2))
+            found[name] = float(output.values(i, *self._mix(draws[-1], draws[i])))
+        return found
+
+    def simulated(self):
+        return rsenv.grid(self.model, i=range(self.k))
+
+    def recorded(self, seed, depth, crn):
+        data = {f"i={i}": {} for i in range(self.k)}
+        for name, output in self.outputs.items():
+            draws = np.random.default_rng([seed, output.stream]).standard_normal(
+                (self.k + 1, 2, depth)
+            )
+            if self.memory:
+                draws = signal.lfilter([math.sqrt(1 - self.memory**2)], [1, -self.memory], draws)
+            for i, own in enumerate(data.values()):
+                own[name] = output.values(i, *(self._mix(draws[-1], draws[i]) if crn else draws[i]))
+        return rsenv.recorded(data)
