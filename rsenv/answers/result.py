@@ -124,8 +124,8 @@ class Result(Answer):
     def compare(self, a: str, b: str, output: str | None = None) -> Interval:
         """The mean of `a` less that of `b`, with its range.
 
-        After adaptive sampling, the ranges of all pairs hold together for one output. After a
-        screen on fixed sample sizes each holds alone, as a paired t or Welch interval.
+        The ranges of all pairs hold together, for one output. But after one fixed sample, unless
+        it was a budget's, each holds alone, as a paired t or Welch interval.
 
         Parameters
         ----------
