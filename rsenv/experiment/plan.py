@@ -196,11 +196,8 @@ def _family(systems: Any) -> Systems:
 
 
 def _constraints(procedure: Procedure, subject_to: Any) -> tuple[Constraint, ...]:
-    given = (
-        tuple(subject_to)
-        if isinstance(subject_to, Iterable)
-        else (subject_to,) * (subject_to is not None)
-    )
+    sole = () if subject_to is None else (subject_to,)
+    given = tuple(subject_to) if isinstance(subject_to, Iterable) else sole
     name, traits = type(procedure).__name__, traits_of(procedure)
     if not all(isinstance(constraint, Constraint) for constraint in given):
         raise InputError(

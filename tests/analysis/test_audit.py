@@ -32,12 +32,14 @@ def test_more_studies(part):
     assert not faults(range((1 + 8 * part) * EVERY, (9 + 8 * part) * EVERY))
 
 
+@pytest.mark.slow
 def test_control_ranges_that_are_too_narrow(monkeypatch):
     radii = means.Student._radii
     monkeypatch.setattr(means.Student, "_radii", lambda *given: 0.2 * radii(*given))
     assert "an estimate's range" in faults(range(40), "Estimate, n")
 
 
+@pytest.mark.slow
 def test_control_a_run_that_does_not_end(monkeypatch):
     def only_the_first(contest, questions):
         return contest._evidence.steps() * (contest._evidence.everyone == 0)
@@ -46,6 +48,7 @@ def test_control_a_run_that_does_not_end(monkeypatch):
     assert "the run ends" in faults(range(1, 4), "Pareto")
 
 
+@pytest.mark.slow
 def test_control_cautions_on_the_first_output_alone(monkeypatch):
     monkeypatch.setattr(Facts, "with_intervals", property(lambda facts: facts.outputs[:1]))
     assert "other outputs change nothing" in faults(range(0, 50, 5), "Estimate, one long run")

@@ -70,6 +70,7 @@ def test_champions_intervals_are_on_the_bounds_of_its_decision(baseline, error):
     assert result.compare("a", "a") == (0, 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, case, correlation",
     [
@@ -85,6 +86,7 @@ def test_coverage_after_choosing_a_winner(name, case, correlation):
     assert name != "Static" or not holds(naive, 0.95, 150)  # the control
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in PROCEDURES if n not in ("Pareto", "Estimate")])
 def test_the_baseline_keeps_up(name):
     result = scenario_for(name, baseline="s-1.5").run(seed=1)
@@ -133,6 +135,7 @@ def test_the_baseline_stays_within_a_cap():
     assert result.finished and result.replications == plain + 3
 
 
+@pytest.mark.slow
 def test_every_numeric_output_is_kept_and_a_gap_stops_nothing():
     result = ask(workers=2)
     rows = result.to_pandas(replications=True)
@@ -145,6 +148,7 @@ def test_every_numeric_output_is_kept_and_a_gap_stops_nothing():
     assert again.counts == result.counts and not again._found.inference.fixed
 
 
+@pytest.mark.slow
 def test_screen_takes_a_baseline_and_shows_a_files_other_outputs():
     rows = [
         f"{s},{n},{DATA[i, n]},{'' if n == i == 1 else i}"
@@ -156,6 +160,7 @@ def test_screen_takes_a_baseline_and_shows_a_files_other_outputs():
     assert "Against today (c)" in text and "staff by -2" in text and "n/a" in text
 
 
+@pytest.mark.slow
 def test_a_budget_states_the_tolerance_that_its_data_support():
     means = np.append(np.zeros(19), 0.5)
     scenario = rsenv.Scenario(rsenv.normal(means, 2), rsenv.TopTwo(budget=400), maximize=True)
@@ -181,6 +186,7 @@ def test_the_text_fits_the_terminal_and_splits_no_word(columns, monkeypatch):
     assert {word for word in str(result).split() if word.strip("-")} <= words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_the_text_prints_in_any_encoding(name):
     """Windows gives output that goes to a file a narrow encoding, in which `print` may fail."""
@@ -211,6 +217,7 @@ def test_with_hundreds_of_systems_each_drawn_path_reaches_its_boundary():
     assert paths and all(path.sums[-1] >= path.upper[-1] for path in paths)
 
 
+@pytest.mark.slow
 def test_json_of_many_systems_is_whole():
     result = rsenv.Scenario(rsenv.normal(range(60_000), 1), rsenv.STTB(n=3), maximize=True).run(
         seed=1

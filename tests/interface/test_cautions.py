@@ -25,6 +25,7 @@ def test_customers_of_one_run_are_not_replications():
         assert "are correlated" in result.warnings[0] and not result.terms.proved
 
 
+@pytest.mark.slow
 def test_the_advice_works_on_the_command_line():
     rng = np.random.default_rng(1)
     rows = zip(waits(rng, 2, 5000), waits(rng, 2.1, 5000), strict=True)
@@ -52,6 +53,7 @@ def test_skew_in_opposite_directions_does_not_cancel(sign):
     assert "skewed" in warnings({"a": values, "b": sign * values[::-1]})[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "procedure", [rsenv.STTB(n=15), rsenv.KN(delta=1), rsenv.Champion(delta=1)]
 )
@@ -61,6 +63,7 @@ def test_normal_outputs_seldom_warn(procedure):
     assert holds(np.mean(quiet), 0.98, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", [rsenv.STTB(n=50), rsenv.Champion(delta=0.2)])
 def test_yes_or_no_near_one_half_is_harmless(procedure):
     tables = (np.random.default_rng(seed).random(2000) < [[0.45], [0.55]] for seed in range(50))

@@ -10,6 +10,8 @@ from support import cli, python, write
 
 import rsenv
 
+pytestmark = pytest.mark.slow
+
 NOISY = """
     import os, time, rsenv
     print("loading")

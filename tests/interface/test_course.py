@@ -10,6 +10,8 @@ from support import ROOT, cli
 
 from rsenv.course.writing import write_course
 
+pytestmark = pytest.mark.slow
+
 # What must hold after the lab as it is handed out, and after its solutions.
 CLAIMS = {
     "lab01_luck": (

@@ -25,6 +25,7 @@ def examples():
             yield pytest.param(text, module, id=module, marks=missing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text, module", list(examples()))
 def test_examples_print_what_is_shown(text, module):
     assert manual.rerun(text, module) == text, "If the change is right, run docs/tools/manual.py."
@@ -70,6 +71,7 @@ def test_the_readmes_links():
         assert (ROOT / target).exists()
 
 
+@pytest.mark.slow
 def test_the_site_builds_with_no_warning(tmp_path):
     done = python("-m", "mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", tmp_path)
     assert done.returncode == 0, done.stderr

@@ -4,7 +4,10 @@ import json
 from pathlib import Path
 
 import openpyxl
+import pytest
 from support import cli, python, write
+
+pytestmark = pytest.mark.slow
 
 
 def succeeds(*arguments):

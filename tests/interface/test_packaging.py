@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 
 def call(*command):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True)

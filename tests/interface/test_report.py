@@ -40,6 +40,7 @@ def test_names_stay_text_in_the_terminal(hostile):
     assert "[red]x[/red]" in str(hostile) and "\x1b" not in str(hostile)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plot", PLOTS)
 def test_each_plot_draws_on_the_given_axes(hostile, plot):
     figure = Figure()
@@ -60,6 +61,7 @@ def test_each_path_ends_outside_its_boundary(name):
     assert paths and all(abs(path.sums[-1]) >= path.upper[-1] for path in paths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_every_procedure_has_a_report(name):
     result = scenario_for(name).run(seed=1, max_replications=None if len(name) % 2 else 60)
@@ -67,6 +69,7 @@ def test_every_procedure_has_a_report(name):
     assert html.unescape(page).index(result.guarantee) < page.index("<table") < page.index("<img")
 
 
+@pytest.mark.slow
 def test_three_thousand_systems_fit_a_page():
     scenario = rsenv.Scenario(rsenv.normal(range(3000), 9), rsenv.Champion(delta=3), maximize=True)
     page = scenario.run(seed=1).report("page.html").read_text()
@@ -89,6 +92,7 @@ PROBE = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_in_chromium(hostile, width):
@@ -105,6 +109,7 @@ def test_the_page_in_chromium(hostile, width):
     assert html.unescape(title) == f"Best: {NAMES[0]}"
 
 
+@pytest.mark.slow
 def test_the_notebook_view_in_a_kernel():
     cells = [
         "import rsenv\ndef model(rng, x): return rng.normal(len(x))",

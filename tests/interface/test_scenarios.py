@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, cli, python
 
+pytestmark = pytest.mark.slow
+
 SCENARIOS = ROOT / "scenarios"
 
 

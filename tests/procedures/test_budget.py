@@ -48,6 +48,7 @@ def test_static_follows_its_weights():
     assert list(result.counts.values()) == [105, 5, 305]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "procedure",
     [
@@ -79,6 +80,7 @@ def error(configuration, procedure, runs, budget):
     return 1 - scenario.study(runs, seed=1, delta=1, budgets=[budget]).curve.pgs[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("configuration, name", [(1, "equal"), (2, "static, PCS-optimal")])
 def test_static_errors_agree_with_plain_sampling(configuration, name):
     """Given its counts, each sample mean is normal, so no simulation of a run is needed."""
@@ -98,6 +100,7 @@ def test_the_plain_plug_in_stalls():
     assert picked > 1 and path.counts[-1, picked] == path.counts[len(path.counts) // 2, picked]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor, stalls", [(bold._LEADER, False), (0, True)], ids=["on", "control"])
 def test_bold_stalls_only_without_its_leaders_floor(floor, stalls, monkeypatch):
     # Equal allocation errs 0.077 of the time here, and the stalled plug-in 0.282.
@@ -106,6 +109,7 @@ def test_bold_stalls_only_without_its_leaders_floor(floor, stalls, monkeypatch):
     assert holds(1 - found, 1 - 0.077, 200) != stalls
 
 
+@pytest.mark.slow
 def test_top_two_beats_the_best_of_the_papers_policies():
     # The plug-in with delta 0 errs over 0.07 of the time here.
     found = error(1, rsenv.TopTwo(budget=500, delta=1, batch=25), 1500, 500)
@@ -129,6 +133,7 @@ def test_a_curve_equals_shorter_runs_and_paths_are_kept():
     assert len(long.paths) == 100 and long.paths[0].counts.sum(axis=1).tolist() == [15, 115, 215]
 
 
+@pytest.mark.slow
 def test_top_two_finds_the_best_of_hundreds_of_close_systems():
     # Equal shares find it in 0.8 of runs.
     found = measure([0] * 100 + [0.173] + [0] * 199, 1, rsenv.TopTwo(budget=150_000), 40)

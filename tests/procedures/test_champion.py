@@ -31,11 +31,13 @@ def good_selections(case, **settings):
     return found.pgs, 0.95, runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_good_selection(case):
     assert holds(*good_selections(case, rare=None))  # the floor would hide a bound that slipped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["two systems", "many, the best noisy"])
 def test_control_fixed_sample_bounds_fail(case, monkeypatch):
     from scipy import stats
@@ -45,6 +47,7 @@ def test_control_fixed_sample_bounds_fail(case, monkeypatch):
     assert not holds(*good_selections(case, rare=None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [4, 30])
 def test_stopped_early_it_states_a_true_tolerance(k):
     means, sds = shuffled(k, np.linspace(0, -3, k), np.geomspace(8, 2, k))
@@ -57,6 +60,7 @@ def test_stopped_early_it_states_a_true_tolerance(k):
     assert longer.terms.delta < results[0].terms.delta / 5
 
 
+@pytest.mark.slow
 def test_a_short_run_of_identical_outputs_is_no_certainty():
     def risky(rng, chance, usual):
         return usual + 100.0 * (rng.random() < chance)
@@ -79,6 +83,7 @@ def test_memory_does_not_grow_with_pairs():
     assert result.best == "1" and peak < 20_000**2 / 4  # a quarter of a byte a pair
 
 
+@pytest.mark.slow
 def test_it_needs_fewer_replications_than_kn():
     means = np.random.default_rng(0).normal(0, 3, 100)
     ours, kn = (measure(means, 4, p(delta=1), 20) for p in (rsenv.Champion, rsenv.KN))
@@ -89,6 +94,7 @@ def twins(rng, level, group):
     return level + rng.normal(size=4)[group] + 0.02 * rng.normal(size=9)[round(8 * level) % 9]
 
 
+@pytest.mark.slow
 def test_near_twins_of_the_best_do_not_put_it_out():
     """The best has a twin just behind it, and another group is just over delta behind both."""
     levels = [(-0.501, 1), (0, 0), (-0.625, 1), (-0.125, 0), (-0.75, 2), (-0.501, 3)]
@@ -97,6 +103,7 @@ def test_near_twins_of_the_best_do_not_put_it_out():
     assert holds(scenario.study(150, seed=1, truth=lambda level, group: level).pgs, 0.95, 150)
 
 
+@pytest.mark.slow
 def test_a_risky_twin_does_not_put_out_the_safe_best():
     def plant(rng, usual, risk):
         return usual + 0.1 * rng.normal() + 100.0 * (rng.random() < risk)
@@ -121,6 +128,7 @@ def beside_a_risky_twin(seed, n=1500):
     return result.best == "safe" or not result.finished
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guarded", [True, False], ids=["guarded", "control"])
 def test_a_twin_whose_losses_have_shown_no_longer_puts_out_the_best(guarded, monkeypatch):
     def trusting(race, rival):
@@ -137,6 +145,7 @@ def stopped_early(runs=400):
     return measure(means, sds, rsenv.Champion(delta=1, stop_after=400), runs), runs
 
 
+@pytest.mark.slow
 def test_stopped_early_it_keeps_a_good_system():
     study, runs = stopped_early()
     assert holds(study.pgi, 0.95, runs) and 1 < study.mean_kept < 20

@@ -31,17 +31,20 @@ def problem(procedure, constraints, correlation):
 SETTINGS = pytest.mark.parametrize("constraints, correlation", [(1, -0.8), (3, 0.6)])
 
 
+@pytest.mark.slow
 @SETTINGS
 def test_feasibility_sorts_every_system_rightly(constraints, correlation):
     found = problem(rsenv.Feasibility(n0=10), constraints, correlation).study(1500, seed=1)
     assert holds(found.pcs, 0.95, 1500)
 
 
+@pytest.mark.slow
 def test_control_feasibility_without_its_split_of_alpha_fails(monkeypatch):
     monkeypatch.setattr(feasibility, "split_error", lambda alpha, *_, **__: alpha)
     assert not holds(problem(rsenv.Feasibility(n0=10), 1, 0).study(600, seed=1).pcs, 0.95, 600)
 
 
+@pytest.mark.slow
 @SETTINGS
 @pytest.mark.parametrize(
     "procedure",
@@ -56,11 +59,13 @@ def test_the_pick_is_feasible_and_good(procedure, constraints, correlation):
     assert holds(problem(procedure, constraints, correlation).study(300, seed=1).pgs, 0.95, 300)
 
 
+@pytest.mark.slow
 def test_control_akplus_with_narrow_bounds_fails(monkeypatch):
     monkeypatch.setattr(Looks, "margins", lambda _, error, n: 1.645 / np.sqrt(n))
     assert not holds(problem(rsenv.AKPlus(delta=1), 1, 0).study(300, seed=1).pgs, 0.95, 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [3, 5, 12, 26, 33])
 def test_cells_of_the_papers_tables(index):
     script, runs = paper("constrained"), 800

@@ -36,6 +36,7 @@ def test_without_a_seed_one_is_drawn_and_recorded():
     assert scenario.run(seed=first.seed).means == first.means
 
 
+@pytest.mark.slow
 @every
 def test_look_ahead_changes_no_decision(name, monkeypatch):
     results = []
@@ -49,6 +50,7 @@ def test_look_ahead_changes_no_decision(name, monkeypatch):
     assert results[0].simulated == results[0].replications
 
 
+@pytest.mark.slow
 @every
 def test_a_failure_that_is_never_used_changes_nothing(name, monkeypatch):
     used = set()
@@ -72,6 +74,7 @@ def test_a_failure_that_is_never_used_changes_nothing(name, monkeypatch):
         assert results[1].simulated > results[1].replications
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("scale, shift", [(1e-9, 0), (1e7, 0), (-1, 0), (1, 1e9), (-250, 40)])
 def test_units_and_direction_change_nothing(name, scale, shift):
@@ -83,6 +86,7 @@ def test_units_and_direction_change_nothing(name, scale, shift):
         assert back == pytest.approx(list(first.means.values()), abs=1e-6)
 
 
+@pytest.mark.slow
 @every
 @pytest.mark.parametrize("levels", [[1.0], [0.0, 1.5]])
 def test_one_and_two_systems(name, levels):
@@ -134,6 +138,7 @@ def test_the_cap_is_never_passed(name, cap):
     json.loads(result.to_json())
 
 
+@pytest.mark.slow
 @every
 def test_a_cap_that_just_suffices_changes_nothing(name):
     free = scenario_for(name).run(seed=4)
@@ -186,6 +191,7 @@ def test_recorded_data_replays_until_it_runs_out(name):
     assert max(scarce.counts.values()) <= 6
 
 
+@pytest.mark.slow
 @every
 def test_a_result_can_be_kept(name):
     result = scenario_for(name).run(seed=1)

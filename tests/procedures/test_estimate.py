@@ -44,6 +44,7 @@ def test_a_precision_is_reached_by_steins_rule(seed):
     assert high - mean <= 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [{"precision": 0.15}, {"relative": 0.015}])
 def test_it_covers_on_little_more_than_a_known_variance_needs(target):
     sds = np.array([2.0, 0.9, 1.4])
@@ -85,6 +86,7 @@ def test_a_mean_about_zero_is_given_up_on_and_the_rest_is_answered(drift):
     assert ["mean drift of 'a' may still be zero" in text for text in result.warnings] == [True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance, size", [(0.01, 1), (0.002, 1), (0.01, 250)])
 def test_a_relative_precision_is_reached_on_a_rare_event(chance, size):
     covered = []
@@ -124,6 +126,7 @@ def test_a_size_and_a_precision_are_not_both_taken():
         Estimate(n=10, precision=1)
 
 
+@pytest.mark.slow
 def test_the_command_says_how_many_more_it_takes():
     values = np.random.default_rng(1).normal(10, 2, 30)
     rows = "".join(f"shop,{number},{value}\n" for number, value in enumerate(values, 1))

@@ -22,11 +22,13 @@ def case(name):
     return benchmark("everyday").COSTS[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["noise and a 10% loss", "skewness 5, opposite, k = 5"])
 def test_champions_guards(name):
     assert holds(*share_right(case(name), rsenv.Champion(delta=1), 300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["noise and a 10% loss", "skewness 5, opposite, k = 5"])
 def test_control_without_guards_champion_fails(name, monkeypatch):
     monkeypatch.setattr(guards, "skew_margins", lambda *_: 0.0)
@@ -57,6 +59,7 @@ def only_the_safe(result):
     return result.kept == ["0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", [rsenv.Feasibility(), rsenv.AKPlus(delta=1)])
 def test_a_rare_breach_as_a_constraint(procedure):
     aim = {"minimize": "cost", "subject_to": [BREACH]}
@@ -72,6 +75,7 @@ def test_control_feasibility_that_takes_yes_or_no_for_normal_fails(monkeypatch):
     assert not holds(*share_right(breaches, rsenv.Feasibility(), 150, only_the_safe, **aim))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("common", [True, False])
 def test_yes_or_no_as_the_objective(common):
     def events(rng, n):
@@ -80,6 +84,7 @@ def test_yes_or_no_as_the_objective(common):
     assert holds(*share_right(events, rsenv.Champion(delta=0.1), 60, crn=common))
 
 
+@pytest.mark.slow
 def test_bounds_cover_a_loss_too_rare_for_the_floor():
     def costs(rng, n):
         usual = rng.uniform(0.2, 0.4, n)
@@ -172,6 +177,7 @@ def test_an_output_outside_its_bounds_names_its_replication():
         ask(rsenv.Champion(delta=1), maximize="cost", bounds={"cost": (0, 1)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through", ["runs.db", "runs.csv"])
 def test_an_adaptive_store_is_screened_whole_on_anytime_bounds(through):
     def model(rng, x):
@@ -190,6 +196,7 @@ def test_an_adaptive_store_is_screened_whole_on_anytime_bounds(through):
     assert not forced.run().terms.proved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anytime", [True, False], ids=["anytime", "control"])
 def test_screening_data_that_stopped_when_it_looked_decided(anytime):
     kept = []

@@ -47,6 +47,7 @@ def at_slippage(procedure, correlation=0, lead=1.001, noise=1):
     return Scenario(systems, procedure, minimize=BAD_DAY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.6])
 def test_the_pick_is_good_at_slippage(correlation):
     assert holds(at_slippage(Champion(delta=1), correlation).study(RUNS, seed=1).pgs, 0.95, RUNS)
@@ -64,11 +65,13 @@ def whole_ranks(request, monkeypatch):
     return request.param == 1
 
 
+@pytest.mark.slow
 def test_in_much_noise_the_pick_rests_on_its_ranks(whole_ranks):
     study = at_slippage(Champion(delta=1, rare=None), noise=4).study(RUNS, seed=1)
     assert holds(study.pgs, 0.95, RUNS) == whole_ranks
 
 
+@pytest.mark.slow
 def test_a_verdict_on_a_percentile_at_the_edge_rests_on_its_ranks(whole_ranks):
     levels, sds = shuffled(1, [-0.501, 0.501] * 4, np.geomspace(1, 4, 8))
     limit = Constraint(Quantile("value", 0.5), at_most=0, tolerance=0.5)
@@ -76,6 +79,7 @@ def test_a_verdict_on_a_percentile_at_the_edge_rests_on_its_ranks(whole_ranks):
     assert holds(scenario.study(RUNS, seed=1).pcs, 0.95, RUNS) == whole_ranks
 
 
+@pytest.mark.slow
 def test_the_control_too_wide_a_delta_fails():
     study = at_slippage(Champion(delta=8), lead=0.1).study(RUNS, seed=1, delta=0.09)
     assert not holds(study.pgs, 0.95, RUNS)
@@ -85,6 +89,7 @@ def heavy(rng, scale):
     return {"cost": rng.normal(-scale, 1), "loss": scale * rng.pareto(1.1)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", [rsenv.Feasibility(), rsenv.AKPlus(delta=0.5)])
 def test_a_limit_on_a_percentile_of_a_heavy_tail(procedure):
     median = 2 ** (1 / 1.1) - 1

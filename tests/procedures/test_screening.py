@@ -19,6 +19,7 @@ def every_system_is_kept(found, runs=2000):
     return found.systemwise_pgs >= 0.95 - (Z + 0.6) * (0.95 * 0.05 / runs) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("systems, delta", [(TIES, 0), (NEAR, 1)])
 @pytest.mark.parametrize("kind", [rsenv.STTB, rsenv.DSTTB])
 @pytest.mark.parametrize("correlation", [0, 0.8])
@@ -28,21 +29,25 @@ def test_system_wise(kind, systems, delta, correlation):
     assert holds(1 - found.efer, 0.95, 2000) and holds(found.pgi, 0.95, 2000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("systems, delta", [(TIES, 0), (NEAR, 1)])
 def test_set_wise(systems, delta):
     found = measure(*systems, rsenv.DSTTB(n=6, delta=delta, guarantee="set"), 2000)
     assert holds(found.setwise_pgs, 0.95, 2000)
 
 
+@pytest.mark.slow
 def test_control_sttb_is_not_set_wise():
     assert not holds(measure([0] * 20, 1, rsenv.STTB(n=30), 2000).setwise_pgs, 0.95, 2000)
 
 
+@pytest.mark.slow
 def test_control_sttb_without_its_split_of_alpha_fails(monkeypatch):
     monkeypatch.setattr(sttb, "split_error", lambda alpha, *_, **__: alpha)
     assert not every_system_is_kept(measure(*TIES, rsenv.STTB(n=6), 2000))
 
 
+@pytest.mark.slow
 def test_pooling_holds_with_equal_variances_and_says_that_it_needs_them():
     rule = rsenv.STTB(n=3, pooled=True)
     assert every_system_is_kept(measure([0] * 10, 2, rule, 2000))
@@ -51,6 +56,7 @@ def test_pooling_holds_with_equal_variances_and_says_that_it_needs_them():
     assert "same variance" in result.guarantee
 
 
+@pytest.mark.slow
 def test_unequal_sample_sizes():
     rng, sizes, sds = np.random.default_rng(1), [3, 40, 5, 12, 2], [4, 0.5, 1, 6, 2]
     kept = np.zeros(5)
@@ -158,6 +164,7 @@ def plain_subset_size(shape, n, rng, k=1000):
     return (means >= means.max() - width).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape, budget", [((4, 2), 40_000), ((2, 4), 40_000)])
 def test_the_papers_subset_sizes_agree_with_the_plain_rule(shape, budget):
     ours, rng = (
@@ -168,6 +175,7 @@ def test_the_papers_subset_sizes_agree_with_the_plain_rule(shape, budget):
     assert abs(ours.mean() - plain.mean()) < Z * plain.std() * (1 / 40 + 1 / 300) ** 0.5
 
 
+@pytest.mark.slow
 def test_a_chain_adds_tolerances_and_multiplies_confidences():
     chain = rsenv.Chain(rsenv.STTB(n=8, delta=0.25, alpha=0.1), rsenv.Rinott(delta=0.75, alpha=0.1))
     means, sds = shuffled(1, [0] + [-1.001] * 9, np.geomspace(4, 0.5, 10))

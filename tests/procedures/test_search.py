@@ -47,6 +47,7 @@ def test_a_grid_costs_nothing_until_it_is_visited():
     assert len(result.counts) < 400 and "1.0e+108 points" in result.guarantee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", ["a", "ab", "abcdefgh"])
 def test_it_ends_near_the_bottom_of_a_bowl_where_random_points_do_not(keys):
     budget = 300 * len(keys)
@@ -61,6 +62,7 @@ def ridge(rng, a, b):
     return {"cost": 20 * abs(a - b) + abs(a + b - 150) + rng.normal()}
 
 
+@pytest.mark.slow
 def test_it_follows_a_ridge_and_moves_along_axes_alone_do_not(monkeypatch):
     scenario = search(grid(ridge, a=range(100), b=range(100)), Search(300))
     assert {scenario.run(seed=seed).best for seed in range(5)} == {"a=75, b=75"}
@@ -69,6 +71,7 @@ def test_it_follows_a_ridge_and_moves_along_axes_alone_do_not(monkeypatch):
     assert {scenario.run(seed=seed).best for seed in range(5)} != {"a=75, b=75"}
 
 
+@pytest.mark.slow
 def test_it_leaves_a_wide_local_optimum_for_a_narrow_better_one():
     def valleys(rng, a, b):
         wide, narrow = abs(a - 20) + abs(b - 20), 6 * (abs(a - 85) + abs(b - 80)) - 30
@@ -105,6 +108,7 @@ def limited(rng, a, b):
     return {"cost": a + 2 * b + noise[0], "service": (a * b) ** 0.5 + noise[1] / 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", [Search(1000), Chain(Search(1000), rsenv.AKPlus(delta=1))])
 def test_it_steers_by_constraints(procedure):
     """The cheapest point with a service of 40 costs 113.1, and the cheapest of all 0."""
@@ -117,6 +121,7 @@ def test_it_steers_by_constraints(procedure):
         assert (a * b) ** 0.5 >= 39.5 and a + 2 * b <= 117
 
 
+@pytest.mark.slow
 def test_it_says_when_it_found_nothing_feasible():
     systems, rule = (
         grid(limited, a=range(50), b=range(50)),
@@ -142,6 +147,7 @@ def best_of_the_short_list(runs, procedure):
     return right / runs
 
 
+@pytest.mark.slow
 def test_the_pick_is_good_among_the_short_list_and_that_of_a_search_alone_is_not():
     assert holds(best_of_the_short_list(100, Chain(Search(200, 5), Champion(delta=1))), 0.95, 100)
     assert not holds(best_of_the_short_list(100, Search(200, 5)), 0.95, 100)
@@ -173,6 +179,7 @@ def test_the_short_list_is_certified_on_fresh_replications():
     assert result.stages[1].replications and not set(seeds[:searching]) & set(seeds[searching:])
 
 
+@pytest.mark.slow
 def test_workers_a_machine_and_a_store_change_nothing():
     scenario = search(procedure=certified(), baseline="a=90, b=2")
     plain = scenario.run(seed=3)
@@ -199,6 +206,7 @@ def test_a_point_has_the_streams_that_it_has_in_any_other_procedure():
         assert listed.replicate(system, number, seed=2)["cost"] == cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [1, 7, 55, 399])
 def test_a_cap_is_never_passed(cap):
     result = search(procedure=certified()).run(seed=1, max_replications=cap)
@@ -225,6 +233,7 @@ def test_a_failure_names_the_point_and_how_to_run_it_alone():
         eval(str(caught.value).split("alone:")[1].splitlines()[1], {"scenario": scenario})
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.lists(st.integers(1, 12), min_size=1, max_size=4),
@@ -240,6 +249,7 @@ def test_any_small_grid_is_searched_within_its_budget_and_its_rule(sizes, budget
     assert set(result.counts) <= set(systems.names) and str(result)
 
 
+@pytest.mark.slow
 def test_a_study_scores_against_the_whole_grid():
     systems = bowls(values=range(60)).where(lambda a, b: a > b)
     study = search(systems, certified()).study(10, seed=1, truth=level, workers=2)
@@ -248,6 +258,7 @@ def test_a_study_scores_against_the_whole_grid():
     assert study.pgs == np.mean(good) > 0.5
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_progress_and_each_parameter():
     write("s.py", """
         import rsenv
@@ -285,6 +296,7 @@ REFUSALS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("message", REFUSALS)
 def test_what_cannot_be_searched_is_refused(message):
     with pytest.raises(InputError, match=message):

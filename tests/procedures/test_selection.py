@@ -21,17 +21,20 @@ SLIPPAGE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("means, sds", SLIPPAGE)
 @pytest.mark.parametrize("kind", [rsenv.KN, rsenv.Rinott, rsenv.NSGS])
 def test_confidence_at_slippage_with_unequal_variances(kind, means, sds):
     assert holds(measure(means, sds, kind(delta=1, n0=10), 1000).pcs, 0.95, 1000)
 
 
+@pytest.mark.slow
 def test_kn_under_common_random_numbers():
     found = measure(*SLIPPAGE[3], rsenv.KN(delta=1, n0=10), 800, correlation=0.7)
     assert holds(found.pcs, 0.95, 800)
 
 
+@pytest.mark.slow
 def test_control_kn_with_another_pairs_variance_fails(monkeypatch):
     heights = triangle.pair_heights
     monkeypatch.setattr(triangle, "pair_heights", lambda data, h: heights(data[[1, 0, 2]], h))
@@ -70,6 +73,7 @@ def plain_kn(data, delta, alpha, n0):
         r += 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("few", [0, triangle._FEW, 10**6], ids=["candidates", "mixed", "all pairs"])
 @given(st.integers(0, 10**6), st.integers(2, 14), st.integers(8, 15), st.floats(0, 1))
 def test_look_ahead_kn_decides_as_plain_kn(few, seed, k, n0, spread):
@@ -102,6 +106,7 @@ def test_nsgs_reuses_its_first_stage_with_the_constant_for_all_systems():
     ]
 
 
+@pytest.mark.slow
 def test_kn_on_the_inventory_gains_from_common_random_numbers():
     policies = [(20, 40), (20, 80), (40, 60), (40, 100), (60, 100)]
     systems = [rsenv.System(rsenv.models.inventory, {"s": s, "S": S}) for s, S in policies]
@@ -122,6 +127,7 @@ def test_kn_says_that_its_promise_needs_a_lead():
     assert "If the lead is smaller, nothing is promised" in scenario.run(seed=1).guarantee
 
 
+@pytest.mark.slow
 def test_wilsons_split_keeps_the_promise_on_fewer_replications():
     means, sds = shuffled(3, [0] + [-1.001] * 5, np.geomspace(4, 1, 6))
     wilson, additive = (

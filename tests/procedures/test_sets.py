@@ -19,6 +19,7 @@ def used(data, result):
     return [rows[..., :count] for rows, count in zip(data, result.counts.values(), strict=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.6])
 @pytest.mark.parametrize("means", [[1.001] * 3 + [0] * 5, [2] + [1.001] * 4 + [0] * 3])
 def test_the_best_few_at_slippage_and_with_ties(means, correlation):
@@ -35,6 +36,7 @@ def whole_margins(request, monkeypatch):
     return request.param == 1
 
 
+@pytest.mark.slow
 def test_in_much_noise_the_best_few_rest_on_their_bounds(whole_margins):
     """With little noise or with the floor of `rare`, sample means alone would be right."""
     means, sds = shuffled(1, [1.001] * 3 + [0] * 5, 4 * SDS)
@@ -42,6 +44,7 @@ def test_in_much_noise_the_best_few_rest_on_their_bounds(whole_margins):
     assert holds(study.pgs, 0.95, RUNS) == whole_margins
 
 
+@pytest.mark.slow
 def test_the_control_too_wide_a_delta_fails_for_the_best_few():
     means, sds = shuffled(1, [0.3] * 3 + [0] * 5, SDS)
     study = measure(means, sds, TopM(m=3, delta=3, rare=None), RUNS, delta=0.29)
@@ -81,6 +84,7 @@ FRONTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case, correlation", [*product(FRONTS, [0]), ("each just beaten", 0.5)])
 def test_the_trade_offs_at_slippage_and_with_ties(case, correlation):
     x, y, sds = shuffled(2, *FRONTS[case], SDS)
@@ -88,6 +92,7 @@ def test_the_trade_offs_at_slippage_and_with_ties(case, correlation):
     assert holds(study.pgs, 0.95, 80)
 
 
+@pytest.mark.slow
 def test_in_much_noise_the_trade_offs_rest_on_their_bounds(whole_margins):
     x, y, sds = shuffled(2, *FRONTS["each just needed"], 4 * SDS)
     study = front({"x": x, "y": y}, sds, rare=None).study(80, seed=1)
@@ -100,6 +105,7 @@ def test_the_control_sample_means_alone_miss_the_front():
     assert np.mean([len(r.kept) == 8 for r in result]) < 0.5
 
 
+@pytest.mark.slow
 def test_the_trade_offs_honour_a_constraint():
     means = {"x": [9, 0, 3, 1.9, 9], "y": [0, 0, 3, 4.1, 9], "z": [0.51, -0.51, -0.51, -3, 0]}
     limit = [Constraint("z", at_most=0, tolerance=0.5)]
@@ -173,6 +179,7 @@ def test_the_front_works_only_on_bounds_that_can_settle(behind):
     assert all(scenario.run(seed=seed, max_replications=5000).finished for seed in range(15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [100, 1000])
 def test_many_systems(k):
     x, y = np.random.default_rng(1).normal(0, 3, (2, k))

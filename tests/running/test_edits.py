@@ -119,6 +119,7 @@ HARMFUL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", HARMLESS)
 def test_what_cannot_matter_is_ignored(edit):
     lay()
@@ -128,6 +129,7 @@ def test_what_cannot_matter_is_ignored(edit):
     assert (reused(result), result.warnings) == (60, []) and calls() <= 3 + 5  # the checks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("edit", HARMFUL)
 def test_an_edit_is_seen_with_no_repeats_and_undoing_it_brings_the_work_back(edit, workers):
@@ -178,6 +180,7 @@ def test_trust_keeps_the_work_done_before_a_rare_bug():
     assert reused(run(200, trust_store=True)) == stored > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["a missing file", "a short timeout", "a missing cached file"])
 def test_a_failure_leaves_the_store_as_it_was(trouble, monkeypatch):
     lay(s=("    y = ", '    __import__("time").sleep(float(os.environ.get("PAUSE", 0)))\n    y = '))
@@ -255,7 +258,7 @@ class Project(RuleBasedStateMachine):
         self.done[state] = max(n, self.done.get(state, 0))
 
 
-TestProject = Project.TestCase
+TestProject = pytest.mark.slow(Project.TestCase)
 TestProject.settings = settings(max_examples=25, stateful_step_count=20)
 
 

@@ -12,6 +12,8 @@ import psutil
 import pytest
 from support import cli, wait_until, write
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
     import os, time
     import rsenv

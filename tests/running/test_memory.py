@@ -63,6 +63,7 @@ ENDLESS = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
 def test_under_a_real_limit_the_result_is_still_printed():
     done = python(write("endless.py", ENDLESS))

@@ -8,6 +8,7 @@ from support import PROCEDURES, decisions, measure, scenario_for
 import rsenv
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_one_worker_two_workers_dask_and_a_resume_agree(name, dask_client):
     scenario = scenario_for(name)
@@ -27,6 +28,7 @@ def test_any_executor():
         assert pool.submit(int).result() == 0  # it is still its owner's
 
 
+@pytest.mark.slow
 def test_a_study_on_two_workers():
     one, two = (measure([0, 0.5], 1, rsenv.KN(delta=0.5), 40, workers=w) for w in (1, 2))
     assert one.to_json() == two.to_json()

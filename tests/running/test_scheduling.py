@@ -67,6 +67,7 @@ def test_open_requests_on_one_system_take_its_replications_in_turn(machine):
     assert ask(Thrice(), machine=machine, max_replications=17).simulated <= 17
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("machine", [None, rsenv.Machine(replication=0.01)])
 def test_a_users_process_watches_a_run(machine):
     seen = []
@@ -91,6 +92,7 @@ def test_a_users_process_watches_a_run(machine):
     assert used == sorted(used) and 0 < used[-1] <= result.replications and seen[0] == (4, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"workers": 2}, {"machine": rsenv.Machine()}])
 def test_the_clock_keeps_up_with_the_work_so_a_watcher_sees_every_round(options):
     """A replication outlasts the watcher's pause, however fast or slow the computer is."""
@@ -115,6 +117,7 @@ def test_the_clock_keeps_up_with_the_work_so_a_watcher_sees_every_round(options)
     assert seen >= set(range(0, 32, 4))
 
 
+@pytest.mark.slow
 def test_others_run_ahead_while_one_replication_is_slow_and_the_store_keeps_that(tmp_path):
     def waits_for_the_rest(rng, x):
         if x == 0 and not (tmp_path / "held").exists():
@@ -128,6 +131,7 @@ def test_others_run_ahead_while_one_replication_is_slow_and_the_store_keeps_that
     assert result.replications < 150 < result.simulated == rsenv.export_store("runs.db", "all.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", ["fails", "hangs"])
 def test_work_that_is_not_needed_neither_stops_nor_delays_the_run(fate):
     used = set()
@@ -152,6 +156,7 @@ def test_work_that_is_not_needed_neither_stops_nor_delays_the_run(fate):
     assert decisions(ask(rsenv.Champion(delta=1), fragile, workers=4)) == decisions(alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_nothing_runs_ahead_of_a_budget_a_cap_or_a_fixed_sample(name):
     machine = rsenv.Machine(processors=50, replication=lognormal)
@@ -163,6 +168,7 @@ def test_nothing_runs_ahead_of_a_budget_a_cap_or_a_fixed_sample(name):
     assert (free.simulated > free.replications) == sequential
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [rsenv.Champion, rsenv.KN])
 def test_running_ahead_keeps_modelled_processors_busy(kind):
     means = np.random.default_rng(1).normal(0, 3, 40)
@@ -185,6 +191,7 @@ def test_random_times_follow_from_the_seed():
         elapsed(1, lambda rng: -1)
 
 
+@pytest.mark.slow
 def test_a_real_trace_says_which_worker_ran_what_and_when():
     result = ask(rsenv.STTB(n=3), workers=2, trace=True, checks=False)
     tasks = [event for event in result.trace if event.kind == "task"]
@@ -199,6 +206,7 @@ def test_a_real_trace_says_which_worker_ran_what_and_when():
     assert result.plot_processors().axes[0].get_xlabel() == "seconds"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_each_elimination_gives_its_statistic_and_threshold(name):
     result = scenario_for(name).run(seed=1, trace=True)
@@ -213,6 +221,7 @@ def test_each_elimination_gives_its_statistic_and_threshold(name):
         ) >= 0
 
 
+@pytest.mark.slow
 def test_a_worker_may_grow():
     cache = []
 
@@ -225,6 +234,7 @@ def test_a_worker_may_grow():
     assert ask(rsenv.STTB(n=16), loads_a_table, workers=2).means == ask(rsenv.STTB(n=16)).means
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_programs_that_left_the_workers_group():
     def starts_a_program(x):
         import subprocess

@@ -104,6 +104,7 @@ def test_a_changed_model_is_run_afresh(old, new):
     assert any("were not reused" in warning for warning in after.warnings)
 
 
+@pytest.mark.slow
 def test_comments_and_new_processes_are_no_change():
     write("input", "0")
     cli("run", write("s.py", SCRIPT), "--store", "runs.db")
@@ -162,6 +163,7 @@ def test_an_unusable_store_is_refused_and_left_as_it_was(spoil, message):
     assert Path("runs.db").read_bytes() == before and calls() == 0
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_loses_nothing():
     first = run(rsenv.STTB(n=5), seed=1)
     script = """
@@ -175,6 +177,7 @@ def test_a_full_disk_is_reported_and_loses_nothing():
     assert run(rsenv.STTB(n=5), seed=1).means == first.means and calls() == 0
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_store_safely():
     write("input", "0")
     command = ("run", write("s.py", SCRIPT.replace("n=10", "n=2000")), "--store", "runs.db")
@@ -207,6 +210,7 @@ RELEASED = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("retired", [False, True])
 def test_a_released_store_resumes_without_simulating_again(retired):
     """The first release made the dump from RELEASED, on Python 3.11."""

@@ -63,6 +63,7 @@ SCRIPT = """
 """
 
 
+@pytest.mark.slow
 def test_a_model_beside_the_script_sees_what_the_script_set():
     write("shop.py", SHOP)
     one, two = (
@@ -71,6 +72,7 @@ def test_a_model_beside_the_script_sees_what_the_script_set():
     assert '"model": 111110.' in two.stdout and two.stdout == one.stdout
 
 
+@pytest.mark.slow
 def test_a_setting_that_cannot_be_sent_is_refused():
     write("shop.py", SHOP)
     done = cli("run", write("s.py", SCRIPT + "    shop.LOCKED.extra = 1"), "--workers", 2)
@@ -83,6 +85,7 @@ def hangs(rng, x):
     return rng.normal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["one worker", "two workers", "dask"])
 def test_a_timeout_ends_the_replication_and_names_the_system(where, dask_client):
     options = {"two workers": {"workers": 2}, "dask": {"executor": dask_client}}.get(where, {})
@@ -91,6 +94,7 @@ def test_a_timeout_ends_the_replication_and_names_the_system(where, dask_client)
     assert where == "dask" or not workers()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["local", "dask"])
 def test_a_crash_is_retried_with_the_same_seed(where, dask_client, tmp_path):
     parent, mark = os.getpid(), tmp_path / "crashed"
@@ -105,6 +109,7 @@ def test_a_crash_is_retried_with_the_same_seed(where, dask_client, tmp_path):
     assert run(fragile, **options).means == run(fragile).means and mark.exists()
 
 
+@pytest.mark.slow
 def test_retries_are_bounded(tmp_path):
     def doomed(seed, x):
         if x == 2:
@@ -137,12 +142,14 @@ def test_an_executor_that_was_shut_down():
         run(lambda x: x, executor=pool)
 
 
+@pytest.mark.slow
 def test_the_scheduler_flag(dask_client):
     cli("init", "s.py")
     there = cli("run", "s.py", "--seed", 1, "--scheduler", dask_client.scheduler.address)
     assert there.stdout == cli("run", "s.py", "--seed", 1).stdout != ""
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler():
     import socket
 

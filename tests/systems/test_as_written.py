@@ -135,6 +135,7 @@ def through_a_file(rng, level, folder):
     return float(path.read_text() or 0)
 
 
+@pytest.mark.slow
 def test_each_replication_gets_a_folder_of_its_own():
     systems = rsenv.grid(through_a_file, level=[3, 0, 1, 2])
     result = run(systems, rsenv.STTB(n=20), workers=2)
@@ -147,6 +148,7 @@ def test_each_replication_gets_a_folder_of_its_own():
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_a_file_that_workers_share_is_named():
     systems = rsenv.grid(through_a_file, level=[3, 0, 1, 2], folder=os.getcwd())
     assert any(
@@ -185,6 +187,7 @@ def test_a_generator_with_a_constant_seed_gets_a_warning(kind):
     assert np.random.default_rng is default_rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_retries_use_the_same_seed(workers, tmp_path):
     def busy_licence(rng, seed, x):
@@ -203,6 +206,7 @@ def test_retries_use_the_same_seed(workers, tmp_path):
         run(systems, retries=1, seed=2, workers=workers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a b, $HOME 'x'", "--seed", "two\nlines"])
 def test_the_command_that_reruns_a_failure_can_be_pasted(name):
     script = f"""

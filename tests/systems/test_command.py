@@ -33,6 +33,7 @@ def test_parameter_text_reaches_no_shell():
     assert list(result.means.values()) == [len(text)] and not Path("made").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code, message",
     [
@@ -53,6 +54,7 @@ def test_bad_commands_are_refused(argv, message):
         rsenv.command(argv)
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_program():
     with pytest.raises(rsenv.RunError, match="timeout"):
         run("import os, time; open('pid', 'w').write(str(os.getpid())); time.sleep(600)", timeout=2)
@@ -60,11 +62,13 @@ def test_a_timeout_ends_the_program():
     wait_until(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == "zombie")
 
 
+@pytest.mark.slow
 def test_a_changed_program_is_run_afresh():
     run("print(1)", store="runs.db")
     assert list(run("print(2)", store="runs.db").means.values()) == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "printed, mean", [("[1] 1.5", 1.5), ('{"wait":[1.5]}', 1.5), ("[1] TRUE", 1)]
 )
@@ -77,6 +81,7 @@ def test_a_program_gets_a_scratch_folder():
     assert list(run(code, "{folder}").means.values()) == [0]
 
 
+@pytest.mark.slow
 def test_a_file_that_a_parameter_names_is_an_input_and_a_log_is_not():
     code = """
         import sys

@@ -85,6 +85,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", SOURCES)
 def test_each_source_of_randomness_is_seeded_and_can_be_common(source):
     systems = rsenv.grid(SOURCES[source], x=[1, 2, 3])

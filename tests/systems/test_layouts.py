@@ -25,6 +25,7 @@ FOLDER = Path(__file__).parent / "layouts"
 CASES = json.loads((FOLDER / "expected.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(CASES.keys() - {"hyperfine.json"}))
 def test_each_tools_table_is_read_right(name):
     *more, _, output = CASES[name]["args"]
@@ -189,6 +190,7 @@ CUSTOMERS = [["scenario", "rep", "Wait"]] + [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rows, systems", [(UNNUMBERED, [4, 2]), (STEPS, [2]), (CUSTOMERS, [2, 2, 2])], ids=range(3)
 )
@@ -240,6 +242,7 @@ def experiment(rng, numbering, steps):
     return pd.DataFrame(rows), truth
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.integers(0, 2**32),
@@ -267,6 +270,7 @@ def test_any_experiment_is_read_right_or_refused(seed, numbering, steps, form):
     assert sorted(result.means.values()) == pytest.approx(sorted(map(np.mean, truth)))
 
 
+@pytest.mark.slow
 def test_constraints_on_the_command_line():
     save(LONG)
     flags = ["screen", "data.csv", "--minimize", "Wait", "--json"]
@@ -295,6 +299,7 @@ def best_feasible_is_kept(crn, runs=400):
     return kept / runs, 0.95, runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crn", [False, True])
 def test_a_screen_under_limits_keeps_the_best_that_meets_them(crn):
     assert holds(*best_feasible_is_kept(crn))

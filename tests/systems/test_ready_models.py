@@ -17,6 +17,7 @@ def test_exact_waits():
     assert waits == pytest.approx([4.4444, 0.8696, 0.1990], abs=5e-5)
 
 
+@pytest.mark.slow
 def test_exact_throughputs():
     lines = flow_lines()
     rates = np.array([flow_line.exact(**line.params)["throughput"] for line in lines])
@@ -27,6 +28,7 @@ def test_exact_throughputs():
     assert [(gaps <= delta).sum() for delta in (0.01, 0.1, 1)] == [6, 21, 256]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model, params, n",
     [

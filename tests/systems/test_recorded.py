@@ -40,6 +40,7 @@ def check(result, names=tuple(MEANS)):
     assert result.kept == [names[1]] and list(result.counts.values()) == [4, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("separator, mark", [",.", ",,", ";,", ";.", "\t.", "\t,", "|.", " ."])
 def test_encodings_separators_and_decimal_marks(encoding, separator, mark):

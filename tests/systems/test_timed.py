@@ -76,6 +76,7 @@ def test_it_says_when_it_cannot_tell(values, verdict):
     assert (found.verdict, found.length) == (verdict, None)
 
 
+@pytest.mark.slow
 def test_a_busy_queue_needs_its_warm_up():
     shop = benchmark("questions").shop
     length = shop(0, 2, 2500).warm_up(60, seed=1).length
@@ -86,6 +87,7 @@ def test_a_busy_queue_needs_its_warm_up():
             assert (low <= exact <= high) == covered
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_page():
     write(
         "model.py",

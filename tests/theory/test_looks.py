@@ -22,6 +22,7 @@ def first_failures(sizes, margins, paths):
     return np.array(counts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first, error", [(10, 0.05), (20, 0.004), (3, 0.05), (10, 0.5)])
 def test_each_stretch_of_looks_fails_as_often_as_its_share(first, error):
     plan, paths = looks.Looks(first, 59), 300_000
@@ -45,6 +46,7 @@ def test_between_looks_the_bound_for_every_size_serves():
     assert looks.AT_LOOKS + looks.BETWEEN < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [1e-15, 1e-7, 0.5])
 def test_thresholds_lie_between_one_look_alone_and_bonferronis(error):
     plan = looks.Looks(2, 59)

@@ -74,6 +74,7 @@ def test_running_statistics_stay_accurate_at_a_large_mean(seed, cuts):
     assert running.variances()[0] == pytest.approx(noise.var(ddof=1), rel=1e-12)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_pairs_use_the_replications_that_both_have(seed):
     rng, history, everyone = np.random.default_rng(seed), History(4), np.arange(4)

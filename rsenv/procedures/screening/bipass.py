@@ -73,7 +73,7 @@ class BiPASS(Procedure):
 
     def control(self, stage: Stage) -> Control:
         pooled = self.pooled or self.printed
-        assumptions = assumed(False) + (EQUAL_VARIANCES,) * pooled
+        assumptions = assumed(False) + ((EQUAL_VARIANCES,) if pooled else ())
         promise = Guarantee("rate", 1 - self.alpha, self.delta, assumptions=assumptions)
         if stage.decided:
             return Guarantee() if self.printed else promise

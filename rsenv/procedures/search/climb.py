@@ -162,4 +162,4 @@ class Climb:
             reach,
             lambda trials: samples.order(self.leader, surface.changes(trials[:, axes] / scale)),
         )
-        return [top] * (top != self._point)
+        return [] if top == self._point else [top]
