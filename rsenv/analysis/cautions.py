@@ -69,7 +69,8 @@ def _refuted(facts: Facts) -> Iterator[Caution]:
     """A later stage, or the baseline's last replications, may show what a decision did not see."""
     stated = facts.promise.assumptions + facts.promise.uncovered
     for label, asked in zip(facts.outputs, facts.goal.outputs, strict=False):
-        if YES_OR_NO.said_of(asked) in stated and facts.samples.support(label) is None:
+        output = facts.samples.measured(label).inputs[0]
+        if YES_OR_NO.said_of(asked) in stated and facts.samples.support(output) is None:
             yield Caution(Symptom.REFUTED, asked, voids=True)
 
 

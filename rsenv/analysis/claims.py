@@ -92,16 +92,14 @@ def rarest_windfall(facts: Facts) -> float:
     return guards.rarest_seen(facts.fewest(EVERY_SYSTEM), 1 - facts.promise.confidence)
 
 
-def judge(facts: Facts, cautions: Sequence[Caution]) -> Verdicts:
+def judge(facts: Facts, terms: Guarantee) -> Verdicts:
     """Each system's verdict: what the intervals show, or else what the procedure's proof does."""
     fates, code = facts.fates, _VERDICTS.index
-    refuted = any(caution.symptom is Symptom.REFUTED for caution in cautions)
-    proof_stands = not (refuted or facts.promise.uncovered)
-    shown = [why.shows if proof_stands else Verdict.NOT_SETTLED for why in fates.reasons]
+    shown = [why.shows if terms.proved else Verdict.NOT_SETTLED for why in fates.reasons]
     codes = np.array([*map(code, shown)], dtype=np.int8)[fates.reason]
 
     limits = _limits(facts)
-    codes[(codes == code(Verdict.BORDERLINE)) & limits.far] = code(Verdict.RULED_OUT)
+    codes[(codes == code(Verdict.BORDERLINE)) & limits.far] = code(Verdict.NOT_SETTLED)
     leader_will_do = limits.met[facts.leader] or guarantee.meets_limits(facts.promise)
     if facts.compares and facts.aim.seeks_the_best and leader_will_do:
         _, low, high = facts.behind

@@ -123,7 +123,8 @@ class Facts:
     @cached_property
     def supported_delta(self) -> float | None:
         """For a budget's pick: how far behind the best it may be, at the intervals' confidence."""
-        if not self.aim.budgeted or self.best is None or not self.compares:
+        spent = len(self.samples.phases) == self.inference.stages  # else it had nothing to choose
+        if not (self.aim.budgeted and self.compares and spent) or self.best is None:
             return None
         return self.inference.supported_delta(self.outputs[0], self.sign, self.best)
 

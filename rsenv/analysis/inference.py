@@ -29,7 +29,7 @@ class Inference:
     alpha: float
     stages: int  # that could have taken fresh replications, whether or not they came to
     baseline: int | None
-    pooled: bool  # whether all systems are taken to have one variance
+    pooled: str | None  # the output on which all systems are taken to have one variance
     separately: bool  # whether each system's interval is wanted by itself, as nothing is chosen
 
     @property
@@ -107,7 +107,12 @@ class Inference:
         (used,), k = self.samples.phases, self.samples.k
         bound = self.samples.bound(label, used)
         own = bound.moments()
-        if self.pooled and isinstance(bound, Student) and own.sds.any() and not used.phase.crn:
+        if (
+            label == self.pooled
+            and isinstance(bound, Student)
+            and own.sds.any()
+            and not used.phase.crn
+        ):
             radii = confidence.dunnett_radii(self.alpha, own, control)
             found = Intervals.around(own.means[control] - own.means, radii, radii)
         else:

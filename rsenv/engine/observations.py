@@ -32,6 +32,7 @@ class Observations:
         self.asked = np.zeros(k, dtype=np.int64)  # observations, used or still to come
         self.population = k  # the systems that entered this phase
         self.used = 0  # replications
+        self.owner: object = None  # the requests of the stage that `sampling` describes
         available = source.available(phase)
         self.available = None if available is None else available // self.batch
         self._latest: _Added | None = None
@@ -45,8 +46,8 @@ class Observations:
         self._signs = signs[:, None] if signs.min() < 0 else None
 
     def unfix(self) -> None:
-        """Some sizes now depend on the data, whatever the procedure declared."""
-        if self.sampling.sizes is Sizes.FIXED:
+        """Some sizes now come about otherwise than the phase's own procedure declared."""
+        if self.sampling.sizes in (Sizes.FIXED, Sizes.TWO_STAGE):
             self.sampling = self.sampling._replace(sizes=Sizes.ANY)
 
     def grow(self, more: int) -> None:

@@ -23,7 +23,8 @@ class Procedure:
         What it is. The default picks one system, from independent replications of any number.
     role, supports_crn, constrained, runs_ahead
         Those of its traits. A subclass may set any of these four in place of `traits`. If it has no
-        `traits`, its `delta`, `budget`, `n0`, and `m` or `keep` are taken for traits too.
+        `traits`, its `delta`, `budget`, `n0`, and `m` or `keep` are taken for traits too, and an
+        `alpha` that is below 0.05.
 
     Examples
     --------

@@ -120,7 +120,6 @@ class Run:
             if data.available is not None:
                 wanted = min(wanted, data.available[baseline])
             if (more := int(min(wanted - counts[baseline], self.room()))) > 0:
-                data.unfix()
                 self.env.log(
                     "request", f"{self.names[baseline]}, the baseline: {more:,} observations"
                 )
@@ -170,6 +169,8 @@ class Run:
     ) -> simpy.Event:
         """Use `counts` more observations of each system, or halt after those that there can be."""
         start, halt = data.asked[systems], None
+        if requests is not data.owner and counts.any():
+            data.unfix()
         if data.available is not None and (short := counts > data.available[systems] - start).any():
             halt = self._ran_out(systems[short.argmax()])
             counts = np.minimum(counts, data.available[systems] - start)
@@ -214,6 +215,7 @@ class Run:
         reply: Callable[[Floats], Any],
     ) -> simpy.Event:
         """Observations from `start` on: one column that is needed, and any more at hand."""
+        data.unfix()
 
         def answer() -> Process:
             widest, batch = self._widest_peek(requests, data, systems, start, most), self.batch

@@ -89,6 +89,7 @@ class Stage:
         self._traits = traits = traits_of(procedure)
         budgeted = traits.aim.budgeted or traits.budget is not None
         self._requests = Requests(run_ahead=traits.runs_ahead, budgeted=budgeted)
+        data.owner = data.owner or self._requests
 
     # What is known
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Mapping
 from typing import Any
@@ -119,12 +120,11 @@ class Shorthand:
         self._name = name
 
     def __get__(self, procedure: Any, kind: Any) -> Any:
-        traits = (kind if procedure is None else procedure).traits
-        if isinstance(traits, property):  # it is asked of a class, whose traits follow its settings
+        if procedure is None and isinstance(kind.traits, property):  # they follow its settings
             if not hasattr(kind, "_stand_in") or inspect.isabstract(kind):
                 return self
-            traits = kind._stand_in().traits
-        return getattr(traits, self._name)
+            procedure = kind._stand_in()
+        return getattr(_declared(kind if procedure is None else procedure), self._name)
 
 
 UNDECLARED = Traits()
@@ -133,18 +133,31 @@ _SHORTHANDS = ("role", "supports_crn", "constrained", "runs_ahead")
 _SETTINGS = {"delta": "delta", "budget": "budget", "n0": "n0", "m": "keeps", "keep": "keeps"}
 
 
+def _declared(procedure: Any) -> Traits:
+    """A procedure may have long had an attribute of that name, for a purpose of its own."""
+    traits = getattr(procedure, "traits", UNDECLARED)
+    if isinstance(traits, Mapping) and traits.keys() & attrs.fields_dict(Traits).keys():
+        raise InputError(f"A procedure's traits must be a Procedure.Traits(...), not {traits!r}.")
+    return traits if isinstance(traits, Traits) else UNDECLARED
+
+
+def _from_settings(procedure: Any) -> Traits:
+    traits = UNDECLARED
+    for attribute, trait in _SETTINGS.items():
+        with contextlib.suppress(AttributeError, InputError):
+            traits = attrs.evolve(traits, **{trait: getattr(procedure, attribute)})
+    # An alpha may be anything, such as a weight. To widen the ranges by it makes nothing false.
+    with contextlib.suppress(AttributeError, InputError):
+        if validate.error_rate("alpha", procedure.alpha) < USUAL_ALPHA:
+            traits = attrs.evolve(traits, alpha=procedure.alpha)
+    return traits
+
+
 def traits_of(procedure: Any) -> Traits:
     """Its traits, with whatever its own attributes say in their place."""
-    traits, name = getattr(procedure, "traits", UNDECLARED), type(procedure).__name__
-    if not isinstance(traits, Traits):
-        raise InputError(f"{name}.traits must be a Procedure.Traits(...), not {traits!r}.")
-    changes = {}
-    for attribute, trait in _SETTINGS.items() if traits is UNDECLARED else ():
-        try:
-            attrs.evolve(traits, **{trait: getattr(procedure, attribute)})
-        except (AttributeError, InputError):
-            continue
-        changes[trait] = getattr(procedure, attribute)
+    traits, changes = _declared(procedure), dict[str, Any]()
+    if traits is UNDECLARED:
+        traits = _from_settings(procedure)
     for trait in _SHORTHANDS:
         if not isinstance(inspect.getattr_static(procedure, trait, None), Shorthand | None):
             value = getattr(procedure, trait)
@@ -152,4 +165,4 @@ def traits_of(procedure: Any) -> Traits:
     try:
         return attrs.evolve(traits, **changes) if changes else traits
     except InputError as error:
-        raise InputError(f"{name}'s {error}") from None
+        raise InputError(f"{type(procedure).__name__}'s {error}") from None

@@ -81,7 +81,7 @@ def findings(plan: Plan, run: Run) -> Findings:
         alpha=traits.alpha or min(USUAL_ALPHA, max(1 - promise.confidence, _LEAST_ALPHA)),
         stages=max(len(plan.stages), len(samples.phases)),
         baseline=plan.baseline,
-        pooled=traits.pooled,
+        pooled=labels[0] if traits.pooled else None,
         separately=traits.aim.estimates,
     )
     return Findings(

@@ -89,7 +89,7 @@ def _check_order(earlier: Procedure, later: Procedure) -> None:
         raise InputError(
             f"{two} cannot follow {one}, which may drop systems that {two} needs. Use {two} alone."
         )
-    if (second.keeps or 0) >= (first.keeps or math.inf):
+    if first.aim.searches and (second.keeps or 0) >= (first.keeps or math.inf):
         raise InputError(f"{one} must keep more systems than {two} does. Raise its keep=.")
     if second.constrained and not first.aim.searches:
         raise InputError(

@@ -6,7 +6,7 @@ likes.
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from rsenv.analysis.verdicts import Reason
 from rsenv.engine.stage import Stage
 from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
-from rsenv.theory import Floats, Ints, anytime, guards
+from rsenv.theory import Floats, Ints, Mask, anytime, guards
 from rsenv.theory.looks import GROWTH, like_error
 from rsenv.theory.pairs import History
 
@@ -143,19 +143,23 @@ class Evidence:
         radii = anytime.margins(self._planned(error), sizes).clip(0, 1e50) * sd
         return np.hypot(radii, self.bounds[0].drift(error) / sizes)
 
-    def without_stuck(self, more: Ints, error: float, rows: Iterable[int]) -> Ints:
-        """`more`, less any that would narrow nothing. Halts if none is left."""
-        for row in rows if more.any() else ():
-            useful = np.where(self.bounds[row].stuck(error), 0, more)
-            if not useful.any():
-                self.stage.halt(
-                    f"the {self.stage.goal.measures[row]} of "
-                    f"{self.stage.names[self.systems[more.argmax()]]!r} lies at a jump between two "
-                    "values, or too near one to be worth settling. Try a percentile a little "
-                    "higher or lower"
-                )
-            more = useful
-        return more
+    def without_stuck(self, more: Ints, error: float, unsettled: Mapping[int, Mask]) -> Ints:
+        """`more`, less any for a system that is stuck in each row where it is `unsettled`.
+
+        Halts if none is left.
+        """
+        stuck = {row: self.bounds[row].stuck(error) & own for row, own in unsettled.items()}
+        hopeless = np.all([stuck[row] == own for row, own in unsettled.items()], axis=0)
+        useful = np.where(hopeless & np.any([*stuck.values()], axis=0), 0, more)
+        if more.any() and not useful.any():
+            system = int(more.argmax())
+            measure = next(self.stage.goal.measures[row] for row in stuck if stuck[row][system])
+            self.stage.halt(
+                f"the {measure} of {self.stage.names[self.systems[system]]!r} lies at a jump "
+                "between two values, or too near one to be worth settling. Try a percentile a "
+                "little higher or lower"
+            )
+        return useful
 
     def refuse_out_of_reach(self, error: float, rows: Iterable[int]) -> None:
         """Refuse a measure whose bounds would stay infinite for all the data that can be had."""

@@ -50,7 +50,7 @@ def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
     right = 1.15 * max(np.nanmax(estimate), usual, delta) or 1.0
     left = min(1.15 * np.nanmin(estimate), max(np.nanmin(low), -right), -delta) - 0.03 * right
     if delta:
-        ax.axvspan(-delta, delta, color=axes.SKY, alpha=0.3, lw=0, label="too close to matter")
+        ax.axvspan(-delta, delta, color=axes.SKY, alpha=0.3, lw=0, label="within delta")
     ax.axvline(0, color="black", lw=0.7)
     for group, style in fates(found, systems):
         start, end = (end[group].clip(left - right, 2 * right) for end in (low, high))

@@ -87,7 +87,7 @@ class Findings(Facts):
 
     @cached_property
     def verdicts(self) -> claims.Verdicts:
-        return claims.judge(self, self.cautions)
+        return claims.judge(self, self.terms)
 
     @cached_property
     def varied(self) -> dict[str, int]:

@@ -133,10 +133,15 @@ def _claim(found: Findings) -> str:
     clearly = "meets every limit by its tolerance or more"
     good = f"within {delta} of the best {measure}" if terms.delta else f"with the best {measure}"
     if terms.kind == "feasible":
+        # A later stage may have dropped some for its own reasons.
+        left = found.covered & (found.fates.left_in >= 0)
+        whole = not found.aim.ranks or found.fates.left_on_a_limit(left).all()
+        if found.best is not None:
+            return f", {pick} {meets}"
+        if not whole:
+            return f", each system kept {meets}"
         if not len(found.kept):
             return f", no system {clearly}"
-        if found.aim.picks and found.best is not None:
-            return f", {pick} {meets}"
         return f", each system kept {meets}, and each that {clearly} is kept"
     if terms.kind == "estimate":
         return ", each range covers its true mean. That is for one range at a time"

@@ -37,6 +37,8 @@ def saving(found: Findings, units: Units) -> str | None:
             f"{found.measure(output)}.{breach}"
         )
     moved = f"{who} changes {found.measure(output)} by {figures.interval(change, unit=unit)}"
+    if found.verdicts.at(baseline) is Verdict.RULED_OUT:  # a screen asks less than a range does
+        return f"The screen rules out {today}, but not by a known amount: {moved}."
     return f"Against {today}, {moved}.{breach}" if breach else f"{nothing} {today}: {moved}."
 
 

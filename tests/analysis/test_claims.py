@@ -102,6 +102,50 @@ def test_bounds_that_an_output_breaks_are_not_used_for_its_range():
     assert "lies from" not in result.guarantee and result.interval("a", "share").low > 4
 
 
+class Continued(rsenv.Procedure):
+    """A fixed sample, and then more of the same replications by another rule."""
+
+    def __init__(self, more):
+        self.more = more
+
+    def control(self, stage):
+        yield stage.then(rsenv.STTB(n=10, delta=9))
+        if self.more == "by another stage":
+            yield stage.then(rsenv.KN(delta=0.5, n0=10), reuse=True)
+        elif self.more == "by itself":
+            yield stage.sample(stage.alive, 5)
+
+
+@pytest.mark.parametrize("more", [None, "by another stage", "by itself"])
+def test_a_fixed_sample_that_is_added_to_loses_its_narrow_ranges(more):
+    values = noise(1, 2, 500)
+    result = run(dict(zip("ab", values, strict=True)), Continued(more), maximize=True)
+    used = values[0, : result.counts["a"]]
+    student = stats.ttest_1samp(used, 0).confidence_interval(1 - 0.05 / 2).low
+    expected = reference.lower(used, 0.05 / 4) if more else student
+    assert result.interval("a").low == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("procedure", [Estimate(precision=1e-3), Estimate(n=999)])
+def test_an_adaptive_runs_data_that_run_out_get_the_bound_for_any_size(procedure):
+    first = Scenario(rsenv.normal([0, 0.2], 1), Champion(delta=0.2), maximize=True).run(seed=1)
+    rows = first.to_pandas(replications=True)
+    result = Scenario(rsenv.recorded(rows), procedure).run()
+    used = rows[rows.system == "1"]["value"].to_numpy()[: result.counts["1"]]
+    assert result.interval("1").low == pytest.approx(reference.lower(used, 0.025), rel=1e-2)
+
+
+def test_a_pooled_variance_is_of_the_objective_alone():
+    data = {
+        s: {"cost": 9 * s + noise(s, 10), "wait": (10 if s < 2 else 0.1) * noise(s + 50, 10)}
+        for s in range(8)
+    }
+    result = run(data, rsenv.STTB(pooled=True), minimize="cost", baseline="1")
+    welch = stats.ttest_ind(data[0]["wait"], data[1]["wait"], equal_var=False)
+    change = json.loads(result.to_json())["changes"]["wait"]
+    assert (change["low"], change["high"]) == pytest.approx(welch.confidence_interval(1 - 0.05 / 7))
+
+
 # Assumptions and cautions
 
 
@@ -167,6 +211,39 @@ def test_advice_never_names_the_procedure_in_use(procedure, kind):
     )
     said = result.guarantee + " ".join(result.warnings)
     assert not any(stage.name in said for stage in result.stages)
+
+
+def test_a_mean_and_a_percentile_of_one_yes_or_no_can_both_be_limited():
+    data = {s: {"cost": s + noise(s, 900), "late": 1.0 * (noise(s + 9, 900) > 1)} for s in (0, 5)}
+    limits = [
+        Constraint(m, at_most=0.5, tolerance=0.1) for m in ("late", rsenv.Quantile("late", 0.5))
+    ]
+    result = run(data, rsenv.AKPlus(delta=1), minimize="cost", subject_to=limits)
+    assert result.best == "0" and result.terms.proved and "50th percentile of late" in flat(result)
+
+
+class Half(rsenv.Procedure):
+    role = "screen"
+
+    def control(self, stage):
+        yield stage.sample(stage.alive, 5)
+        stage.keep(stage.alive[:2])
+
+
+def after_feasibility(last, waits):
+    systems = rsenv.normal({"cost": [3, 2, 1, 0], "wait": waits}, 1)
+    limit, chain = Constraint("wait", at_most=9, tolerance=1), Chain(rsenv.Feasibility(), last)
+    return Scenario(systems, chain, minimize="cost", subject_to=[limit]).run(seed=1).guarantee
+
+
+def test_a_later_stage_that_drops_feasible_systems_takes_that_promise_away():
+    assert "each that meets" not in after_feasibility(Half(), [0, 0, 0, 0])
+    assert "each that meets" in after_feasibility(Half(), [0, 0, 20, 20])
+
+
+def test_a_budget_with_nothing_to_choose_measures_no_distance_to_the_infeasible():
+    assert "The data support" not in after_feasibility(rsenv.OCBA(budget=99), [0, 20, 20, 20])
+    assert "The data support" in after_feasibility(rsenv.OCBA(budget=99), [0, 0, 20, 20])
 
 
 # Verdicts
@@ -241,6 +318,30 @@ def test_no_feasible_system_is_said_flatly_only_if_each_is_shown_to_fail(wait, h
     assert str(result).splitlines()[0] == headline
 
 
+@pytest.mark.parametrize("procedure", [rsenv.AKPlus(delta=1), rsenv.Feasibility()])
+def test_the_best_that_just_meets_a_limit_is_not_said_to_be_out(procedure):
+    systems, limit = (
+        rsenv.normal({"cost": [0, 10], "wait": [4.99, 0]}, 3),
+        Constraint("wait", at_most=5, tolerance=0.5),
+    )
+    scenario = Scenario(systems, procedure, minimize="cost", subject_to=[limit])
+    verdicts = [scenario.run(seed=seed).verdicts["1"] for seed in range(30)]
+    assert "ruled out" not in verdicts and holds(1 - verdicts.count("infeasible") / 30, 0.95, 30)
+
+
+def test_the_headline_agrees_with_a_screen_that_rules_out_today():
+    gaps = 0.44 + np.tile([1.0, -1.0], 10)  # t is 1.92: past one tail of 5%, but not two
+    result = run(
+        {"new": noise(1, 20), "old": noise(1, 20) + gaps},
+        rsenv.STTB(),
+        minimize=True,
+        crn=True,
+        baseline="old",
+    )
+    assert result.verdicts["old"] == "ruled out" and result.compare("old", "new").low < 0
+    assert "The screen rules out today (old)" in flat(result)
+
+
 def test_a_rival_is_not_ruled_out_by_a_leader_that_may_break_a_limit():
     data = {
         name: {"cost": cost + noise(cost, 12), "wait": wait + 3 * noise(cost + 1, 12)}
@@ -273,14 +374,16 @@ def test_a_value_that_the_baseline_shows_late_takes_the_proof_away():
 @pytest.mark.parametrize("refuted", [False, True])
 def test_a_screens_verdict_goes_with_its_yes_or_no(refuted):
     """The screen shows that "c" is worse. The ranges, which ask more, do not."""
-    turn = np.arange(400)
-    data = {"a": 1.0 * (turn % 10 < 8), "b": 1.0 * ((turn + 5) % 10 < 8), "c": 1.0 * (turn % 4 < 2)}
+    rng, yeses = np.random.default_rng(1), {"a": 80, "b": 80, "c": 45}
+    hundreds = {name: np.tile(np.arange(100) < count, (2, 1)) for name, count in yeses.items()}
+    data = {name: 1.0 * rng.permuted(rows, axis=1).ravel() for name, rows in hundreds.items()}
     data["a"] = late_two(data["a"], 150) if refuted else data["a"]
     chain = Chain(
         rsenv.STTB(n=100, anytime=True, alpha=0.2), rsenv.STTB(n=100, anytime=True, alpha=1e-6)
     )
     result = run(data, chain, maximize=True)
     assert result.stages[0].kept == 2 and result.compare("a", "c").low < 0
+    assert len(result.warnings) == refuted
     assert result.verdicts["c"] == ("not settled" if refuted else "ruled out")
 
 

@@ -121,6 +121,13 @@ def test_cochrans_rule_holds_back_a_skewed_output():
     assert n >= 25 * stats.skew(values[:n]) ** 2 > 59
 
 
+def test_cochrans_rule_gives_way_in_a_heavy_tail():
+    values = np.random.default_rng(1).pareto(1.2, 100_000)
+    result = of(values, Estimate(precision=50))
+    assert 25 * stats.skew(values[: result.replications]) ** 2 > result.replications == 20_000
+    assert result.finished and not result.terms.proved and "too skewed" in result.warnings[0]
+
+
 def test_a_size_and_a_precision_are_not_both_taken():
     with pytest.raises(InputError, match="not both"):
         Estimate(n=10, precision=1)

@@ -123,6 +123,16 @@ def test_a_percentile_near_a_jump_is_not_said_to_be_beyond_telling():
     assert not result.finished and "too near one to be worth settling" in result.guarantee
 
 
+def test_a_jump_in_a_limit_that_is_met_stops_nothing():
+    data = {"a": {"coin": np.arange(99_000) % 2, "wait": np.tile([2.0, -2.0], 49_500)}}
+    limits = [
+        Constraint(Quantile("coin", 0.5), at_most=100, tolerance=1),
+        Constraint("wait", at_most=0.01, tolerance=0.04),
+    ]
+    result = Scenario(rsenv.recorded(data), rsenv.Feasibility(), subject_to=limits).run()
+    assert result.finished and result.kept == ["a"] and result.replications > 5000
+
+
 def test_a_percentile_too_extreme_for_the_cap():
     scenario = Scenario(
         rsenv.normal([0, 1], 1), Champion(delta=1), minimize=Quantile("value", 0.999)

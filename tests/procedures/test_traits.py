@@ -28,7 +28,8 @@ def confidence(procedure):
 
 
 def test_an_attribute_named_alpha_is_the_procedures_own_business():
-    assert confidence(own(alpha=0.5)) == 0.95
+    assert confidence(own(alpha=0.5)) == confidence(own(alpha="small")) == 0.95
+    assert confidence(own(alpha=0.01)) == 0.99
     assert confidence(own(alpha=0.5, traits=Traits(alpha=0.2))) == 0.8
     assert confidence(own(rsenv.Guarantee("good", 0.99, 1))) == 0.99
 
@@ -59,6 +60,11 @@ def test_without_traits_a_study_still_takes_delta_and_budget(delta, read):
 def test_a_wrong_declaration_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         Scenario(SYSTEMS, make(), maximize=True)
+
+
+def test_attributes_that_only_share_a_name_with_a_trait_stop_nothing():
+    chain = rsenv.Chain(own(keep=2, role="screen", m=5, traits=["tall"]), own(m=10))
+    assert Scenario(SYSTEMS, chain, maximize=True).run(seed=1).best == "3"
 
 
 def test_a_fixed_sample_earns_students_ranges():

@@ -68,7 +68,8 @@ class LimitChecks:
         """`more`, less any for a system whose verdict no sampling can settle."""
         if (more * self.feasible).any():
             return more
-        return self._evidence.without_stuck(more, self._error, self.rows)
+        unsettled = dict(zip(self.rows, ~self.met, strict=True))
+        return self._evidence.without_stuck(more, self._error, unsettled)
 
     def sizes(self) -> Floats:
         """The observations at which each system has its verdict, if the sample means are true."""

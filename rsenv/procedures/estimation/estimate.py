@@ -24,7 +24,12 @@ from rsenv.theory import Floats, Mask, guards
 # Observations after which a relative precision is given up on: for values of both signs, and for
 # values that are all 0. By the second an event of one in a thousand has shown in 99% of runs.
 _MOST_NEAR_ZERO, _MOST_AT_ZERO = 1000, 5000
+_MOST_FOR_SKEW = 20_000  # observations. In a heavy tail, skewness grows as fast as they do
 _CLEAR_OF_ZERO = 1.5  # half-widths, so that chance seldom starts a long run
+_TOO_SKEWED = (
+    "The precision is reached, but {} is too skewed for its range to be trusted, and more "
+    "replications may not cure that. Cap it in the model, and give bounds=."
+)
 _SHRINK = "Doubling the precision asked for saves three quarters of them."
 
 Target = float | Mapping[str, float] | None
@@ -125,10 +130,15 @@ class Estimate(Procedure):
             yield from evidence.sample(more)
         for bound in evidence.bounds:
             self._admit_zero(evidence, bound)
+        skewed = [b.column.name for b in evidence.bounds if (_cochran(b) > evidence.counts).any()]
+        if skewed:
+            stage.warn(_TOO_SKEWED.format(validate.series(skewed)))
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does an
         # output with a support, on which a normal output may depend.
         on_a_mean = self.relative is not None or any(b and not b.exact for b in stage.bounds)
-        return promise(proved=not (on_a_mean and any(bound.normal for bound in evidence.bounds)))
+        return promise(
+            proved=not (skewed or (on_a_mean and any(b.normal for b in evidence.bounds)))
+        )
 
     def _half_widths(self, bound: Bound) -> Floats:
         estimate, low, high = bound.intervals(self.alpha / 2, EVERY_SYSTEM)
@@ -147,7 +157,7 @@ class Estimate(Procedure):
         zero, most = self._may_be_zero(bound), np.where(own.sds, _MOST_NEAR_ZERO, _MOST_AT_ZERO)
         needs[zero] = np.where(own.n < most, 3 * own.n, 0)[zero]
         needs = np.maximum(needs, np.where(halves == np.inf, bound.sampling.floor, 0))
-        return np.maximum(needs, np.ceil(guards.COCHRAN * own.skews**2)) if bound.normal else needs
+        return np.maximum(needs, _cochran(bound).clip(max=_MOST_FOR_SKEW))
 
     def _may_be_zero(self, bound: Bound) -> Mask:
         """Where only a relative precision is asked. Values of one sign have no mean of zero."""
@@ -179,6 +189,12 @@ class Estimate(Procedure):
                     else "."
                 )
             )
+
+
+def _cochran(bound: Bound) -> Floats:
+    """The observations that each system's skewness calls for, if it is taken for normal."""
+    skews = bound.moments().skews
+    return np.ceil(guards.COCHRAN * skews**2) if bound.normal else np.zeros(len(skews))
 
 
 def _of(target: Target, output: str) -> float:

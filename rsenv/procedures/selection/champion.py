@@ -123,7 +123,7 @@ class Champion(Procedure):
             if unbeaten.any():
                 stage.forecast(partial(_remaining, race, errors, unbeaten), fields.SHRINK_SELECTION)
                 more = _next_round(race, errors, excess, unbeaten)
-                more = evidence.without_stuck(more, errors.lower, [0])
+                more = evidence.without_stuck(more, errors.lower, {0: more > 0})
             else:
                 more = evidence.to_floor(leader)
             if (evidence.counts + more).sum() * stage.batch_means > (self.stop_after or math.inf):

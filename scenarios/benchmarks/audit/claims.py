@@ -174,7 +174,8 @@ class Examined:
         if self.data["behind"] and self.study.procedure.role != "top":
             # Of several that are tied for best, any one may be named beforehand.
             best = np.flatnonzero(
-                self.desirable & (self.value >= self.value[self.allowed].max(initial=-np.inf))
+                (self.excess <= 0).all(axis=0)
+                & (self.value >= self.value[self.allowed].max(initial=-np.inf))
             )
             held = not len(best) or self.rng.choice(best) not in called("ruled out")
             yield self._range_check('"ruled out"', held, self.deciding)
