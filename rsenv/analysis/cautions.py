@@ -96,7 +96,7 @@ def _constants(facts: Facts) -> Iterator[Caution]:
         for used in facts.samples.phases
     ]
     enough = every and facts.counts.min() >= 2 * facts.batch_means
-    if enough and not any((own.sds > 0).any() for own in every):
+    if enough and all((own.sds[own.n > 0] == 0).all() for own in every):
         zero = not any((np.abs(own.means) > 0).any() for own in every)
         yield Caution(Symptom.ALL_ZERO if zero else Symptom.ALL_CONSTANT)
         return
@@ -189,16 +189,21 @@ class _Shapes:
         systems = self._closest or np.flatnonzero(self._counts)[:_CLOSEST].tolist()
         level = self._level(label, len(systems))
         for output, system in product(facts.samples.measured(label).inputs, systems):
-            values = self._first(output, system)
+            singles = self._singles(output, system)
+            values = singles if facts.batch_means == 1 else self._first(output, system)
             if (lagged := diagnostics.serial_correlation(values, level)) > _CORRELATION:
                 batch = facts.batch_means * diagnostics.batch_for_independence(values)
                 return Caution(Symptom.CORRELATED, output, (system,), lagged, batch, voids)
-            if facts.batch_means > 1:
-                series, n = facts.samples.series(output, self._used), self._used.counts[[system]]
-                singles = series.replications(np.array([system]), np.minimum(n, _MOST_READ))
-                if (lagged := diagnostics.serial_correlation(singles, level)) > _CORRELATION:
-                    return Caution(Symptom.ONE_LONG_RUN, output, (system,), lagged, voids=voids)
+            if (lagged := diagnostics.serial_correlation(singles, level)) > _CORRELATION:
+                return Caution(Symptom.ONE_LONG_RUN, output, (system,), lagged, voids=voids)
         return None
+
+    def _singles(self, output: str, system: int) -> Floats:
+        """Of recorded data, also those not used: ten values are too few to show a correlation."""
+        samples, recorded = self._facts.samples, self._facts.origin.fewest_recorded
+        used = self._used if recorded is None else samples.phases[0]
+        n = min(max(used.counts[system], recorded or 0), _MOST_READ)
+        return samples.series(output, used).replications(np.array([system]), np.array([n]))
 
     def skewed(self, label: str) -> Caution | None:
         facts = self._facts

@@ -33,6 +33,7 @@ class IntervalTerms(NamedTuple):
 class Verdicts(NamedTuple):
     codes: Any  # each system's place in `Verdict`
     broken: Ints  # the constraint that each is shown to break, or -1
+    leader_will_do: bool  # whether the leader is shown to meet every limit, within its tolerance
 
     def at(self, system: int) -> Verdict:
         return _VERDICTS[self.codes[system]]
@@ -42,7 +43,9 @@ class Verdicts(NamedTuple):
 
 
 def _bounds(facts: Facts, labels: Sequence[str]) -> list[Bound]:
-    return [facts.samples.bound(label, used) for label in labels for used in facts.samples.phases]
+    """Those that give an interval. An output with a gap in every system has none."""
+    every = (facts.samples.bound(label, used) for label in labels for used in facts.samples.phases)
+    return [bound for bound in every if not np.isnan(bound.moments().means).all()]
 
 
 def interval_terms(facts: Facts) -> IntervalTerms:
@@ -51,9 +54,12 @@ def interval_terms(facts: Facts) -> IntervalTerms:
     unvaried = (
         b.column.name for b in exposed if ((b.moments().sds == 0) & (b.moments().n > 1)).any()
     )
+    pooled = (
+        [f"{facts.outputs[0]} has one variance in all systems"] if facts.inference.pooled else []
+    )
     return IntervalTerms(
         confidence=1 - alpha,
-        assumptions=guarantee.shapes_assumed_by(bounds),
+        assumptions=(*guarantee.shapes_assumed_by(bounds), *pooled),
         rare=guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if exposed else None,
         unvaried=list(dict.fromkeys(unvaried)),
         floor=max((b.sampling.floor * b.sampling.batch for b in bounds), default=0),
@@ -74,10 +80,12 @@ def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
         unseen = any(bound.normal for bound in bounds)
         rare = guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if unseen else None
         terms = attrs.evolve(terms, assumptions=tuple(assumptions), rare=rare)
-    elif terms.rare is not None and len(facts.samples.phases) > 1 and len(facts.kept):
-        # Each stage judged on its own replications.
+    elif terms.kind != "none" and (terms.rare or _takes_for_normal(facts)):
+        # Each stage judged on its own replications, and one with no guard is no safer for that.
         picks = facts.kept if facts.best is None else np.array([facts.best])
-        terms = attrs.evolve(terms, rare=guards.rarest_seen(facts.fewest(picks), alpha))
+        fewest = facts.fewest(picks) or facts.fewest(EVERY_SYSTEM)
+        if terms.rare is None or len(facts.samples.phases) > 1:
+            terms = attrs.evolve(terms, rare=guards.rarest_seen(fewest, alpha))
     refuted = {YES_OR_NO.said_of(c.output) for c in cautions if c.symptom is Symptom.REFUTED}
     holds = facts.origin.unbroken and not any(caution.voids for caution in cautions)
     return attrs.evolve(
@@ -85,6 +93,13 @@ def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
         proved=terms.proved and holds,
         uncovered=tuple(text for text in terms.uncovered if text not in refuted),
     )
+
+
+def _takes_for_normal(facts: Facts) -> bool:
+    goal, promise = facts.goal, facts.promise
+    rows = guarantee.rows_promised(promise, goal)
+    normal = any(bound.normal for bound in _bounds(facts, [facts.outputs[row] for row in rows]))
+    return normal and 0 < promise.confidence < 1
 
 
 def rarest_windfall(facts: Facts) -> float:
@@ -116,7 +131,7 @@ def judge(facts: Facts, terms: Guarantee) -> Verdicts:
     codes[facts.counts == 0] = code(Verdict.NOT_VISITED)
     if facts.best is not None and not facts.halted:
         codes[facts.best] = code(Verdict.BEST)
-    return Verdicts(codes, limits.broken)
+    return Verdicts(codes, limits.broken, bool(leader_will_do))
 
 
 class _Limits(NamedTuple):

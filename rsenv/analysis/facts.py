@@ -120,6 +120,12 @@ class Facts:
             return self.inference.against(output, self.baseline).times(-1).at(self.leader)
         return self.inference.differences(output, self.leader, np.array([self.baseline])).at(0)
 
+    def has_varied(self, output: str, systems: list[int]) -> bool:
+        """Whether it has in any of `systems`, or is known not to."""
+        bounds = [self.samples.bound(output, used) for used in self.samples.phases]
+        alike = (b.needs_floor and not (b.moments().sds[systems] > 0).any() for b in bounds)
+        return not all(alike)
+
     @cached_property
     def supported_delta(self) -> float | None:
         """For a budget's pick: how far behind the best it may be, at the intervals' confidence."""

@@ -117,13 +117,18 @@ def qualified(promise: Guarantee, goal: Goal, supports: Sequence[Support | None]
     """`promise`, less its proof if that takes an output with a known support for normal."""
     if NORMAL not in promise.assumptions or promise.kind == "none":
         return promise
-    objectives = [] if promise.kind == "feasible" else goal.objective_rows
     uncovered = dict.fromkeys(
         support.said_of(goal.outputs[row])
-        for row in [*objectives, *(goal.limit_rows if promise.constrained else ())]
+        for row in rows_promised(promise, goal)
         if (support := supports[row]) and not support.exact
     )
     return attrs.evolve(promise, proved=False, uncovered=tuple(uncovered)) if uncovered else promise
+
+
+def rows_promised(promise: Guarantee, goal: Goal) -> list[int]:
+    """The rows whose measures it speaks of."""
+    objectives = [] if promise.kind == "feasible" else goal.objective_rows
+    return [*objectives, *(goal.limit_rows if promise.constrained else ())]
 
 
 def meets_limits(promise: Guarantee) -> bool:

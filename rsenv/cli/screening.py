@@ -72,9 +72,10 @@ def advice(found: Findings, more: dict[str, int] | None, delta: float, alpha: fl
 
 
 def more_for_precision(found: Findings, precision: float) -> dict[str, int]:
-    """A half-width shrinks with the square root of the replications."""
+    """A half-width shrinks with the square root of the replications, once there is one."""
     _, low, high = found.inference.levels(found.outputs[0])
     sizes = np.ceil(found.counts * np.minimum((high - low) / (2 * precision), 1e8) ** 2)
+    sizes[high - low == np.inf] = found.interval_terms.floor
     return {
         name: int(n) for name, n in zip(found.names, (sizes - found.counts).clip(0), strict=True)
     }

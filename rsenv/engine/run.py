@@ -325,5 +325,7 @@ class Run:
             self.forecast = f"{message} To run it all the same, set max_replications."
             raise Halt(HOPELESS)
         if not self.forecast and min(total, self.cap) > 2 * self.record.used and seconds >= 10:
-            logging.getLogger("rsenv").warning("%s Expect %.0f minutes.", message, seconds / 60)
+            logging.getLogger("rsenv").warning(
+                "%s Expect %d min.", message, math.ceil(seconds / 60)
+            )
         self.forecast = message if enormous else self.forecast

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from rsenv import validate
 from rsenv.analysis import aims
 from rsenv.analysis.verdicts import Verdict
@@ -124,7 +126,8 @@ class _Estimates(Presenter):
 
     def figures(self, found: Findings, units: Units) -> Iterator[tuple[str, Any]]:
         if found.counts.max() >= 2 * found.batch_means:
-            for output in filter(found.samples.is_mean, found.all_outputs[:_MOST_NARROWING]):
+            whole = [o for o in found.all_outputs if not np.isnan(found.estimates(o)).all()]
+            for output in filter(found.samples.is_mean, whole[:_MOST_NARROWING]):
                 caption = estimates.CAPTION.format(output)
                 yield caption, estimates.narrowing(found, None, units, output)
         yield from comparisons.every(found, units)

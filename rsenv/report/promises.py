@@ -69,6 +69,8 @@ def _basis(found: Findings) -> str:
             f"cover these, since {' and '.join(terms.uncovered)}.{_covering(found)}"
         )
     status = "This is proved" if terms.proved else "This is unproved"
+    if not found.promise.proved and found.aim.estimates and not found.inference.fixed:
+        status += ", as the values themselves decided when to stop"
     assumptions = " and that ".join(_in_batches(found, text) for text in terms.assumptions)
     return f"{status}; it assumes that {assumptions}." if assumptions else f"{status}."
 
@@ -93,8 +95,11 @@ def _unseen(found: Findings) -> str:
         return ""
     loss = rarity(terms.rare)
     if terms.kind == "estimate":
-        return f" It could have missed an event that occurs in under {loss} of replications."
-    who = "the pick" if found.best is not None else "a system kept"
+        event = "an event or a long tail that shows"
+        return f" It could have missed {event} in under {loss} of replications."
+    who = (
+        "the pick" if found.best is not None else "a system kept" if len(found.kept) else "a system"
+    )
     rival = ""
     if len(found.names) > 1 and found.replications:
         rival = f", or a windfall that a rival has in under {rarity(rarest_windfall(found))}"

@@ -28,6 +28,8 @@ def saving(found: Findings, units: Units) -> str | None:
     if math.isnan(change.estimate):
         return f"{nothing} {today}, which has too few replications to compare."
     breach = _breach(found, baseline)
+    if not found.verdicts.leader_will_do:
+        breach = f" But {who} is not shown to meet the limits.{breach}"
     if change.low > 0 or change.high < 0:
         better, lower = (change.estimate > 0) == (found.sign > 0), change.estimate < 0
         size = Interval(-change.estimate, -change.high, -change.low) if lower else change
@@ -37,8 +39,8 @@ def saving(found: Findings, units: Units) -> str | None:
             f"{found.measure(output)}.{breach}"
         )
     moved = f"{who} changes {found.measure(output)} by {figures.interval(change, unit=unit)}"
-    if found.verdicts.at(baseline) is Verdict.RULED_OUT:  # a screen asks less than a range does
-        return f"The screen rules out {today}, but not by a known amount: {moved}."
+    if found.aim.screens and found.fates.why(baseline) and not breach:  # it asks less than a range
+        return f"The screen drops {today}, but the gain is not settled: {moved}."
     return f"Against {today}, {moved}.{breach}" if breach else f"{nothing} {today}: {moved}."
 
 
@@ -53,12 +55,16 @@ def _breach(found: Findings, system: int) -> str:
 def changes(found: Findings, units: Units) -> str | None:
     """The leader against the baseline, on every other output."""
     others = found.all_outputs[1:]
-    if found.baseline in (None, found.leader) or not found.compares or not others:
+    if found.baseline is None or found.baseline == found.leader or not (found.compares and others):
         return None
-    parts = [
-        f"{name} by {figures.interval(found.change(name), unit=units.get(name, ''))}"
-        for name in others[:_MOST_CHANGES]
-    ]
+    parts = []
+    for name in others[:_MOST_CHANGES]:
+        change, unit = found.change(name), units.get(name, "")
+        if math.isnan(change.estimate) or found.has_varied(name, [found.leader, found.baseline]):
+            parts.append(f"{name} by {figures.interval(change, unit=unit)}")
+        else:
+            alone = Interval(change.estimate, change.estimate, change.estimate)
+            parts.append(f"{name} by {figures.interval(alone, unit=unit)} (it has not varied)")
     more = f"; and {len(others) - _MOST_CHANGES} more" if len(others) > _MOST_CHANGES else ""
     return f"It changes {'; '.join(parts)}{more}."
 
@@ -124,7 +130,7 @@ def _basis(found: Findings) -> str:
         parts.append(f"Ranges assume that {' and that '.join(terms.assumptions)}{batched}.")
     if terms.rare:
         parts.append(
-            f"One could be wrong about a system that has an event in under "
+            f"One could be wrong about a system with an event or a long tail that shows in under "
             f"{words.rarity(terms.rare)} of its replications."
         )
     return " ".join(filter(None, [*parts, _unvaried(found)]))

@@ -85,12 +85,13 @@ def verdicts_table(found: Findings, most: int, units: Units) -> Table:
 def means_table(found: Findings, most: int, units: Units, *, with_intervals: bool = False) -> Table:
     systems, columns = shown(found, most), []
     for output in found.all_outputs:
-        means, errors = found.estimates(output)[systems], found.samples.errors(output)[systems]
-        form = figures.style(means, 2 * errors)
         if with_intervals:
-            ranges = found.inference.levels(output)
-            columns.append([figures.interval(ranges.at(system), form) for system in systems])
+            levels = found.inference.levels(output)
+            form = figures.style(levels.estimate[systems], (levels.high - levels.low)[systems] / 2)
+            columns.append([figures.interval(levels.at(system), form) for system in systems])
         else:
+            means, errors = found.estimates(output)[systems], found.samples.errors(output)[systems]
+            form = figures.style(means, 2 * errors)
             columns.append([figures.number(mean, form) for mean in means])
     rows = [
         [name(found, system), f"{found.counts[system]:,}", *cells]

@@ -26,8 +26,7 @@ _TEXTS = {
     "had decided. If its possible values are known, give bounds=. Otherwise raise n0.",
     Symptom.CORRELATED: "Successive values of {output} in {systems} are correlated ({size:.2f}), "
     "as customers of one run are, or sorted rows. So they are no independent replications, which "
-    "{victim} needs. Give one value for each independent run. Averages of long stretches are a "
-    "second best, and prove nothing: {batch}.",
+    "{victim} needs. Give one value for each independent run.{second_best}",
     Symptom.ONE_LONG_RUN: "The values of {output} in {systems} look like one long run: each "
     "follows the last ({size:.2f}). Their batch means may still depend on each other, and then "
     "{victim} claims too much. Give one value for each independent run.",
@@ -69,26 +68,30 @@ def _text(found: Findings, caution: Caution) -> str:
         subject=subject,
         whose=f"{output} of {systems}" if found.best is None else f"The winner's {output}",
         victim="the guarantee" if _decides(found, caution) else "its range",
-        batch=batch,
+        second_best=f" Long stretches are a second best, which proves nothing: {batch}."
+        if batch
+        else "",
         remedy=_remedy_for_skew(found, caution, batch),
     )
 
 
-def _remedy_for_skew(found: Findings, caution: Caution, batch: str) -> str:
+def _remedy_for_skew(found: Findings, caution: Caution, batch: str | None) -> str:
+    known = "If its possible values are known, give a Scenario its bounds=."
     if not _decides(found, caution):
-        return "If its possible values are known, give bounds=. Otherwise use more replications."
+        return f"{known} Otherwise use more replications."
+    average = f"{batch} or longer replications" if batch else "longer replications"
     if found.promise.rare is not None:
-        return f"If its possible values are known, give bounds=. Or lower rare=, or use {batch}."
+        return f"{known} Otherwise lower rare=, or use {average}."
     guarded = words.guarded_procedure(found)
     if guarded is None or found.origin.fewest_recorded is not None:
-        return f"Use {batch}, or longer replications."
-    return f"Use {batch} or longer replications, or {guarded}, which guards against it."
+        return f"Use {average}."
+    return f"Use {average}, or {guarded}, which guards against it."
 
 
-def _batch_means(found: Findings, batch: int) -> str:
-    if found.origin.fewest_recorded is None:
-        return f"batch_means={batch}"
-    batch = min(batch, found.origin.fewest_recorded // _FEWEST_BATCHES)
-    if batch <= found.batch_means:
-        return "more data"
-    return f"batch_means={batch} (--batch-means {batch})"
+def _batch_means(found: Findings, batch: int) -> str | None:
+    """The setting to advise, if the measures and the data allow one."""
+    recorded = found.origin.fewest_recorded
+    batch = batch if recorded is None else min(batch, recorded // _FEWEST_BATCHES)
+    if batch <= found.batch_means or not all(map(found.samples.is_mean, found.outputs)):
+        return None
+    return f"batch_means={batch}" + ("" if recorded is None else f" (--batch-means {batch})")

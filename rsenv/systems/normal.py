@@ -108,6 +108,9 @@ class _Draws(Source):
         super().__init__(family.names, resolve(outputs, family._outputs))
         self._family, self._seed = family, seed
         self._rows = [family._outputs.index(name) for name in self.outputs]
+        whole = self._rows == list(range(len(family._outputs)))  # then nothing need be copied
+        self._in_use = slice(None) if whole else self._rows
+        self._means, self._sds = family._means[self._in_use], family._sds[self._in_use]
         self._starts: dict[int, Any] = {}
         self._tables: dict[tuple[int, bool], Floats] = {}  # (outputs, replications, systems)
 
@@ -145,30 +148,30 @@ class _Draws(Source):
     def _values(self, phase: Phase, owners: Ints, numbers: Ints) -> Floats:
         family, origins = self._family, self._origins(phase.index)
         steps = numbers.view(np.uint64) * _STEP
+        rows = self._in_use if family._output_root is None else slice(None)  # the ones to draw
         if phase.crn and family._system_root is not None:
             noise = _blend(family._system_root, origins[0, :-1], owners, steps)[None]
         else:
-            noise = _variates(origins.take(owners, axis=1) + steps)
+            noise = _variates(origins[rows].take(owners, axis=1) + steps)
             if phase.crn:
                 noise *= (1 - family._shared) ** 0.5
                 noise += family._shared**0.5 * _variates(origins[0, -1] + steps)
             elif family._output_root is not None:
-                noise = (family._output_root[:, :, None] * noise).sum(axis=1)
-        noise *= family._sds.take(owners, axis=1)
-        noise += family._means.take(owners, axis=1)
-        return noise if self._rows == list(range(len(noise))) else noise[self._rows]
+                noise = (family._output_root[:, :, None] * noise).sum(axis=1)[self._rows]
+        noise *= self._sds.take(owners, axis=1)
+        noise += self._means.take(owners, axis=1)
+        return noise
 
 
 class _Redrawn:
     """Any replication can be drawn again, so none is kept."""
 
     def __init__(self, family: Normal, seed: int) -> None:
-        self.names, self._draws = family._outputs, _Draws(family, seed, family._outputs)
+        self.names = family._outputs
+        self._draws = {name: _Draws(family, seed, [name]) for name in self.names}
 
     def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
-        return self._draws.draw(phase, systems, np.full(len(counts), start), counts)[
-            self.names.index(name)
-        ]
+        return self._draws[name].draw(phase, systems, np.full(len(counts), start), counts)[0]
 
 
 def _blend(root: Floats, origins: Any, owners: Ints, steps: Any) -> Floats:

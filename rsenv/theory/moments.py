@@ -72,4 +72,5 @@ def moments_of(windows: Iterable[tuple[Floats, Ints]]) -> Moments:
         gap = np.bincount(owners, ~np.isfinite(deviations), len(counts)) > 0
         first[gap] = np.nan
         sums.add(owners, np.where(gap[owners], 0.0, deviations))
-    return sums.moments(first)
+    found = sums.moments(first)
+    return found._replace(sds=np.where(np.isnan(first), np.nan, found.sds))

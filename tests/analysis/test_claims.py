@@ -4,10 +4,11 @@ import json
 import math
 
 import numpy as np
+import pandas
 import pytest
 import reference
 from scipy import stats
-from support import PROCEDURES, holds, scenario_for
+from support import PROCEDURES, cli, holds, scenario_for, write
 
 import rsenv
 from rsenv import Chain, Champion, Constraint, Estimate, Scenario
@@ -71,7 +72,27 @@ def test_an_output_that_has_not_varied_has_no_range_below_the_floor(procedure, n
     service, late = (result.compare("new", "old", output) for output in ("service", "late"))
     assert service == ((-8, -8, -8) if known else (-8, -math.inf, math.inf))
     assert 0 < late.high < 0.2 if known else late.high == math.inf
+    assert "service by -8 (it has not varied); late by 0 (it has not varied)" in flat(result)
     assert "Where service and late have not varied" in flat(result)
+
+
+def test_an_output_with_gaps_has_no_range_to_make_assumptions_for():
+    values = noise(1, 99)
+    data = {"a": {"cost": noise(2, 99), "wait": np.where(values > 1.5, np.nan, values)}}
+    frame = pandas.DataFrame(data["a"]).assign(system="a")
+    result = run(frame, Estimate())
+    assert math.isnan(result.interval("a", "wait").low) and "varied" not in flat(result)
+
+
+def test_an_estimates_table_shows_the_range_of_an_output_that_is_all_zero():
+    result = run({"a": {"cost": noise(1, 300), "late": np.zeros(300)}}, Estimate())
+    assert "0.0000 (0.0000 to 0.0123)" in flat(result)
+
+
+def test_the_command_plans_for_the_floor_where_there_is_no_range_yet():
+    write("runs.csv", "system,replication,late\n" + "".join(f"a,{n},0\n" for n in range(30)))
+    done = cli("estimate", "runs.csv", "--precision", 0.01, "--json")
+    assert json.loads(done.stdout)["more_replications"] == {"a": 29}
 
 
 def test_a_parameter_is_exact_at_any_size():
@@ -163,6 +184,30 @@ def test_an_estimate_speaks_of_every_output(order):
         {"price", "wait", "normally"} <= set(text.split()) for text in result.terms.assumptions
     )
     assert ["wait of 'day' is skewed" in text for text in result.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    "procedure",
+    [rsenv.STTB(n=20), rsenv.KN(delta=1), Chain(rsenv.STTB(n=20), Champion(delta=1, rare=0.005))],
+)
+def test_a_guarantee_with_no_guard_says_how_rare_a_loss_it_could_have_missed(procedure):
+    result = run({"a": noise(1, 999), "b": 50 + noise(2, 999)}, procedure, minimize=True)
+    assert result.counts["a"] == 20
+    assert result.terms.rare == pytest.approx(1 - (1 - result.terms.confidence) ** (1 / 20))
+    assert "could have missed a loss that the pick has" in result.guarantee
+
+
+def test_so_does_feasibility_unless_the_output_has_bounds():
+    data, limit = {"a": 3 + noise(1, 999)}, [Constraint("value", at_most=50, tolerance=9)]
+    plain = run(data, rsenv.Feasibility(), subject_to=limit)
+    bounded = run(data, rsenv.Feasibility(), subject_to=limit, bounds={"value": (-9, 99)})
+    assert "a system kept has in under 14%" in plain.guarantee and bounded.terms.rare is None
+
+
+def test_advice_on_a_percentile_offers_no_batches():
+    walks = {name: noise(seed, 3000).cumsum() + 999 * seed for seed, name in enumerate("ab")}
+    result = run(walks, Champion(delta=1), minimize=rsenv.Quantile("value", 0.5))
+    assert "correlated" in result.warnings[0] and "batch" not in result.warnings[0]
 
 
 def test_a_skewed_output_is_found_in_any_of_many_systems():
@@ -329,7 +374,7 @@ def test_the_best_that_just_meets_a_limit_is_not_said_to_be_out(procedure):
     assert "ruled out" not in verdicts and holds(1 - verdicts.count("infeasible") / 30, 0.95, 30)
 
 
-def test_the_headline_agrees_with_a_screen_that_rules_out_today():
+def test_the_headline_agrees_with_a_screen_that_drops_today():
     gaps = 0.44 + np.tile([1.0, -1.0], 10)  # t is 1.92: past one tail of 5%, but not two
     result = run(
         {"new": noise(1, 20), "old": noise(1, 20) + gaps},
@@ -338,8 +383,15 @@ def test_the_headline_agrees_with_a_screen_that_rules_out_today():
         crn=True,
         baseline="old",
     )
-    assert result.verdicts["old"] == "ruled out" and result.compare("old", "new").low < 0
-    assert "The screen rules out today (old)" in flat(result)
+    assert result.kept == ["new"] and result.compare("old", "new").low < 0
+    assert "The screen drops today (old)" in flat(result)
+
+
+def test_a_screen_rules_out_none_of_many_that_are_tied():
+    scenario = Scenario(rsenv.normal(np.zeros(10), 1), rsenv.STTB(n=20), minimize=True)
+    results = [scenario.run(seed=seed) for seed in range(100)]
+    assert not holds(np.mean([len(result.kept) == 10 for result in results]), 0.95, 100)
+    assert holds(np.mean(["ruled out" not in r.verdicts.values() for r in results]), 0.95, 100)
 
 
 def test_a_rival_is_not_ruled_out_by_a_leader_that_may_break_a_limit():
@@ -348,8 +400,9 @@ def test_a_rival_is_not_ruled_out_by_a_leader_that_may_break_a_limit():
         for name, cost, wait in (("cheap", 0, 9), ("dear", 50, 9))
     }
     limit = Constraint("wait", at_most=10, tolerance=0.1)
-    result = run(data, rsenv.AKPlus(delta=1), minimize="cost", subject_to=[limit])
+    result = run(data, rsenv.AKPlus(delta=1), minimize="cost", subject_to=[limit], baseline="dear")
     assert not result.finished and set(result.verdicts.values()) == {"not settled"}
+    assert "But cheap is not shown to meet the limits" in flat(result)
 
 
 # A yes or no that turns out to be none
@@ -379,7 +432,8 @@ def test_a_screens_verdict_goes_with_its_yes_or_no(refuted):
     data = {name: 1.0 * rng.permuted(rows, axis=1).ravel() for name, rows in hundreds.items()}
     data["a"] = late_two(data["a"], 150) if refuted else data["a"]
     chain = Chain(
-        rsenv.STTB(n=100, anytime=True, alpha=0.2), rsenv.STTB(n=100, anytime=True, alpha=1e-6)
+        rsenv.DSTTB(n=100, anytime=True, alpha=0.4, guarantee="set"),
+        rsenv.STTB(n=100, anytime=True, alpha=1e-6),
     )
     result = run(data, chain, maximize=True)
     assert result.stages[0].kept == 2 and result.compare("a", "c").low < 0

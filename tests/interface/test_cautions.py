@@ -47,6 +47,13 @@ def test_no_size_of_batch_makes_one_long_run_proved(procedure, batch):
         assert result.terms.proved == proved != bool(result.warnings)
 
 
+def test_one_long_run_is_seen_though_a_procedure_uses_few_of_its_values():
+    rng = np.random.default_rng(1)
+    systems = rsenv.recorded({"slow": 99 + waits(rng, 1.1), "fast": waits(rng, 1.2)})
+    result = rsenv.Scenario(systems, rsenv.Champion(delta=1, n0=5, rare=None), minimize=True).run()
+    assert result.replications < 20 and not result.terms.proved
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_skew_in_opposite_directions_does_not_cancel(sign):
     values = np.random.default_rng(0).lognormal(0, 1, 2000)

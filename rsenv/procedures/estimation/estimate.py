@@ -30,7 +30,7 @@ _TOO_SKEWED = (
     "The precision is reached, but {} is too skewed for its range to be trusted, and more "
     "replications may not cure that. Cap it in the model, and give bounds=."
 )
-_SHRINK = "Doubling the precision asked for saves three quarters of them."
+_SHRINK = "A range twice as wide takes a quarter of them."
 
 Target = float | Mapping[str, float] | None
 

@@ -15,7 +15,7 @@ from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
-from rsenv.procedures.screening.sttb import EQUAL_VARIANCES
+from rsenv.procedures.screening.sttb import EQUAL_VARIANCES, SCREENED_OUT
 from rsenv.procedures.spending import affordable
 from rsenv.theory import Floats, triangle
 from rsenv.theory.constants import bipass_boundary, bipass_constant
@@ -138,7 +138,7 @@ class _Sums:
             at = int(systems.searchsorted(system)), column
             return "its sum's shortfall from the standard", shortfall[at], limits[at]
 
-        stage.eliminate(systems[out], "screened out", because)
+        stage.eliminate(systems[out], SCREENED_OUT, because)
         self._rows, self._sums = self._rows[~out], self._sums[~out, column:]
         return bool(out.any())
 

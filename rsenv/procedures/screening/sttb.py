@@ -26,7 +26,7 @@ from rsenv.theory.constants import split_error, t_quantile
 
 EQUAL_VARIANCES = "all systems have the same variance"
 FIXED_SIZES = "the numbers of replications did not depend on their outputs"
-SCREENED_OUT = Reason("screened out", Verdict.RULED_OUT)
+SCREENED_OUT = Reason("screened out", meaning="screened out")
 _MOST_PAIRED_CELLS = 100_000_000
 
 
@@ -80,7 +80,11 @@ class Screen(Procedure, ABC):
             lead = outcome.least_lead(int(systems.searchsorted(system)))
             return "the least lead of its strongest rival", lead, self.delta
 
-        stage.eliminate(systems[~outcome.kept], SCREENED_OUT, because)
+        # Only a promise to keep all good systems makes every verdict hold, even among ties.
+        why = (
+            SCREENED_OUT._replace(shows=Verdict.RULED_OUT) if self._kind == "set" else SCREENED_OUT
+        )
+        stage.eliminate(systems[~outcome.kept], why, because)
         return promise(**terms)
 
     @property

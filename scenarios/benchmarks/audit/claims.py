@@ -172,12 +172,11 @@ class Examined:
                 held = fails or "Today's system fails" not in self.text
                 yield self._range_check('"Today\'s system fails"', held, self.limited)
         if self.data["behind"] and self.study.procedure.role != "top":
-            # Of several that are tied for best, any one may be named beforehand.
             best = np.flatnonzero(
                 (self.excess <= 0).all(axis=0)
                 & (self.value >= self.value[self.allowed].max(initial=-np.inf))
             )
-            held = not len(best) or self.rng.choice(best) not in called("ruled out")
+            held = not np.isin(best, called("ruled out")).any()
             yield self._range_check('"ruled out"', held, self.deciding)
             close, top = called("too close to matter"), self.value[self._leader()]
             near = (
