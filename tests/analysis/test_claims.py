@@ -39,6 +39,7 @@ def test_a_chain_divides_alpha_among_its_stages_whether_or_not_they_sample(apart
     assert result.compare("a", "b")[1:] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_table_holds_at_its_own_confidence_and_not_the_guarantees():
     means, chain = (
         np.array([1.02, 0]),
@@ -89,6 +90,7 @@ def test_an_estimates_table_shows_the_range_of_an_output_that_is_all_zero():
     assert "0.0000 (0.0000 to 0.0123)" in flat(result)
 
 
+@pytest.mark.slow
 def test_the_command_plans_for_the_floor_where_there_is_no_range_yet():
     write("runs.csv", "system,replication,late\n" + "".join(f"a,{n},0\n" for n in range(30)))
     done = cli("estimate", "runs.csv", "--precision", 0.01, "--json")
@@ -237,6 +239,7 @@ def test_a_clock_among_the_outputs_takes_nothing_from_the_pick():
     assert result.terms.proved and "values of at" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "procedure",
     [
@@ -332,6 +335,7 @@ def test_a_run_that_is_cut_short_calls_close_only_what_the_user_does():
     assert result.terms.delta > 0.001 and "too close to matter" not in result.verdicts.values()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side, sign", [("at_most", 1), ("at_least", -1)])
 def test_today_fails_a_limit_only_if_that_is_shown(side, sign):
     def results(wait, runs):
@@ -363,6 +367,7 @@ def test_no_feasible_system_is_said_flatly_only_if_each_is_shown_to_fail(wait, h
     assert str(result).splitlines()[0] == headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", [rsenv.AKPlus(delta=1), rsenv.Feasibility()])
 def test_the_best_that_just_meets_a_limit_is_not_said_to_be_out(procedure):
     systems, limit = (

@@ -75,6 +75,7 @@ def recorded():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction, best, truth", [("minimize", "2", 9), ("maximize", "1", 13)])
 @pytest.mark.parametrize("systems", [rsenv.normal(MEANS, 1), recorded()])
 def test_a_measure_of_two_outputs_as_the_objective(systems, direction, best, truth):

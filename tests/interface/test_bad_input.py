@@ -116,6 +116,7 @@ def test_a_mistake_is_named(message):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [KN, rsenv.Rinott, rsenv.NSGS, rsenv.Champion])
 def test_an_enormous_run_says_how_large_and_what_would_shrink_it(kind):
     scenario = Scenario(normal([0, 0], 1), kind(delta=1e-7), maximize=True)

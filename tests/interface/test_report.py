@@ -76,6 +76,7 @@ def test_three_thousand_systems_fit_a_page():
     assert len(page) < 1_500_000 and "And 2,500 more" in page
 
 
+@pytest.mark.slow
 def test_a_studys_report_and_curve():
     study = measure([0, 0.3], 1, rsenv.Static(budget=100), 50)
     assert f"{study.pcs:.4f}" in study.report("page.html").read_text()
@@ -138,6 +139,7 @@ ANSWERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ANSWERS)
 def test_every_kind_of_answer_has_the_same_forms(kind):
     system = rsenv.System(rsenv.timed(oven, until=200))

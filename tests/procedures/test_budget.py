@@ -94,6 +94,7 @@ def test_static_errors_agree_with_plain_sampling(configuration, name):
     assert error(configuration, policy, 1500, 500) == pytest.approx(expected, abs=Z * noise)
 
 
+@pytest.mark.slow
 def test_the_plain_plug_in_stalls():
     _, path = paper("budget").stalled_path()
     picked = path.means[-1].argmin()

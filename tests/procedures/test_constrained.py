@@ -79,6 +79,7 @@ def test_cells_of_the_papers_tables(index):
     assert abs(found.pcs - pcs) < Z * inflation * (pcs * (1 - pcs) / runs) ** 0.5
 
 
+@pytest.mark.slow
 def test_akplus_leaves_inferior_systems_on_the_edge_unsettled():
     script = paper("constrained")
     agk, akplus = (

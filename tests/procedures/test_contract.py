@@ -102,6 +102,7 @@ def test_one_and_two_systems(name, levels):
         assert "only one system" in result.guarantee
 
 
+@pytest.mark.slow
 @every
 def test_exact_twins_end(name):
     twins = [rsenv.System(station, {"level": 1.0}, label) for label in "ab"]

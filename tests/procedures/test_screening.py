@@ -83,6 +83,7 @@ def test_each_result_names_its_guarantee(rule, words):
     assert words in rsenv.Scenario(rsenv.normal(*TIES), rule, maximize=True).run(seed=1).guarantee
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 10**6),
     st.integers(1, 80),
@@ -119,6 +120,7 @@ def bipass_errs_rarely(means, sds, **settings):
     return found.efer <= settings.get("alpha", 0.05) + Z * found.se["efer"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "means, sds, settings",
     [
@@ -132,6 +134,7 @@ def test_bipass_false_eliminations(means, sds, settings):
     assert bipass_errs_rarely(*shuffled(1, means, np.broadcast_to(sds, 200)), **settings)
 
 
+@pytest.mark.slow
 def test_control_bipass_with_the_printed_constant_fails(monkeypatch):
     monkeypatch.setattr(bipass, "bipass_constant", lambda *_: 5.0)
     assert not bipass_errs_rarely([0] * 200, 1, n0=4)

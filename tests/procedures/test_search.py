@@ -90,6 +90,7 @@ def test_numbers_count_by_their_order_and_other_values_as_categories():
     assert result.params == {"size": 12.5, "rule": "edd"}
 
 
+@pytest.mark.slow
 def test_a_total_that_must_be_kept_is_kept():
     visited = []
 
@@ -153,6 +154,7 @@ def test_the_pick_is_good_among_the_short_list_and_that_of_a_search_alone_is_not
     assert not holds(best_of_the_short_list(100, Search(200, 5)), 0.95, 100)
 
 
+@pytest.mark.slow
 def test_the_sentence_promises_the_best_of_those_found():
     result = search(procedure=certified()).run(seed=1)
     assert str(result).startswith("Best found: a=3")

@@ -41,6 +41,7 @@ def test_control_kn_with_another_pairs_variance_fails(monkeypatch):
     assert not holds(measure(*SLIPPAGE[0], rsenv.KN(delta=1, n0=10), 1000).pcs, 0.95, 1000)
 
 
+@pytest.mark.slow
 def test_control_rinott_with_the_constant_for_two_fails():
     @attrs.frozen(kw_only=True)
     class Careless(rsenv.Rinott):

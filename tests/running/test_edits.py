@@ -161,6 +161,7 @@ def test_what_is_not_reused_is_said_before_the_work_starts():
     assert "the file rates.txt has changed" in text and "trust_store=True" in text and done == 0
 
 
+@pytest.mark.slow
 def test_trust_reuses_the_systems_whose_sample_agrees():
     lay()
     run()

@@ -45,6 +45,7 @@ class OneEach(rsenv.Procedure):
         stage.select(stage.means.argmax())
 
 
+@pytest.mark.slow
 def test_a_controller_keeps_several_requests_open_and_waits_for_any(tmp_path):
     def stuck_on_zero(rng, x):
         while x == 0:

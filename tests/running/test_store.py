@@ -78,6 +78,7 @@ def test_a_tighter_delta_or_another_procedure_reuses_what_applies(second):
     assert reusing.means == run(second, seed=1, store=None).means
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "old, new",
     [

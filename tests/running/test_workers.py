@@ -24,6 +24,7 @@ def workers():
     return [c for c in children if c.status() != "zombie" and "popen_loky" in " ".join(c.cmdline())]
 
 
+@pytest.mark.slow
 def test_workers_are_spawned_with_one_thread_each_and_end():
     parent = os.getpid()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -123,6 +124,7 @@ def test_retries_are_bounded(tmp_path):
     assert max(len(path.read_text()) for path in Path().iterdir()) == 4 and not workers()
 
 
+@pytest.mark.slow
 def test_a_failure_in_a_worker_has_the_models_traceback():
     with pytest.raises(rsenv.RunError, match=r"(?s)ZeroDivisionError.*test_workers.py"):
         run(lambda x: 1 / (x - 2), workers=2)

@@ -26,6 +26,7 @@ def keeps_state(rng, x, calls=itertools.count()):  # noqa: B008
     return x + rng.normal() + next(calls) / 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crn", [True, False])
 @pytest.mark.parametrize(
     "model, warning",

@@ -22,11 +22,13 @@ def test_a_number_comes_last():
     assert result.best == "x=5" and 5 < result.means["x=5"] < 5.1
 
 
+@pytest.mark.slow
 def test_json_comes_last():
     code = "import json; print('{ log'); print(json.dumps({'a': 3, 'b': 4}, indent=1))"
     assert list(run(code, output="b").means.values()) == [4]
 
 
+@pytest.mark.slow
 def test_parameter_text_reaches_no_shell():
     text = "a b; touch made $(touch made) `touch made` {seed} '\""
     result = run("import sys; print(len(sys.argv[1]))", "{text}", text=[text])
@@ -76,6 +78,7 @@ def test_what_r_prints(printed, mean):
     assert list(run(f"print({printed!r})").means.values()) == [mean]
 
 
+@pytest.mark.slow
 def test_a_program_gets_a_scratch_folder():
     code = "import os, sys; print(len(os.listdir(sys.argv[1]))); open(sys.argv[1] + '/x', 'w')"
     assert list(run(code, "{folder}").means.values()) == [0]

@@ -96,6 +96,7 @@ def test_each_source_of_randomness_is_seeded_and_can_be_common(source):
     assert fewer.items() <= apart.items()
 
 
+@pytest.mark.slow
 def test_the_sources_are_uniform_and_unrelated():
     rows = []
 
@@ -111,6 +112,7 @@ def test_the_sources_are_uniform_and_unrelated():
     assert min(stats.kstest(column, "uniform").pvalue for column in columns) > 1e-4
 
 
+@pytest.mark.slow
 def test_seeds_are_plain_and_never_repeat():
     lane = streams.phase_key(1, 0, "a")
     seeds = [streams.model_seed(lane, stage, n) for stage in (0, 14) for n in range(150_000)]

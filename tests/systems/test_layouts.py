@@ -310,6 +310,7 @@ def test_control_limits_judged_on_sample_means_fail(monkeypatch):
     assert not holds(*best_feasible_is_kept(False, 100))
 
 
+@pytest.mark.slow
 def test_importing_rsenv_does_not_load_the_table_library():
     assert (
         python("-c", "import rsenv.cli.commands, sys; print('polars' in sys.modules)").stdout

@@ -32,6 +32,7 @@ def studentised_walks(runs, length):
     return values, np.arange(1, length + 1), values.cumsum(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n0", [3, 10])
 def test_bipass_boundary_is_crossed_rarely_but_not_never(n0):
     values, n, sums = studentised_walks(4000, 2000)
@@ -40,6 +41,7 @@ def test_bipass_boundary_is_crossed_rarely_but_not_never(n0):
     assert 0.02 < crossed.mean() < 0.05 + Z * (0.05 * 0.95 / 4000) ** 0.5
 
 
+@pytest.mark.slow
 def test_anytime_margins_hold_at_all_sizes_at_once():
     values, n, sums = studentised_walks(4000, 2000)
     n, sums, squares = n[1:], sums[:, 1:], (values**2).cumsum(axis=1)[:, 1:]
