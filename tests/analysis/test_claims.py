@@ -459,14 +459,12 @@ def test_a_limit_that_was_failed_as_a_yes_or_no_is_judged_again():
     assert "early" in refuted.kept
 
 
-def test_a_rival_that_fell_to_a_twin_as_a_yes_or_no_is_judged_again():
-    """One bad day in a short pair weighs more on the bound for normal values."""
-    twin, rival = np.ones(4000), np.zeros(4000)
-    twin[3], rival[3] = 0, 1
-    leader = late_two(twin, 40)
-    leader[:40] = np.arange(40) % 8 > 0
-    data = {"leader": leader, "twin": twin, "rival": rival}
+@pytest.mark.parametrize("refuted", [False, True])
+def test_a_rival_that_fell_to_a_twin_as_a_yes_or_no_is_judged_again(refuted):
+    """The twin starts well and fades. One bad day in a pair weighs more if values are normal."""
+    turn = np.arange(999)
+    rival, twin = 1.0 * (turn == 3), 1.0 * ((turn < 14) & (turn != 3))
+    leader = 1.0 * ((turn >= 14) | (turn % 3 == 1))
+    data = {"leader": late_two(leader, 57) if refuted else leader, "twin": twin, "rival": rival}
     result = run(data, Champion(delta=0.01, n0=14), maximize=True, crn=True)
-    used = {name: data[name][:count] for name, count in result.counts.items()}
-    leads = (reference.shared(used[name], used["rival"]) for name in ("leader", "twin"))
-    assert max(reference.lower(gaps, 0.05 / 2, 14) for gaps in leads) > -0.01
+    assert result.best == "leader" and (result.counts["rival"] > 14) == refuted
