@@ -7,6 +7,7 @@ import attrs
 
 from rsenv import validate
 from rsenv.engine.stage import Stage
+from rsenv.engine.traits import Traits
 from rsenv.errors import InputError
 
 SHRINK_SELECTION = (
@@ -65,6 +66,12 @@ def settings(kind: _Class) -> _Class:
     made.__init__ = checked
     made._stand_in = classmethod(stand_in)  # noqa: SLF001
     return made
+
+
+def at_looks(procedure: Any, **own: Any) -> Traits:
+    """The traits of a procedure that stands on Champion's bounds, with its `own` besides."""
+    shared = {name: getattr(procedure, name) for name in ("delta", "alpha", "n0", "rare")}
+    return Traits(supports_crn=True, runs_ahead=True, sizes="looks", **shared, **own)
 
 
 def sizes(stage: Stage, n: int | None, procedure: str) -> Any:

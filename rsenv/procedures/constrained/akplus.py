@@ -58,17 +58,7 @@ class AKPlus(Procedure):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            constrained=True,
-            any_limit=True,
-            supports_crn=True,
-            runs_ahead=True,
-            sizes="looks",
-            n0=self.n0,
-            rare=self.rare,
-            alpha=self.alpha,
-            delta=self.delta,
-        )
+        return fields.at_looks(self, constrained=True, any_limit=True)
 
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, confidence=1 - self.alpha, constrained=True)

@@ -86,17 +86,7 @@ class Pareto(Procedure):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            role="front",
-            constrained=True,
-            supports_crn=True,
-            runs_ahead=True,
-            sizes="looks",
-            n0=self.n0,
-            rare=self.rare,
-            alpha=self.alpha,
-            delta=self.delta,
-        )
+        return fields.at_looks(self, role="front", constrained=True)
 
     def _fit_goal(self, goal: Goal) -> Goal:
         super()._fit_goal(goal)

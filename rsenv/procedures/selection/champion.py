@@ -79,17 +79,8 @@ class Champion(Procedure):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            role="select" if self.stop_after is None else "screen",
-            supports_crn=True,
-            runs_ahead=True,
-            any_objective=True,
-            sizes="looks",
-            n0=self.n0,
-            rare=self.rare,
-            alpha=self.alpha,
-            delta=self.delta,
-        )
+        role = "select" if self.stop_after is None else "screen"
+        return fields.at_looks(self, role=role, any_objective=True)
 
     def _check(self, k: int, batch_means: int) -> None:
         if (self.stop_after or math.inf) < (first := k * self.n0 * batch_means):

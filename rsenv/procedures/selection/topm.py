@@ -70,17 +70,7 @@ class TopM(Procedure):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            role="top",
-            supports_crn=True,
-            runs_ahead=True,
-            sizes="looks",
-            n0=self.n0,
-            rare=self.rare,
-            alpha=self.alpha,
-            delta=self.delta,
-            keeps=self.m,
-        )
+        return fields.at_looks(self, role="top", keeps=self.m)
 
     def _fit(self, k: int) -> None:
         if self.m >= k:
