@@ -1,33 +1,19 @@
-"""Signs in a run's data that its answer deserves less trust than its terms suggest."""
+"""Reasons to trust an answer less, as data, and those that come of values being the same."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from enum import Enum, auto
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from rsenv.analysis.facts import Facts
-from rsenv.analysis.samples import UsedPhase
 from rsenv.analysis.support import EXACT, YES_OR_NO
-from rsenv.theory import Floats, diagnostics, guards
+from rsenv.theory import Floats
 
-_CLOSEST = 6  # systems whose outputs are read
-_MOST_READ = 2000
-# The share of runs on normal outputs in which each kind of test may fire: on all the outputs that
-# decide, and on each one that only has an interval. So no output's test depends on the others.
-_FALSE_ALARMS, _FALSE_ALARMS_OF_EACH = 0.006, 0.002
-_SKEW = 1.5  # below which no guarantee has been seen to suffer
-# Skewness g shifts a t statistic by about 3 g / sqrt(n) in the tails that decide. Below 200 g^2
-# values, that doubles the error of a classical bound. A guarded bound corrects for the shift, and
-# is in doubt only while it is too large for a correction of first order.
-_CLASSICAL_NEEDS, _GUARDED_NEEDS = 200, 8
-_FEW_MORE = 3
-_CORRELATION = 0.1  # at which a 95% interval covers about 92%
-_MOSTLY = 0.8  # the share of identical values above which the others are a rare event
+MOST_READ = 2000  # values of one system
+_MOST_GROUPS, _MOST_IN_GROUP = 2000, 6  # of systems that start alike, that are read further
 TWINS_SHARE = 3  # replications with different outputs that two systems must share to count as twins
 
 
@@ -53,16 +39,11 @@ class Caution(NamedTuple):
     voids: bool = False  # whether it takes away the guarantee's proof
 
 
-def cautions(facts: Facts) -> list[Caution]:
+def about_values(facts: Facts) -> list[Caution]:
     if not facts.replications:
         return []
-    found = [*_refuted(facts), *_constants(facts), *_ties(facts)]
-    if not facts.origin.normal:
-        found += _twins(facts)
-        shapes = _Shapes(facts)
-        for label in facts.with_intervals:
-            found += filter(None, [shapes.serial(label) or shapes.skewed(label)])
-    return found
+    twins = () if facts.origin.normal else _twins(facts)
+    return [*_refuted(facts), *_constants(facts), *_ties(facts), *twins]
 
 
 def _refuted(facts: Facts) -> Iterator[Caution]:
@@ -80,13 +61,12 @@ def _random(facts: Facts) -> list[str]:
     return [name for name in dict.fromkeys(inputs) if facts.samples.support(name) != EXACT]
 
 
-def _rests_on_no_shape(facts: Facts, label: str) -> bool:
+def rests_on_no_shape(facts: Facts, label: str) -> bool:
     """A classical procedure takes an output for normal, whatever bound its interval has."""
     classical = facts.promise.uncovered or not facts.promise.proved
     decides = label in facts.outputs and not facts.aim.estimates
-    return not (
-        facts.samples.bound(label, facts.samples.phases[-1]).normal or (decides and classical)
-    )
+    normal = facts.samples.bound(label, facts.samples.phases[-1]).normal
+    return not (normal or (decides and classical))
 
 
 def _constants(facts: Facts) -> Iterator[Caution]:
@@ -106,7 +86,7 @@ def _constants(facts: Facts) -> Iterator[Caution]:
         # An output that each system fixes at its own level, like a price, is plainly meant so.
         by_design = not (errors > 0).any() and np.nanmax(means) > np.nanmin(means)
         by_design = by_design or label not in _random(facts)
-        if len(constant) and not by_design and not _rests_on_no_shape(facts, label):
+        if len(constant) and not by_design and not rests_on_no_shape(facts, label):
             yield Caution(Symptom.CONSTANT, label, tuple(constant.tolist()))
 
 
@@ -130,7 +110,7 @@ def _twins(facts: Facts) -> Iterator[Caution]:
         return
 
     def rows(system: int) -> Floats:
-        one, n = np.array([system]), np.minimum(used.counts[[system]], _MOST_READ)
+        one, n = np.array([system]), np.minimum(used.counts[[system]], MOST_READ)
         return np.array([series.replications(one, n) for series in every]).T
 
     few = np.full(len(systems), TWINS_SHARE)
@@ -138,8 +118,8 @@ def _twins(facts: Facts) -> Iterator[Caution]:
         [series.replications(systems, few).reshape(-1, TWINS_SHARE) for series in every]
     )
     _, groups, sizes = np.unique(starts, axis=0, return_inverse=True, return_counts=True)
-    for group in np.flatnonzero(sizes > 1)[:_MOST_READ]:
-        first, *rest = systems[groups == group][:_CLOSEST].tolist()
+    for group in np.flatnonzero(sizes > 1)[:_MOST_GROUPS]:
+        first, *rest = systems[groups == group][:_MOST_IN_GROUP].tolist()
         same, own = [], rows(first)
         for other in rest:
             shared = own[: used.counts[other]]
@@ -148,124 +128,3 @@ def _twins(facts: Facts) -> Iterator[Caution]:
         if same:
             yield Caution(Symptom.TWINS, systems=(first, *same))
             return
-
-
-class _Suspect(NamedTuple):
-    systems: tuple[int, ...]
-    values: Floats
-    harmful: float  # the sign of the skew that flatters the answer, or 0 if either may
-
-
-class _Shapes:
-    """Reads the first observations of the systems on which the answer turns."""
-
-    def __init__(self, facts: Facts) -> None:
-        self._facts = facts
-        self._used: UsedPhase = max(facts.samples.phases, key=lambda used: used.counts.sum())
-        self._counts = self._used.counts // facts.batch_means
-        left = facts.fates.left_in >= 0
-        scores = np.nan_to_num(facts.sign * facts.means[0]) * facts.goal.directed
-        order = np.lexsort((-scores, -self._counts, left))
-        # The kept and the dropped both decide a short list, so each get half of the places.
-        places = max(_CLOSEST // 2, _CLOSEST - int(left.sum()))
-        order = np.concatenate([order[~left[order]][:places], order[left[order]]])[:_CLOSEST]
-        self._closest = [system for system in order.tolist() if self._counts[system] > 4]
-        self._guarded = facts.promise.rare is not None
-
-    def _decides(self, label: str) -> bool:
-        return label in self._facts.outputs and not self._facts.aim.estimates
-
-    def _level(self, label: str, tests: int) -> float:
-        each = _FALSE_ALARMS / len(self._facts.outputs)
-        return (each if self._decides(label) else _FALSE_ALARMS_OF_EACH) / max(tests, 1)
-
-    def _first(self, output: str, system: int) -> Floats:
-        n = np.minimum(self._counts[[system]], _MOST_READ)
-        return self._facts.samples.series(output, self._used).observations(np.array([system]), n)
-
-    def serial(self, label: str) -> Caution | None:
-        """No size of batch makes correlated values independent, so single ones are tested too."""
-        facts, voids = self._facts, label in self._facts.answered
-        systems = self._closest or np.flatnonzero(self._counts)[:_CLOSEST].tolist()
-        level = self._level(label, len(systems))
-        for output, system in product(facts.samples.measured(label).inputs, systems):
-            singles = self._singles(output, system)
-            values = singles if facts.batch_means == 1 else self._first(output, system)
-            if (lagged := diagnostics.serial_correlation(values, level)) > _CORRELATION:
-                batch = facts.batch_means * diagnostics.batch_for_independence(values)
-                return Caution(Symptom.CORRELATED, output, (system,), lagged, batch, voids)
-            if (lagged := diagnostics.serial_correlation(singles, level)) > _CORRELATION:
-                return Caution(Symptom.ONE_LONG_RUN, output, (system,), lagged, voids=voids)
-        return None
-
-    def _singles(self, output: str, system: int) -> Floats:
-        """Of recorded data, also those not used: ten values are too few to show a correlation."""
-        samples, recorded = self._facts.samples, self._facts.origin.fewest_recorded
-        used = self._used if recorded is None else samples.phases[0]
-        n = min(max(used.counts[system], recorded or 0), _MOST_READ)
-        return samples.series(output, used).replications(np.array([system]), np.array([n]))
-
-    def skewed(self, label: str) -> Caution | None:
-        facts = self._facts
-        if not facts.samples.is_mean(label) or _rests_on_no_shape(facts, label):
-            return None
-        if self._decides(label):
-            suspects, least = list(self._deciding(label)), _SKEW
-            needs, tests = _GUARDED_NEEDS if self._guarded else _CLASSICAL_NEEDS, len(suspects)
-        else:
-            suspects, least = list(self._shown(label)), 0.0
-            corrected = facts.samples.bound(label, self._used).corrects_skew
-            needs = _GUARDED_NEEDS if corrected else guards.COCHRAN
-            tests = len(facts.names) if facts.aim.estimates else len(suspects)
-        for systems, values, harmful in suspects:
-            skew, n = diagnostics.skewness(values), int(self._counts[[*systems]].min())
-            matters = abs(skew) > least and skew * harmful >= 0 and n < needs * skew**2
-            if matters and diagnostics.skew_is_real(skew, len(values), self._level(label, tests)):
-                rare = np.unique(values, return_counts=True)[1].max() > _MOSTLY * len(values)
-                batch = facts.batch_means * min(100, max(5, math.ceil(2 * skew**2)))
-                symptom = Symptom.RARE_EVENT if rare else Symptom.SKEWED
-                return Caution(symptom, label, systems, abs(skew), batch)
-        return None
-
-    def _shown(self, output: str) -> Iterator[_Suspect]:
-        """Behind the intervals on an output that decides nothing."""
-        facts = self._facts
-        if facts.aim.estimates:
-            own = facts.samples.series(output, self._used).moments()
-            systems = np.argsort(-np.nan_to_num(own.skews**2 / own.n.clip(1)))[:_CLOSEST].tolist()
-        else:
-            systems = [facts.leader, facts.baseline]
-        systems = [system for system in systems if self._counts[system] > 4]
-        if len(systems) == 2 and self._used.phase.crn and not facts.aim.estimates:
-            yield _Suspect(tuple(systems), self._gaps(output, *systems)[0], 0)
-        else:
-            yield from (_Suspect((system,), self._first(output, system), 0) for system in systems)
-
-    def _deciding(self, output: str) -> Iterator[_Suspect]:
-        """Each system on its own, then each difference from the leader."""
-        facts, goal = self._facts, self._facts.goal
-        rows = [row for row, label in enumerate(facts.outputs) if label == output]
-        if not self._closest or (rows == [0] and facts.promise.kind == "feasible"):
-            return
-        leader, row = self._closest[0], rows[-1]
-        compared = rows[0] == 0 and goal.directed and facts.promise.kind != "feasible"
-        if not self._guarded:
-            yield from (_Suspect((s,), self._first(output, s), 0) for s in self._closest)
-        elif not (compared and self._used.phase.crn):
-            harmful = goal.signs[row] if row in goal.limit_rows else -goal.signs[row]
-            yield _Suspect((leader,), self._first(output, leader), harmful)
-        # On common numbers, yes-or-no outputs mostly differ one way, and that does no harm.
-        harmful = -facts.sign if self._guarded or facts.samples.support(output) else 0
-        for system in self._closest[1:] if compared else ():
-            rounded, gaps = self._gaps(output, leader, system)
-            # A guarded pair is in doubt if a few more gaps as bad as the worst would overturn it.
-            slack = facts.sign * gaps + facts.promise.delta
-            if not self._guarded or slack.sum() + _FEW_MORE * slack.min() < 0:
-                yield _Suspect((leader, system), rounded, harmful)
-
-    def _gaps(self, output: str, one: int, other: int) -> tuple[Floats, Floats]:
-        """Their differences: first rounded, so that a constant gap is one, and then as they are."""
-        first, second = self._first(output, one), self._first(output, other)
-        n = min(len(first), len(second))
-        gaps, spread = first[:n] - second[:n], first[:n].std()
-        return (gaps / spread).round(9) if spread else gaps, gaps

@@ -48,18 +48,21 @@ def _bounds(facts: Facts, labels: Sequence[str]) -> list[Bound]:
     return [bound for bound in every if not np.isnan(bound.moments().means).all()]
 
 
+def _has_a_constant(bound: Bound) -> bool:
+    own = bound.moments()
+    return bool(((own.sds == 0) & (own.n > 1)).any())
+
+
 def interval_terms(facts: Facts) -> IntervalTerms:
     bounds, alpha = _bounds(facts, facts.with_intervals), facts.inference.alpha
     exposed = [bound for bound in bounds if bound.needs_floor]
-    unvaried = (
-        b.column.name for b in exposed if ((b.moments().sds == 0) & (b.moments().n > 1)).any()
-    )
-    pooled = (
-        [f"{facts.outputs[0]} has one variance in all systems"] if facts.inference.pooled else []
-    )
+    unvaried = [bound.column.name for bound in exposed if _has_a_constant(bound)]
+    assumptions = guarantee.shapes_assumed_by(bounds)
+    if facts.inference.pooled:
+        assumptions += (f"{facts.inference.pooled} has one variance in all systems",)
     return IntervalTerms(
         confidence=1 - alpha,
-        assumptions=(*guarantee.shapes_assumed_by(bounds), *pooled),
+        assumptions=assumptions,
         rare=guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if exposed else None,
         unvaried=list(dict.fromkeys(unvaried)),
         floor=max((b.sampling.floor * b.sampling.batch for b in bounds), default=0),
@@ -68,18 +71,14 @@ def interval_terms(facts: Facts) -> IntervalTerms:
 
 def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
     """The procedure's promise, less what the run as a whole takes from it."""
-    terms, alpha = (
-        attrs.evolve(facts.promise, searched=facts.searched),
-        1 - facts.promise.confidence,
-    )
+    terms = attrs.evolve(facts.promise, searched=facts.searched)
+    alpha = 1 - terms.confidence
     if terms.kind == "estimate" and facts.replications:  # it is a promise about every interval
         bounds = _bounds(facts, facts.all_outputs)
-        assumptions = dict.fromkeys(
-            [*guarantee.assumed_by(bounds, joint=False), *terms.assumptions]
-        )
+        assumptions = guarantee.assumed_by(bounds, joint=False) + terms.assumptions
         unseen = any(bound.normal for bound in bounds)
         rare = guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if unseen else None
-        terms = attrs.evolve(terms, assumptions=tuple(assumptions), rare=rare)
+        terms = attrs.evolve(terms, assumptions=tuple(dict.fromkeys(assumptions)), rare=rare)
     elif terms.kind != "none" and (terms.rare or _takes_for_normal(facts)):
         # Each stage judged on its own replications, and one with no guard is no safer for that.
         picks = facts.kept if facts.best is None else np.array([facts.best])
@@ -99,7 +98,7 @@ def _takes_for_normal(facts: Facts) -> bool:
     goal, promise = facts.goal, facts.promise
     rows = guarantee.rows_promised(promise, goal)
     normal = any(bound.normal for bound in _bounds(facts, [facts.outputs[row] for row in rows]))
-    return normal and 0 < promise.confidence < 1
+    return normal and promise.confidence > 0
 
 
 def rarest_windfall(facts: Facts) -> float:

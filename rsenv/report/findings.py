@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsenv.analysis import cautions, claims
+from rsenv.analysis import cautions, claims, shapes
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.engine.environment import Event, Span
@@ -75,7 +75,7 @@ class Findings(Facts):
 
     @cached_property
     def cautions(self) -> list[cautions.Caution]:
-        return cautions.cautions(self)
+        return cautions.about_values(self) + shapes.about_shapes(self)
 
     @cached_property
     def terms(self) -> Guarantee:

@@ -24,7 +24,7 @@ def replications_to_see(rare: float, alpha: float) -> int:
 
 def rarest_seen(replications: int, alpha: float) -> float:
     """The probability of the rarest event that would have occurred by now, but for `alpha`."""
-    return -math.expm1(math.log(alpha) / replications)
+    return -math.expm1(math.log(max(alpha, 1e-12)) / replications)
 
 
 def skew_margins(sample: Moments, margins: Floats) -> Floats:

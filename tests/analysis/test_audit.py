@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from support import PROCEDURES, benchmark
 
-from rsenv.analysis import cautions, means
+from rsenv.analysis import means
 from rsenv.analysis.facts import Facts
 from rsenv.procedures.contest import Contest
 from rsenv.report import summary
+from rsenv.report.findings import Findings
 
 audit = benchmark("audit")
 EVERY = len(audit.PROCEDURES)
@@ -56,7 +57,7 @@ def test_control_cautions_on_the_first_output_alone(monkeypatch):
 
 @pytest.mark.slow
 def test_control_rare_losses_with_no_caveat_and_no_warning(monkeypatch):
-    monkeypatch.setattr(cautions, "cautions", lambda facts: [])
+    monkeypatch.setattr(Findings, "cautions", [])
     monkeypatch.setattr(summary, "_basis", lambda found: "")
     monkeypatch.setattr(benchmark("audit.worlds"), "_SHARES", np.eye(8)[2])  # all have rare losses
     assert "the table's ranges, together" in faults(range(400), "a user's own")

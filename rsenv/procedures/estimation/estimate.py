@@ -136,9 +136,8 @@ class Estimate(Procedure):
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does an
         # output with a support, on which a normal output may depend.
         on_a_mean = self.relative is not None or any(b and not b.exact for b in stage.bounds)
-        return promise(
-            proved=not (skewed or (on_a_mean and any(b.normal for b in evidence.bounds)))
-        )
+        normal = any(bound.normal for bound in evidence.bounds)
+        return promise(proved=not skewed and not (on_a_mean and normal))
 
     def _half_widths(self, bound: Bound) -> Floats:
         estimate, low, high = bound.intervals(self.alpha / 2, EVERY_SYSTEM)
@@ -162,11 +161,8 @@ class Estimate(Procedure):
     def _may_be_zero(self, bound: Bound) -> Mask:
         """Where only a relative precision is asked. Values of one sign have no mean of zero."""
         own, name = bound.moments(), bound.column.name
-        if (
-            _of(self.precision, name)
-            or not _of(self.relative, name)
-            or bound.column.support == EXACT
-        ):
+        only_relative = _of(self.relative, name) and not _of(self.precision, name)
+        if not only_relative or bound.column.support == EXACT:
             return np.zeros(len(own.n), dtype=bool)
         near = np.abs(own.means) <= _CLEAR_OF_ZERO * self._half_widths(bound)
         for system in np.flatnonzero(near & (own.means != 0)).tolist():
@@ -178,16 +174,13 @@ class Estimate(Procedure):
         stage, zero = evidence.stage, self._may_be_zero(bound)
         if zero.any():
             who = validate.listing((stage.names[system] for system in evidence.systems[zero]), 3)
-            unseen = (bound.moments().sds[zero] == 0).any()
+            remedy = "Give precision= for it, in its own unit"
+            if (bound.moments().sds[zero] == 0).any():
+                remedy += ", or lower rare= to wait for an event that has yet to occur"
             stage.warn(
                 f"After {evidence.counts[zero].min() * stage.batch_means:,} replications the mean "
                 f"{bound.column.name} of {who} may still be zero, and no precision relative to "
-                "zero can be reached. Give precision= for it, in its own unit"
-                + (
-                    ", or lower rare= to wait for an event that has yet to occur."
-                    if unseen
-                    else "."
-                )
+                f"zero can be reached. {remedy}."
             )
 
 
