@@ -23,9 +23,8 @@ def _unsearched(found: Findings) -> str:
     visited = f"The search visited {len(found.names):,} of the grid's {points} points"
     if found.aim.searches:
         advice = f" To certify its short list, chain {guarded_procedure(found)}(delta=...) to it."
-        return (
-            f" {visited}, and its means flatter its favourites.{advice if len(found.kept) else ''}"
-        )
+        advice = advice if len(found.kept) else ""
+        return f" {visited}, and its means flatter its favourites.{advice}"
     return f" {visited}. Nothing is promised about those that are not on its short list."
 
 
@@ -79,7 +78,7 @@ def _covering(found: Findings) -> str:
     """What would cover an output that is not normal."""
     guarded = guarded_procedure(found)
     if "Screen" in found.workings.in_use and (found.aim.screens or guarded is None):
-        return " A screen's does with anytime=True (--anytime)."
+        return " With anytime=True (--anytime), a screen's proof does."
     return f" That of {guarded} does." if guarded else ""
 
 
@@ -97,9 +96,8 @@ def _unseen(found: Findings) -> str:
     if terms.kind == "estimate":
         event = "an event or a long tail that shows"
         return f" It could have missed {event} in under {loss} of replications."
-    who = (
-        "the pick" if found.best is not None else "a system kept" if len(found.kept) else "a system"
-    )
+    kept = "a system kept" if len(found.kept) else "a system"
+    who = kept if found.best is None else "the pick"
     rival = ""
     if len(found.names) > 1 and found.replications:
         rival = f", or a windfall that a rival has in under {rarity(rarest_windfall(found))}"

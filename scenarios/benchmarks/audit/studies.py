@@ -13,7 +13,10 @@ from rsenv.procedures.screening.limited import ScreenUnderLimits
 
 from .worlds import World, draw_output
 
-MOST_OF_EQUAL = 4  # every run must end within this many times what equal sampling takes
+# Every run must end within this many times what equal sampling takes with known variances. Among
+# tied systems, two bounds of their own take twice what one on the pair would, and bounds that hold
+# at every size take two to three times what a fixed size does. This leaves as much again for luck.
+MOST_OF_EQUAL = 10
 
 
 class Setting(NamedTuple):
@@ -162,7 +165,7 @@ class Study:
         ]
         most = MOST_OF_EQUAL * self.equal_sampling
         all_that_is_recorded = {"a screen under limits": 70, "Estimate, one long run": 2000}
-        depth = all_that_is_recorded.get(self.name, max(3 * most // world.k, setting.budget))
+        depth = all_that_is_recorded.get(self.name, max(most // world.k, setting.budget))
         scenario = rsenv.Scenario(
             world.simulated() if self.simulated else world.recorded(self.seed, depth, self.crn),
             procedure,
