@@ -24,9 +24,9 @@ from rsenv.theory import Floats, Ints, Mask, fronts
 
 _CELLS = 1 << 17  # of the table of leaders against rivals that is held at once
 _MOST_IN_PAIRS = 200  # systems; among more, too few pairs would be used to be worth their alpha
-# In deltas: the most that a rival may look ahead by, for its bound to be worked on. At 1 or more
-# that bound would never settle. One at 0 or less always exists, and costs a quarter of one at this.
-_WORTH_TRYING = 0.5
+# A bound on a gap of over delta never settles. So once one reaches less than this many deltas past
+# its estimate, it is worked on further only if that estimate is this many or fewer.
+_HALF = 0.5
 _UNBOUNDED = 1e300  # an infinite excess, which still comes before one that cannot settle
 
 
@@ -153,7 +153,7 @@ def _open_questions(
 
     A system is matched if it is at most delta above some leader on every objective. A leader is
     safe from a system that is at most delta above it on any one. Of those leaders and objectives,
-    a round works on the one that is nearest to settling, among those that sampling would settle.
+    a round works on the one that is nearest to settling, unless that cannot settle.
     """
     k, rows = len(checks.failed), np.array(list(deltas))
     scaled, everyone = estimates / np.array([*deltas.values()])[:, None], np.arange(k)
@@ -165,25 +165,32 @@ def _open_questions(
         excess = np.array(
             [contest.excess(leaders, r, among=len(front)) / deltas[r] for r in deltas]
         )
-        settles = scaled[:, None, :] - scaled[:, leaders, None] <= _WORTH_TRYING
-        workable = np.where(settles, excess.clip(max=_UNBOUNDED), np.inf)
-
         unmatched = np.minimum(unmatched, excess.max(axis=0).min(axis=0))
+        rivals = np.flatnonzero(unmatched > 1)
+        workable = _workable(
+            excess[:, :, rivals], scaled[:, None, rivals] - scaled[:, leaders, None]
+        )
         closest = workable.max(axis=0).argmin(axis=0)
-        own = workable[:, closest, everyone]
-        nearer = own.max(axis=0) < to_go
-        to_go[nearer], match[nearer] = own.max(axis=0)[nearer], leaders[closest][nearer]
-        match_row[nearer] = rows[own.argmax(axis=0)][nearer]
+        own = workable[:, closest, np.arange(len(rivals))]
+        nearer = own.max(axis=0) < to_go[rivals]
+        rivals, own = rivals[nearer], own[:, nearer]
+        to_go[rivals], match[rivals] = own.max(axis=0), leaders[closest[nearer]]
+        match_row[rivals] = rows[own.argmax(axis=0)]
 
         places = np.arange(len(leaders))
         excess[:, places, leaders] = excess[:, :, checks.failed] = -np.inf
         threats = excess.min(axis=0).argmax(axis=1)
-        safest = rows[workable[:, places, threats].argmin(axis=0)]
-        parts.append(
-            OpenQuestions(leaders, threats, safest, excess[:, places, threats].min(axis=0))
-        )
+        own = excess[:, places, threats]
+        safest = _workable(own, scaled[:, threats] - scaled[:, leaders]).argmin(axis=0)
+        parts.append(OpenQuestions(leaders, threats, rows[safest], own.min(axis=0)))
     outside: Mask = ~checks.failed & bool(len(front))
     outside[front] = False
     parts.append(OpenQuestions(match, everyone, match_row, unmatched).where(outside))
     questions = OpenQuestions(*map(np.concatenate, zip(*parts, strict=True)))
     return questions.where(questions.excess > 1), unmatched
+
+
+def _workable(excess: Floats, estimated: Floats) -> Floats:
+    """The excesses that are worth sampling for, given the gaps' estimates. Else infinity."""
+    worth_it = (estimated <= _HALF) | (excess - estimated > _HALF)
+    return np.where(worth_it, excess.clip(max=_UNBOUNDED), np.inf)
