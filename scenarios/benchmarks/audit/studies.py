@@ -141,10 +141,10 @@ class Study:
                 sizes.append(25 / output.chance if output.chance else 350)
         return math.ceil(max(sizes)) * world.k * len(getattr(self.procedure, "stages", [0]))
 
-    def run(self, rename=None, world=None):
+    def run(self, rename=None, world=None, blocks=1):
         """With other names for its outputs, or in a world that has other outputs besides."""
-        world, setting, to = world or self.world, self.setting, (rename or {}).get
-        world = replace(world, outputs={to(o, o): own for o, own in world.outputs.items()})
+        given, setting, to = world or self.world, self.setting, (rename or {}).get
+        world = replace(given, outputs={to(o, o): own for o, own in given.outputs.items()})
         deltas = {to(name, name): size for name, size in setting.deltas.items()}
         procedure = PROCEDURES[self.name](setting._replace(deltas=deltas))
         if self.name == "Estimate, relative":
@@ -167,7 +167,9 @@ class Study:
         all_that_is_recorded = {"a screen under limits": 70, "Estimate, one long run": 2000}
         depth = all_that_is_recorded.get(self.name, max(most // world.k, setting.budget))
         scenario = rsenv.Scenario(
-            world.simulated() if self.simulated else world.recorded(self.seed, depth, self.crn),
+            world.simulated()
+            if self.simulated
+            else world.recorded(self.seed, depth, self.crn, blocks),
             procedure,
             **aim,
             subject_to=limits,
@@ -177,7 +179,10 @@ class Study:
             baseline=None if self.baseline is None else f"i={self.baseline}",
         )
         cap = self.cap or (None if self.name in all_that_is_recorded else most)
-        return scenario.run(seed=self.seed, max_replications=cap, checks=False)
+        result = scenario.run(seed=self.seed, max_replications=cap, checks=False)
+        if "ran out" in result.guarantee and blocks == 1:  # one system may take all that is allowed
+            return self.run(rename, given, world.k)
+        return result
 
 
 def draw_study(seed, name=None):

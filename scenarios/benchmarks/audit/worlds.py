@@ -107,12 +107,12 @@ class World:
     def simulated(self):
         return rsenv.grid(self.model, i=range(self.k))
 
-    def recorded(self, seed, depth, crn):
+    def recorded(self, seed, depth, crn, blocks=1):
+        """More blocks of `depth` replications leave the first as it is."""
         data = {f"i={i}": {} for i in range(self.k)}
         for name, output in self.outputs.items():
-            draws = np.random.default_rng([seed, output.stream]).standard_normal(
-                (self.k + 1, 2, depth)
-            )
+            rng = np.random.default_rng([seed, output.stream])
+            draws = np.concatenate(rng.standard_normal((blocks, self.k + 1, 2, depth)), axis=2)
             if self.memory:
                 draws = signal.lfilter([math.sqrt(1 - self.memory**2)], [1, -self.memory], draws)
             for i, own in enumerate(data.values()):
