@@ -39,6 +39,7 @@ class Aim:
     ranks = True  # whether it sets systems against each other on one objective
     picks = True  # whether a sole survivor is the pick
     seeks_the_best = True  # whether one better system is enough to rule another out
+    follows_a_pick = True  # whether a study can score the run along its way
     screens = False  # whether its answer is those that may be the best
     budgeted = False  # whether it spends a set amount, and promises nothing
     searches = False  # whether it chooses its own systems from a grid
@@ -81,7 +82,7 @@ class Exploration(Aim):
 class BestFew(Aim):
     role = "top"
     needs = Field.THE_CANDIDATES
-    seeks_the_best = False
+    seeks_the_best = follows_a_pick = False
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         return truth.keeps_the_best(outcome.kept)
@@ -91,7 +92,7 @@ class Front(Aim):
     role = "front"
     needs = Field.EVERY_SYSTEM
     several_objectives = True
-    needs_constraints = ranks = picks = seeks_the_best = False
+    needs_constraints = ranks = picks = seeks_the_best = follows_a_pick = False
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         return truth.keeps_the_front(outcome.kept)
@@ -116,7 +117,7 @@ class Estimates(Aim):
     kept_as = "estimated"
     needs = Field.EVERY_SYSTEM
     several_objectives = estimates = True
-    needs_direction = ranks = picks = seeks_the_best = False
+    needs_direction = ranks = picks = seeks_the_best = follows_a_pick = False
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         _, low, high = np.swapaxes(list(outcome.intervals.values()), 0, 1)

@@ -105,10 +105,6 @@ class Study(Answer):
     _aim: Aim
     _k: int
 
-    @property
-    def _has_a_pick(self) -> bool:
-        return presenter(self._aim).follows_a_pick
-
     def _fields(self) -> Iterable[tuple[str, Any]]:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
         return [*((name, getattr(self, name)) for name in names), ("curve", self.curve._asdict())]
@@ -119,7 +115,7 @@ class Study(Answer):
 
     def plot_error(self, ax: Axes | None = None, *, label: str | None = None) -> Figure:
         """The error along the budget, with its uncertainty. With `label`, only 1 - PGS."""
-        if not self._has_a_pick:
+        if not self._aim.follows_a_pick:
             raise InputError("This procedure has no single pick to follow along the budget.")
         lines = {label or "1 - PGS (not good)": self.curve.pgs}
         if label is None and not np.array_equal(self.curve.pcs, self.curve.pgs):
@@ -128,12 +124,12 @@ class Study(Answer):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The error along the budget, or the runs' costs if there is no single pick."""
-        if self._has_a_pick:
+        if self._aim.follows_a_pick:
             return self.plot_error(ax)
         return curves.spending(self._runs["replications"], ax)
 
     def _figures(self) -> page.Figures:
-        if self._has_a_pick:
+        if self._aim.follows_a_pick:
             yield "The error along the replications", self.plot_error()
         if self.se["mean_replications"] > 0:
             yield "Replications of each run", curves.spending(self._runs["replications"], None)

@@ -27,7 +27,6 @@ from rsenv.experiment.single import findings
 from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
-from rsenv.report.presenters import presenter
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS
@@ -236,7 +235,7 @@ def _summarise(
         [run.marks[run.marks[:, 0].searchsorted(budgets, side="right") - 1] for run in runs]
     )
     pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
-    if not presenter(aim).follows_a_pick:
+    if not aim.follows_a_pick:
         pcs = pgs = np.full(len(budgets), np.nan)
     return Study(
         **{name: float(values.mean()) for name, values in samples.items()},

@@ -23,7 +23,6 @@ class Presenter:
 
     title = "Short list"  # of the systems kept, if none is the pick
     success = "Picked a system that is {good}"  # what a study counts
-    follows_a_pick = True  # whether a study can score the run along its way
 
     def question(self, found: Findings) -> str:
         goal, limits = found.goal, " and ".join(map(str, found.goal.constraints))
@@ -80,13 +79,11 @@ class _ShortList(Presenter):
 class _BestFew(Presenter):
     title = "The best few"
     success = "Kept only systems within {delta:g} of the true best few"
-    follows_a_pick = False
 
 
 class _Front(Presenter):
     title = "Trade-offs"
     success = "Kept a sound set of trade-offs"
-    follows_a_pick = False
 
     def figures(self, found: Findings, units: Units) -> Iterator[tuple[str, Any]]:
         if found.replications and comparisons.second_output(found):
@@ -106,7 +103,6 @@ class _Feasible(Presenter):
 
 class _Estimates(Presenter):
     success = "An interval covered its mean"
-    follows_a_pick = False
 
     def question(self, found: Findings) -> str:
         return f"Estimate {validate.series(found.all_outputs, 6)}"
