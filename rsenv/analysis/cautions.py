@@ -75,7 +75,7 @@ def _constants(facts: Facts) -> Iterator[Caution]:
         for name in _random(facts)
         for used in facts.samples.phases
     ]
-    enough = every and facts.counts.min() >= 2 * facts.batch_means
+    enough = every and facts.has_spread.all()
     if enough and all((own.sds[own.n > 0] == 0).all() for own in every):
         zero = not any((np.abs(own.means) > 0).any() for own in every)
         yield Caution(Symptom.ALL_ZERO if zero else Symptom.ALL_CONSTANT)

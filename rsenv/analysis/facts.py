@@ -56,6 +56,11 @@ class Facts:
     def replications(self) -> int:
         return int(self.counts.sum())
 
+    @cached_property
+    def has_spread(self) -> Mask:
+        """The systems with the two observations that a variance needs."""
+        return self.counts >= 2 * self.batch_means
+
     @property
     def sign(self) -> float:
         return float(self.goal.signs[0])
@@ -83,7 +88,7 @@ class Facts:
     @cached_property
     def compares(self) -> bool:
         """Whether the run ranks its systems on an objective, and has the data to."""
-        enough = len(self.kept) > 0 and (self.counts[self.kept] >= 2 * self.batch_means).all()
+        enough = len(self.kept) > 0 and self.has_spread[self.kept].all()
         return bool(self.goal.directed and self.aim.ranks and len(self.names) > 1 and enough)
 
     @cached_property
@@ -103,7 +108,7 @@ class Facts:
     def from_the_best(self) -> bool:
         """Whether `behind` is measured from the unknown best, and not from the leader."""
         classical = self.inference.fixed and self.aim.screens and not self.goal.constraints
-        return classical and bool(self.counts.min() >= 2 * self.batch_means)
+        return classical and bool(self.has_spread.all())
 
     @cached_property
     def behind(self) -> Intervals:

@@ -28,7 +28,7 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
     from matplotlib.ticker import LogLocator
 
     output = validate.known("output", output or found.outputs[0], found.all_outputs)
-    if not found.samples.is_mean(output) or found.counts.max() < 2 * found.batch_means:
+    if not found.samples.is_mean(output) or not found.has_spread.any():
         raise InputError("This plot follows a mean, over two observations or more.")
     ax, batch, final = axes.prepare(ax), found.batch_means, found.inference.levels(output)
     systems = np.argsort(-found.counts, kind="stable")[:_MOST_SYSTEMS]

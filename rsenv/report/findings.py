@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from rsenv.analysis import cautions, claims, shapes
+from rsenv.analysis.bound import EVERY_SYSTEM
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.engine.environment import Event, Span
@@ -100,7 +101,7 @@ class Findings(Facts):
         """The pick, then the rest that were kept, then the others, those over a limit last."""
         if not self.goal.directed and not self.goal.constraints:
             return np.arange(len(self.names))
-        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.left_on_a_limit(slice(None))
+        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.left_on_a_limit(EVERY_SYSTEM)
         tier += 2 * ~self.covered
         if self.best is not None:
             tier[self.best] = 0

@@ -121,7 +121,7 @@ class _Estimates(Presenter):
         return [Section("Means of every output", means, summary.about_estimates(found))]
 
     def figures(self, found: Findings, units: Units) -> Iterator[tuple[str, Any]]:
-        if found.counts.max() >= 2 * found.batch_means:
+        if found.has_spread.any():
             whole = [o for o in found.all_outputs if not np.isnan(found.estimates(o)).all()]
             for output in filter(found.samples.is_mean, whole[:_MOST_NARROWING]):
                 caption = estimates.CAPTION.format(output)

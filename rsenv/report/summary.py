@@ -71,7 +71,7 @@ def changes(found: Findings, units: Units) -> str | None:
 
 def levels(found: Findings, units: Units) -> str | None:
     """The pick's own mean, and how it stands to each limit."""
-    if found.best is None or found.counts[found.best] < 2 * found.batch_means:
+    if found.best is None or not found.has_spread[found.best]:
         return None
 
     def level(output: str) -> str:
