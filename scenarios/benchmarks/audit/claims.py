@@ -1,6 +1,6 @@
 """Each claim of a result, set against the truth. One check of each kind comes from a run.
 
-Checks read what a user can: the printed text and the JSON.
+Claims are read as a user would. Only a few facts that say whom they are about are private.
 """
 
 import json
