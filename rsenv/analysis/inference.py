@@ -31,6 +31,7 @@ class Inference:
     baseline: int | None
     pooled: str | None  # the output on which all systems are taken to have one variance
     separately: bool  # whether each system's interval is wanted by itself, as nothing is chosen
+    _levels: dict[str, Intervals] = attrs.field(factory=dict, init=False)
 
     @property
     def fixed(self) -> bool:
@@ -56,6 +57,11 @@ class Inference:
 
     def levels(self, label: str) -> Intervals:
         """Every system's own, from the last phase that it was in."""
+        if label not in self._levels:
+            self._levels[label] = self._work_out_levels(label)
+        return self._levels[label]
+
+    def _work_out_levels(self, label: str) -> Intervals:
         estimate = self.samples.estimates(label)
         low, high = np.where(np.isnan(estimate), np.nan, [[-np.inf], [np.inf]])
         for used in self.samples.phases:
