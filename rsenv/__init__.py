@@ -6,7 +6,7 @@ The public names are those in `__all__`, and those of `rsenv.models`.
 from rsenv import models
 from rsenv.analysis.goal import Constraint
 from rsenv.analysis.guarantee import Guarantee
-from rsenv.analysis.measures import Quantile
+from rsenv.analysis.measures import Quantile, Ratio
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
 from rsenv.engine.environment import Environment
@@ -73,6 +73,7 @@ __all__ = [
     "PlugIn",
     "Procedure",
     "Quantile",
+    "Ratio",
     "Result",
     "Rinott",
     "RunError",

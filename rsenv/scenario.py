@@ -10,7 +10,7 @@ from typing import Any
 
 from rsenv import validate
 from rsenv.analysis.goal import Constraint
-from rsenv.analysis.measures import Quantile
+from rsenv.analysis.measures import Quantile, Ratio
 from rsenv.analysis.samples import Phase
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
@@ -34,6 +34,8 @@ from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import borrowed_globals
 from rsenv.workers.runner import ModelRunner
 
+Objective = str | Ratio | Quantile
+
 _seed = validate.optional(validate.whole(0))
 _maybe = validate.optional(validate.flag)
 
@@ -47,7 +49,7 @@ class Scenario:
         From `grid`, `table`, `normal` or `recorded`, or a list of `System` and grids.
     procedure : Procedure
         Such as `Champion(delta=...)`.
-    minimize, maximize : str, True, Quantile or list of str
+    minimize, maximize : str, True, Ratio, Quantile or a list
         The objective: the name of an output or of a parameter, or True if there is only one output.
         Give exactly one. `Pareto` takes lists, and `Estimate` and `Feasibility` need neither.
     subject_to : list of Constraint, optional
@@ -78,8 +80,8 @@ class Scenario:
         systems: Systems | Iterable[System],
         procedure: Procedure,
         *,
-        minimize: str | bool | Quantile | Sequence[str] | None = None,
-        maximize: str | bool | Quantile | Sequence[str] | None = None,
+        minimize: Objective | bool | Sequence[Objective] | None = None,
+        maximize: Objective | bool | Sequence[Objective] | None = None,
         subject_to: Iterable[Constraint] = (),
         crn: bool | None = None,
         batch_means: int = 1,

@@ -15,7 +15,7 @@ from rsenv.cli.commands import app
 GROUPS = {
     "Systems": "grid table System timed command normal recorded "
     + " ".join(f"models.{name}" for name in rsenv.models.__all__),
-    "Scenario": "Scenario Constraint Quantile Machine",
+    "Scenario": "Scenario Constraint Ratio Quantile Machine",
     "Procedures": "Champion AKPlus TopM Pareto Estimate Search Chain Feasibility STTB TopTwo KN "
     "Rinott NSGS AGK DSTTB DivideAndConquer BiPASS OCBA PlugIn BOLD Static",
     "Results": "Result Study Guarantee Error InputError RunError",

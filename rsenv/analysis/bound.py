@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -23,10 +24,10 @@ class Series(Protocol):
 
     def values(self, system: int) -> Floats: ...
 
-    def moments(self) -> Moments: ...
+    def observations(self, systems: Ints, n: Ints) -> Floats:
+        """The first `n` of each system in turn."""
 
-    def first_moments(self, n: int) -> Moments:
-        """Of at most the first `n` observations."""
+    def moments(self) -> Moments: ...
 
     def against(self, system: int, others: Any) -> Moments:
         """Of `system` less each of `others`, over the replications that both have."""
@@ -60,6 +61,11 @@ class Bound(ABC):
 
     def __init__(self, column: Column, sampling: Sampling) -> None:
         self.column, self.series, self.sampling = column, column.series, sampling
+
+    @property
+    def inputs(self) -> Sequence[Column]:
+        """The outputs that it reads."""
+        return [self.column]
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -100,6 +106,11 @@ class Bound(ABC):
     def stuck(self, error: float) -> Mask:
         """The systems whose bounds more observations would hardly narrow."""
         return np.zeros(len(self.series.counts), dtype=bool)
+
+    def undefined(self) -> tuple[Mask, Mask]:
+        """The systems for which the measure may not exist, and those for which it does not."""
+        nobody = np.zeros(len(self.series.counts), dtype=bool)
+        return nobody, nobody
 
 
 class PairedBound(Bound):

@@ -87,10 +87,11 @@ def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
             terms = attrs.evolve(terms, rare=guards.rarest_seen(fewest, alpha))
     refuted = {YES_OR_NO.said_of(c.output) for c in cautions if c.symptom is Symptom.REFUTED}
     holds = facts.origin.unbroken and not any(caution.voids for caution in cautions)
+    rows = guarantee.rows_promised(terms, facts.goal) if terms.kind != "none" else []
+    bounded = guarantee.contradicted(_bounds(facts, [facts.outputs[row] for row in rows]))
+    uncovered = dict.fromkeys(text for text in terms.uncovered + bounded if text not in refuted)
     return attrs.evolve(
-        terms,
-        proved=terms.proved and holds,
-        uncovered=tuple(text for text in terms.uncovered if text not in refuted),
+        terms, proved=terms.proved and holds and not bounded, uncovered=tuple(uncovered)
     )
 
 

@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 
 from rsenv.analysis.aims import Aim
-from rsenv.analysis.goal import Goal
+from rsenv.analysis.goal import Goal, resolve
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.inference import Inference
 from rsenv.analysis.intervals import Interval, Intervals
+from rsenv.analysis.measures import Measure, OfMeans
 from rsenv.analysis.samples import Samples
 from rsenv.analysis.verdicts import Fates
+from rsenv.errors import InputError
 from rsenv.theory import Floats, Ints, Mask
 
 
@@ -79,6 +81,13 @@ class Facts:
         """The outputs that a result shows with an interval."""
         changes = self.compares and self.baseline not in (None, self.leader)
         return self.all_outputs if changes else self.answered
+
+    def admit(self, measure: Measure) -> str:
+        """The label of a measure that the run did not use, if its data give one."""
+        resolve(measure.inputs, self.samples.names)
+        if self.batch_means > 1 and not isinstance(measure, OfMeans):
+            raise InputError(f"The {measure} is of single replications. Leave batch_means out.")
+        return self.samples.admit(measure)
 
     def estimates(self, output: str) -> Floats:
         if output in self.outputs:

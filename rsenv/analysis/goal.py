@@ -11,8 +11,9 @@ import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.analysis.measures import Mean, Measure, Quantile, measure_of
+from rsenv.analysis.measures import Mean, Measure, Quantile, Ratio, measure_of
 from rsenv.analysis.support import Support
+from rsenv.analysis.tallies import is_note, not_a_tally, tally_of
 from rsenv.errors import InputError
 from rsenv.theory import Floats
 
@@ -27,14 +28,14 @@ class Unnamed(StrEnum):
 
 @attrs.frozen(init=False)
 class Constraint:
-    """A limit on an output's mean, or on a percentile of it.
+    """A limit on an output's mean, on a ratio, or on a percentile.
 
     No number of replications can judge a system that is exactly on its limit. So one that is within
     `tolerance` of the limit may be judged either way.
 
     Parameters
     ----------
-    output : str or Quantile
+    output : str, Ratio or Quantile
         What is limited.
     at_most, at_least : float or pair of float
         The limit. Give exactly one. A pair such as `(14, 16)` stands for a limit of 15 with a
@@ -55,7 +56,7 @@ class Constraint:
 
     def __init__(
         self,
-        output: str | Quantile,
+        output: str | Ratio | Quantile,
         *,
         at_most: float | tuple[float, float] | None = None,
         at_least: float | tuple[float, float] | None = None,
@@ -120,8 +121,8 @@ class Goal:
     directed: bool = True  # else no system is to be preferred
 
     @classmethod
-    def of_outputs(cls, names: Sequence[str], **rest: Any) -> Goal:
-        return cls(tuple(Criterion(Mean(name)) for name in names), directed=False, **rest)
+    def of_outputs(cls, names: Sequence[str | Measure], **rest: Any) -> Goal:
+        return cls(tuple(Criterion(measure_of(name)) for name in names), directed=False, **rest)
 
     @cached_property
     def criteria(self) -> list[Criterion]:
@@ -134,6 +135,11 @@ class Goal:
     @property
     def measures(self) -> list[Measure]:
         return [criterion.measure for criterion in self.criteria]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """What each measure is called. A mean goes by its output's name."""
+        return list(map(str, self.measures))
 
     @property
     def maximize(self) -> bool | None:
@@ -192,7 +198,14 @@ class Goal:
 def resolve(wanted: Sequence[str], offered: Sequence[str]) -> list[str]:
     """The offered name for each wanted output."""
     found: list[str] = []
+    notes, offered = set(filter(is_note, offered)), [o for o in offered if not is_note(o)]
     for name in wanted:
+        if name in notes:
+            found.append(name)
+            continue
+        if is_note(name):
+            (tally,) = resolve([tally_of(name)], offered)
+            raise InputError(not_a_tally(tally))
         if name in (Unnamed.FIRST, Unnamed.EVERY):
             found += offered[: 1 if name == Unnamed.FIRST else None]
             continue
@@ -206,6 +219,12 @@ def resolve(wanted: Sequence[str], offered: Sequence[str]) -> list[str]:
             raise InputError(
                 f"There is no output named {name!r}, but it is inside "
                 f"{inner[0].removesuffix(f'.{name}')!r}. Call it {validate.listing(inner, 5)}."
+            )
+        parts = [part.strip() for part in name.split("/")]
+        if not matches and len(parts) == 2 and set(parts) <= set(offered):
+            raise InputError(
+                f"There is no output named {name!r}. For one output's mean over another's, use "
+                f"Ratio({validate.listing(parts)})."
             )
         if len(matches) != 1:
             raise InputError(

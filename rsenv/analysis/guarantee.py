@@ -107,10 +107,21 @@ def assumed_by(bounds: Sequence[Bound], *, joint: bool) -> tuple[str, ...]:
 def shapes_assumed_by(bounds: Sequence[Bound]) -> tuple[str, ...]:
     """What they assume of each output, by name."""
     shapes = [text for bound in bounds for text in bound.assumptions]
-    if normal := list(dict.fromkeys(bound.column.name for bound in bounds if bound.normal)):
+    read = (column for bound in bounds if bound.normal for column in bound.inputs)
+    if normal := list(dict.fromkeys(column.name for column in read if column.support != EXACT)):
         verb = "are" if len(normal) > 1 else "is"
         shapes.append(f"{validate.series(normal)} {verb} normally distributed")
     return tuple(dict.fromkeys(shapes))
+
+
+def contradicted(bounds: Sequence[Bound]) -> tuple[str, ...]:
+    """What is known of the outputs that a bound takes for normal, though they vary within ends."""
+    return tuple(
+        column.support.said_of(column.name)
+        for bound in bounds
+        for column in (bound.inputs if bound.normal else ())
+        if column.support and (column.series.moments().sds > 0).any()
+    )
 
 
 def qualified(promise: Guarantee, goal: Goal, supports: Sequence[Support | None]) -> Guarantee:
@@ -120,7 +131,7 @@ def qualified(promise: Guarantee, goal: Goal, supports: Sequence[Support | None]
     uncovered = dict.fromkeys(
         support.said_of(goal.outputs[row])
         for row in rows_promised(promise, goal)
-        if (support := supports[row]) and not support.exact
+        if (support := supports[row]) and not support.exact and len(goal.input_rows(row)) == 1
     )
     return attrs.evolve(promise, proved=False, uncovered=tuple(uncovered)) if uncovered else promise
 

@@ -12,8 +12,10 @@ from rsenv.analysis.bound import EVERY_SYSTEM, Column, PairedBound, PairErrors
 from rsenv.analysis.intervals import Intervals
 from rsenv.analysis.sampling import Sampling
 from rsenv.theory import Floats, Ints, Mask, anytime, bounded, confidence, guards
-from rsenv.theory.moments import Moments
+from rsenv.theory.moments import Moments, moments_of
 from rsenv.theory.pairs import prefix_means
+
+_CHUNK = 1 << 18  # values read at once
 
 
 class MeanBound(PairedBound):
@@ -26,6 +28,10 @@ class MeanBound(PairedBound):
     def _radii(self, error: float, sample: Moments, least: float) -> Floats:
         """How far each mean may lie below its sample mean, if no value is below `least`."""
 
+    def radii_in_sds(self, error: float, sample: Moments) -> Floats:
+        """The radius below each sample mean, for values that have no known end."""
+        return self._radii(error, sample._replace(sds=np.ones(len(sample.n))), -np.inf)
+
     def _own_radii(self, error: float, systems: Any, sign: int) -> Floats:
         """Below each system's mean, or above it if `sign` is negative."""
         return self._radii(error, self._own(systems, sign), min(sign * end for end in self._ends))
@@ -37,14 +43,14 @@ class MeanBound(PairedBound):
     def _pair_radii(self, error: float, gaps: Moments) -> Floats:
         return self._radii(error, gaps, self._ends[0] - self._ends[1])
 
-    def _unvaried(self, sample: Moments, scale: Floats | float = 0.0) -> Mask:
+    def unvaried(self, sample: Moments, scale: Floats | float = 0.0) -> Mask:
         """A short run of identical values is no evidence that all are identical."""
         short = sample.n < (self.sampling.floor if self.needs_floor else 0)
         return short & (sample.sds <= guards.FLAT * scale)
 
     def _unvaried_gaps(self, gaps: Moments, system: int, others: Any = EVERY_SYSTEM) -> Mask:
         sds = self.moments().sds
-        return self._unvaried(gaps, sds[others] + sds[system])
+        return self.unvaried(gaps, sds[others] + sds[system])
 
     def moments(self) -> Moments:
         return self.series.moments()
@@ -54,11 +60,11 @@ class MeanBound(PairedBound):
 
     def lower(self, error: float, systems: Any = EVERY_SYSTEM) -> Floats:
         own, radii = self._own(systems, 1), self._own_radii(error, systems, 1)
-        return np.where(self._unvaried(own), -np.inf, own.means - radii)
+        return np.where(self.unvaried(own), -np.inf, own.means - radii)
 
     def upper(self, error: float, systems: Any = EVERY_SYSTEM) -> Floats:
         own, radii = self._own(systems, 1), self._own_radii(error, systems, -1)
-        return np.where(self._unvaried(own), np.inf, own.means + radii)
+        return np.where(self.unvaried(own), np.inf, own.means + radii)
 
     def least_lead(self, error: float, system: int) -> Floats:
         return self._least_gap(error, self.gaps(system), system)
@@ -124,7 +130,12 @@ class Stein(Normal):
 
     @cached_property
     def _first_sds(self) -> Floats:
-        return self.series.first_moments(self.sampling.first_stage).sds
+        counts, sds = self.series.counts, np.full(len(self.series.counts), np.nan)
+        systems = np.flatnonzero(counts)
+        for part in np.array_split(systems, 1 + len(systems) * self.sampling.first_stage // _CHUNK):
+            n = np.minimum(counts[part], self.sampling.first_stage)
+            sds[part] = moments_of([(self.series.observations(part, n), n)]).sds
+        return sds
 
     def _own_radii(self, error: float, systems: Any, sign: int) -> Floats:
         own, first = self._own(systems, sign), self.sampling.first_stage
@@ -144,7 +155,7 @@ class Student(MeanBound):
             return super().differences(errors, system, others, crn)
         one, rest = self._own([system], 1), self._own(others, 1)
         radii = confidence.welch_radii(errors.pair, one, rest)
-        radii[self._unvaried(one) | self._unvaried(rest)] = np.inf
+        radii[self.unvaried(one) | self.unvaried(rest)] = np.inf
         return Intervals.around(one.means - rest.means, radii, radii)
 
 
@@ -166,7 +177,7 @@ class KnownSupport(MeanBound):
 
     def exceeds(self, error: float, sign: int, level: float, likely: float) -> Mask:
         own, (floor, ceiling) = self._own(EVERY_SYSTEM, sign), sorted(sign * e for e in self._ends)
-        return bounded.exceeds(error, own, floor, ceiling, level, likely) & ~self._unvaried(own)
+        return bounded.exceeds(error, own, floor, ceiling, level, likely) & ~self.unvaried(own)
 
     def drift(self, error: float) -> float:
         return bounded.drift(error, self._ends[1] - self._ends[0])

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rsenv.analysis.bound import Bound, Column
-from rsenv.analysis.measures import Mean, Measure
+from rsenv.analysis.measures import Mean, Measure, OfMeans
 from rsenv.analysis.sampling import Sampling, Sizes
 from rsenv.analysis.support import YES_OR_NO, Support
+from rsenv.analysis.tallies import is_note
 from rsenv.theory import Floats, Ints
 from rsenv.theory.moments import Moments, moments_of
 from rsenv.theory.running import positions
@@ -112,10 +113,7 @@ class UsedSeries:
 
     @cached_property
     def _moments(self) -> Moments:
-        return self.first_moments(int(self.counts.max()))
-
-    def first_moments(self, n: int) -> Moments:
-        return self._moments_of(np.arange(len(self.counts)), np.minimum(self.counts, n))
+        return self._moments_of(np.arange(len(self.counts)), self.counts)
 
     def against(self, system: int, others: Any) -> Moments:
         return self._moments_of(
@@ -137,18 +135,32 @@ class Samples:
     ) -> None:
         self._table, self.phases, self.k, self._in_use = table, phases, k, in_use
         self._declared, self._supports = declared, dict(judged)
+        self._asked: dict[str, Measured] = {}
         self._series: dict[tuple[str, int], UsedSeries] = {}
         self._bounds: dict[tuple[str, int], Bound] = {}
 
     @property
     def outputs(self) -> list[str]:
+        return [name for name in self.names if not is_note(name)]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the outputs, and of the notes on those that are tallies."""
         return self._table.names
 
+    def admit(self, measure: Measure) -> str:
+        """Take in a measure of these outputs that the run did not use, and give its label."""
+        self._asked.setdefault(str(measure), Measured(measure, measure.inputs))
+        return str(measure)
+
     def measured(self, label: str) -> Measured:
-        return self._in_use.get(label) or Measured(Mean(label), [label])
+        return self._in_use.get(label) or self._asked.get(label) or Measured(Mean(label), [label])
 
     def is_mean(self, label: str) -> bool:
         return isinstance(self.measured(label).measure, Mean)
+
+    def is_of_means(self, label: str) -> bool:
+        return isinstance(self.measured(label).measure, OfMeans)
 
     def series(self, output: str, used: UsedPhase) -> UsedSeries:
         key = output, used.phase.index
@@ -181,6 +193,8 @@ class Samples:
                 found[had] += means[had] * (used.counts[had] / counts[had])
             return found
         measure, inputs = self.measured(label)
+        if isinstance(measure, OfMeans):
+            return measure.of_means(*map(self.estimates, inputs))
         for system in np.flatnonzero(counts).tolist():
             found[system] = measure.estimate(*(self.of_system(name, system) for name in inputs))
         return found

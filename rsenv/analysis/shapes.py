@@ -11,6 +11,7 @@ import numpy as np
 
 from rsenv.analysis.cautions import MOST_READ, Caution, Symptom, rests_on_no_shape
 from rsenv.analysis.facts import Facts
+from rsenv.analysis.measures import OfMeans
 from rsenv.analysis.samples import UsedPhase
 from rsenv.theory import Floats, diagnostics, guards
 
@@ -66,9 +67,13 @@ class _Shapes:
         each = _FALSE_ALARMS / len(self._facts.outputs)
         return (each if self._decides(label) else _FALSE_ALARMS_OF_EACH) / max(tests, 1)
 
-    def _first(self, output: str, system: int) -> Floats:
-        n = np.minimum(self._counts[[system]], MOST_READ)
-        return self._facts.samples.series(output, self._used).observations(np.array([system]), n)
+    def _first(self, label: str, system: int) -> Floats:
+        """Of an output, or those behind a ratio's estimate."""
+        samples, n = self._facts.samples, np.minimum(self._counts[[system]], MOST_READ)
+        measure, inputs = samples.measured(label)
+        assert isinstance(measure, OfMeans)
+        every = (samples.series(name, self._used) for name in inputs)
+        return measure.linearised(*(own.observations(np.array([system]), n) for own in every))
 
     def serial(self, label: str) -> Caution | None:
         """No size of batch makes correlated values independent, so single ones are tested too."""
@@ -94,7 +99,7 @@ class _Shapes:
 
     def skewed(self, label: str) -> Caution | None:
         facts = self._facts
-        if not facts.samples.is_mean(label) or rests_on_no_shape(facts, label):
+        if not facts.samples.is_of_means(label) or rests_on_no_shape(facts, label):
             return None
         if self._decides(label):
             suspects, least = list(self._deciding(label)), _SKEW
@@ -118,7 +123,7 @@ class _Shapes:
         """Behind the intervals on an output that decides nothing."""
         facts = self._facts
         if facts.aim.estimates:
-            own = facts.samples.series(output, self._used).moments()
+            own = facts.samples.bound(output, self._used).moments()
             systems = np.argsort(-np.nan_to_num(own.skews**2 / own.n.clip(1)))[:_CLOSEST].tolist()
         else:
             systems = [facts.leader, facts.baseline]

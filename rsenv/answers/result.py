@@ -13,6 +13,7 @@ import numpy as np
 from rsenv import validate
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.intervals import Interval
+from rsenv.analysis.measures import Measure, Quantile, Ratio
 from rsenv.analysis.verdicts import Verdict
 from rsenv.answers.answer import Answer
 from rsenv.engine.environment import Event
@@ -103,14 +104,14 @@ class Result(Answer):
         """
         return dict(zip(self._found.names, self._found.verdicts.every(), strict=True))
 
-    def interval(self, system: str, output: str | None = None) -> Interval:
+    def interval(self, system: str, output: str | Ratio | Quantile | None = None) -> Interval:
         """One system's mean, with its range.
 
         Parameters
         ----------
         system : str
             Its name.
-        output : str, optional
+        output : str, Ratio or Quantile, optional
             The default is the objective.
 
         Returns
@@ -121,7 +122,7 @@ class Result(Answer):
         place = self._system(system)
         return self._found.inference.levels(self._output(output)).at(place)
 
-    def compare(self, a: str, b: str, output: str | None = None) -> Interval:
+    def compare(self, a: str, b: str, output: str | Ratio | Quantile | None = None) -> Interval:
         """The mean of `a` less that of `b`, with its range.
 
         The ranges of all pairs hold together, for one output. But after one fixed sample, unless
@@ -131,7 +132,7 @@ class Result(Answer):
         ----------
         a, b : str
             Two systems' names.
-        output : str, optional
+        output : str, Ratio or Quantile, optional
             The default is the objective.
 
         Returns
@@ -147,11 +148,13 @@ class Result(Answer):
         names = self._found.names
         return names.index(validate.known("system", name, names))
 
-    def _output(self, name: str | None) -> str:
-        """The output with this name, or else the objective."""
+    def _output(self, given: str | Measure | None) -> str:
+        """The label of this output or measure, or else of the objective."""
         found = self._found
-        name = found.outputs[0] if name is None else name
-        return validate.known("output", name, found.all_outputs)
+        if isinstance(given, Measure) and str(given) not in found.all_outputs:
+            return found.admit(given)
+        label = found.outputs[0] if given is None else str(given)
+        return validate.known("output", label, found.all_outputs)
 
     @property
     def replications(self) -> int:
@@ -272,7 +275,8 @@ class Result(Answer):
         if not isinstance(units, Mapping | None):
             raise InputError(f"units maps outputs to units, like {{'wait': 'min'}}, not {units!r}.")
         units = {
-            validate.known("output", o, found.all_outputs): str(u) for o, u in (units or {}).items()
+            validate.known("output", str(output), found.all_outputs): str(unit)
+            for output, unit in (units or {}).items()
         }
         shown = page.of_run(found, 500, title, units)
         return page.write(path, shown, self._figures(units), plots.every(found))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
 from rsenv.analysis.goal import Goal
-from rsenv.analysis.measures import Mean
+from rsenv.analysis.measures import Mean, Measure
 from rsenv.engine.space import Space
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import UNDECLARED, Shorthand, Traits, traits_of
@@ -43,6 +43,7 @@ class Procedure:
     Traits = Traits
     traits: Any = UNDECLARED
     role, supports_crn, constrained, runs_ahead = (Shorthand() for _ in range(4))
+    _judges: ClassVar[type[Measure]] = Mean  # where its traits do not allow any measure
 
     def control(self, stage: Stage) -> Control:
         """Yield requests made with `stage`, decide, and return a `Guarantee` or nothing."""
@@ -63,9 +64,10 @@ class Procedure:
         rows = [] if traits.any_objective else goal.objective_rows
         rows += goal.limit_rows if traits.constrained and not traits.any_limit else ()
         for measure in (goal.measures[row] for row in rows):
-            if not isinstance(measure, Mean):
+            if not isinstance(measure, self._judges):
                 raise InputError(
-                    f"{type(self).__name__} judges means, not {measure.plural}. {measure.served_by}"
+                    f"{type(self).__name__} judges {self._judges.plural}, not {measure.plural}. "
+                    f"{measure.served_by}"
                 )
         return goal
 

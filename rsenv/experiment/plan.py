@@ -11,7 +11,7 @@ import attrs
 from rsenv import validate
 from rsenv.analysis.aims import Aim
 from rsenv.analysis.goal import Constraint, Criterion, Goal, Unnamed
-from rsenv.analysis.measures import Mean, Measure, measure_of
+from rsenv.analysis.measures import Measure, OfMeans, measure_of
 from rsenv.analysis.support import declared_supports
 from rsenv.engine.environment import Environment
 from rsenv.engine.procedure import Procedure
@@ -116,7 +116,7 @@ def make_plan(
     for place, part in enumerate(procedure._parts()):  # a later stage may get as few as two
         part._check(min(k, 2) if place else k, batch_means)
     for measure in goal.measures if batch_means > 1 else ():
-        if not isinstance(measure, Mean):
+        if not isinstance(measure, OfMeans):
             raise InputError(f"The {measure} is of single replications. Leave batch_means out.")
     if baseline is not None and traits.aim.several_objectives:
         raise InputError(
@@ -224,8 +224,9 @@ def _goal(aim: Aim, minimize: Any, maximize: Any, constraints: tuple[Constraint,
         if measure is not None and measure is not False
     ]
     if not given and not aim.needs_direction:
-        first = measure_of(constraints[0].output).inputs[0] if constraints else Unnamed.SOLE
-        return Goal.of_outputs([first], constraints=constraints)
+        first = measure_of(constraints[0].output if constraints else Unnamed.SOLE)
+        shown = first if isinstance(first, OfMeans) else first.inputs[0]
+        return Goal.of_outputs([shown], constraints=constraints)
     if not given or (len(given) > 1 and not aim.several_objectives):
         raise InputError(
             "Give exactly one of minimize= and maximize=: the direction is never guessed. Set it "
@@ -233,9 +234,12 @@ def _goal(aim: Aim, minimize: Any, maximize: Any, constraints: tuple[Constraint,
             "Constraint, or Pareto."
         )
     for measure, _ in given:
-        sole = len(given) == 1 and (measure is True or isinstance(measure, Measure))
-        if not sole and not (isinstance(measure, str) and measure):
-            raise InputError(f"An objective is an output's name, not {measure!r}.")
+        sole = len(given) == 1 and measure is True
+        if not sole and not (isinstance(measure, str | Measure) and measure):
+            hint = " To work one out from others, use derive=." if callable(measure) else ""
+            raise InputError(
+                f"An objective is an output's name, a Ratio or a Quantile, not {measure!r}.{hint}"
+            )
     if len({measure for measure, _ in given}) < len(given):
         raise InputError("An output is named twice among the objectives. Name each once.")
     objectives = (Criterion(measure_of(Unnamed.SOLE if m is True else m), s) for m, s in given)

@@ -191,7 +191,7 @@ def _deltas(plan: Plan, goal: Goal, promise: Guarantee, asked: float | None) -> 
     declared = plan.traits.delta
     by_name = declared if isinstance(declared, Mapping) else dict(promise.deltas)
     sole = (plan.traits.sole_delta or promise.delta) if asked is None else asked
-    return np.array([by_name.get(goal.outputs[row], sole) for row in goal.objective_rows])
+    return np.array([by_name.get(goal.labels[row], sole) for row in goal.objective_rows])
 
 
 def _grid(first: int, last: int) -> Ints:

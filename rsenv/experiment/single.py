@@ -75,6 +75,8 @@ def findings(plan: Plan, run: Run) -> Findings:
     for row, label in enumerate(labels):
         if not samples.is_mean(label):
             means[row], errors[row] = samples.estimates(label), np.nan
+            if samples.is_of_means(label) and len(samples.phases) == 1:
+                errors[row] = np.where(record.counts() > run.batch, samples.errors(label), np.nan)
     recorded, traits, promise = source.available(record.phases[0].phase), plan.traits, run.guarantee
     inference = Inference(
         samples=samples,

@@ -7,9 +7,13 @@ import time
 
 import numpy as np
 
+from rsenv.analysis.goal import Goal
+from rsenv.analysis.measures import Mean
 from rsenv.engine.run import Run
 from rsenv.experiment.plan import Plan
 from rsenv.report import words
+from rsenv.theory import Floats
+from rsenv.theory.running import Running
 
 _REFRESH = 0.3  # seconds
 
@@ -22,10 +26,20 @@ def leader(run: Run) -> int:
     if run.pick:
         return run.pick()
     stats = (data if data.used else record.phases[max(len(record.phases) - 2, 0)]).stats
-    means = stats.means()[record.alive]
+    means = _rough(run.goal, stats, 0)[record.alive]
     for row, limit in enumerate(run.goal.limits, start=1):
-        means[stats.means(row)[record.alive] > limit] = -np.inf
+        means[_rough(run.goal, stats, row)[record.alive] > limit] = -np.inf
     return int(record.alive[means.argmax()])
+
+
+def _rough(goal: Goal, stats: Running, row: int) -> Floats:
+    """A measure in the procedure's sign, from running sums: as if the outputs were normal."""
+    measure, rows = goal.measures[row], goal.input_rows(row)
+    if isinstance(measure, Mean):
+        return stats.means(row)
+    means = np.array([goal.signs[own] * stats.means(own) for own in rows])
+    found = measure.of_normal(means, np.sqrt([stats.variances(own) for own in rows]))
+    return np.nan_to_num(goal.signs[row] * (means[0] if found is None else found), nan=-np.inf)
 
 
 class Status:

@@ -14,6 +14,7 @@ import simpy
 
 from rsenv.analysis import guarantee
 from rsenv.analysis.bound import Bound, Column, PairedBound
+from rsenv.analysis.measures import MOST_UNDEFINED
 from rsenv.analysis.sampling import Sizes
 from rsenv.analysis.verdicts import Reason
 from rsenv.engine.stage import Stage
@@ -44,6 +45,28 @@ class Evidence:
 
     def sample(self, more: Ints) -> Generator[simpy.Event, Any, None]:
         """Take `more`, or first what a cap leaves of it, so that the last data count too."""
+        yield from self._take(more)
+        yield from self.sample_until_defined()
+
+    def sample_until_defined(self, *, fixed: bool = False) -> Generator[simpy.Event, Any, None]:
+        """Until every system's measures are known to exist, or refuse. A `fixed` sample stays."""
+        for row in range(len(self.bounds)):
+            while (found := self.bounds[row].undefined())[0].any():
+                doubtful, hopeless = found
+                system = int(hopeless.argmax() if hopeless.any() else doubtful.argmax())
+                held, recorded = int(self.counts[system]), self.stage.recorded
+                most = 0 if fixed or hopeless[system] else MOST_UNDEFINED / self.sampling.batch
+                if held >= most or (recorded and held >= recorded.counts[self.systems[system]]):
+                    raise self._undefined(row, system)
+                yield from self._take(self.steps() * (self.everyone == system))
+
+    def _undefined(self, row: int, system: int) -> InputError:
+        goal, name = self.stage.goal, self.stage.names[self.systems[system]]
+        values = (self.histories[own].values(system) for own in goal.input_rows(row))
+        why = goal.measures[row].why_undefined(*(v.repeat(self.sampling.batch) for v in values))
+        return InputError(f"System {name!r} has no {goal.labels[row]}. {why}")
+
+    def _take(self, more: Ints) -> Generator[simpy.Event, Any, None]:
         if self.counts[0]:
             allowed = self.stage.affordable(self.systems, more)
             more = allowed if allowed.any() else more

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis.measures import Mean, OfMeans
 from rsenv.errors import InputError
 from rsenv.report import axes, figures, searches, table
 from rsenv.report.axes import finish, label, prepare
@@ -63,14 +64,21 @@ def differences(found: Findings, ax: Axes | None, units: Units) -> Figure:
 def spread(found: Findings, ax: Axes | None, units: Units) -> Figure:
     systems = table.shown(found, _MOST_SPREADS)
     systems = systems[found.counts[systems] > 0]
-    ax, output = _rows(found, systems, ax, 0.5), found.samples.measured(found.outputs[0]).inputs[0]
+    ax, output = _rows(found, systems, ax, 0.5), found.outputs[0]
+    measure, inputs = found.samples.measured(output)
+    output = output if isinstance(measure, OfMeans) else inputs[0]
     for row, system in enumerate(systems):
-        values = found.samples.of_system(output, system)
-        dots = values[:_MOST_DOTS]
+        values = [found.samples.of_system(name, system) for name in inputs]
+        singles = measure.of_means(*values) if isinstance(measure, OfMeans) else values[0]
+        dots = singles[:_MOST_DOTS]
         heights = row + np.random.default_rng(0).uniform(-0.22, 0.22, len(dots))
         colour = axes.BLUE if system == found.best else axes.GREY
         ax.plot(dots, heights, "o", color=colour, ms=3, alpha=0.45, mew=0)
-        ax.vlines(values.mean(), row - 0.36, row + 0.36, "black", lw=2, label="" if row else "mean")
+        centre, name = (
+            measure.estimate(*values),
+            "mean" if isinstance(measure, Mean) else "estimate",
+        )
+        ax.vlines(centre, row - 0.36, row + 0.36, "black", lw=2, label="" if row else name)
     x = label(f"{figures.heading(output, units)} in one replication", 64)
     return finish(ax, "How much do single runs vary?", x, "")
 

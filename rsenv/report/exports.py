@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsenv.analysis.intervals import Intervals
+from rsenv.analysis.tallies import is_note
 from rsenv.report import plain
 from rsenv.report.findings import Findings
 from rsenv.store.database import Address
@@ -85,7 +86,9 @@ def replications_frame(found: Findings) -> Any:
         "origin": [origins[place] for place in order],
     }
     values = {}
-    for name in filter(samples.is_mean, found.all_outputs):
+    inputs = (name for label in found.all_outputs for name in samples.measured(label).inputs)
+    listed = [*filter(samples.is_mean, found.all_outputs), *filter(is_note, inputs)]
+    for name in dict.fromkeys(listed):
         if not (name in found.parameters and name in found.outputs):
             parts = (samples.series(name, used).replications(everyone) for used in samples.phases)
             values[name] = np.concatenate([none, *parts])[order]

@@ -76,6 +76,8 @@ def _basis(found: Findings) -> str:
 
 def _covering(found: Findings) -> str:
     """What would cover an output that is not normal."""
+    if not all(map(found.samples.is_mean, found.outputs)):
+        return ""
     guarded = guarded_procedure(found)
     if "Screen" in found.workings.in_use and (found.aim.screens or guarded is None):
         return " With anytime=True (--anytime), a screen's proof does."
@@ -129,7 +131,7 @@ def _supported(found: Findings) -> str:
 
 def _claim(found: Findings) -> str:
     terms, measure = found.terms, found.measure(found.outputs[0])
-    truth = "means" if found.samples.is_mean(found.outputs[0]) else "distributions"
+    truth = "means" if found.samples.is_of_means(found.outputs[0]) else "distributions"
     delta = delta_of(terms)
     pick = "the leader" if found.halted else "the pick"
     meets = "meets every limit to within its tolerance"
@@ -147,7 +149,8 @@ def _claim(found: Findings) -> str:
             return f", no system {clearly}"
         return f", each system kept {meets}, and each that {clearly} is kept"
     if terms.kind == "estimate":
-        return ", each range covers its true mean. That is for one range at a time"
+        truth = "mean" if all(map(found.samples.is_mean, found.outputs)) else "value"
+        return f", each range covers its true {truth}. That is for one range at a time"
     rivals = f"system that {clearly}" if terms.constrained else "system"
     feasible = f" {meets}, and" if terms.constrained else ""
     if terms.kind == "top":

@@ -57,7 +57,7 @@ def _decides(found: Findings, caution: Caution) -> bool:
 def _text(found: Findings, caution: Caution) -> str:
     output, names = caution.output, [found.names[system] for system in caution.systems[:5]]
     systems, batch = validate.listing(names, 4), _batch_means(found, caution.batch)
-    subject = f"The output {output} of {systems}"
+    subject = f"The {'output ' if found.samples.is_mean(output) else ''}{output} of {systems}"
     if len(names) == 2:
         subject = f"The difference between {names[0]!r} and {names[1]!r} in {output}"
     return _TEXTS[caution.symptom].format(
@@ -76,12 +76,14 @@ def _text(found: Findings, caution: Caution) -> str:
 
 
 def _remedy_for_skew(found: Findings, caution: Caution, batch: str | None) -> str:
-    known = "If its possible values are known, give a Scenario its bounds=."
+    otherwise = "If its possible values are known, give a Scenario its bounds=. Otherwise "
+    if not found.samples.is_mean(caution.output):  # whose bound makes no use of them
+        otherwise = "To mend that, "
     if not _decides(found, caution):
-        return f"{known} Otherwise use more replications."
+        return f"{otherwise}use more replications."
     average = f"{batch} or longer replications" if batch else "longer replications"
     if found.promise.rare is not None:
-        return f"{known} Otherwise lower rare=, or use {average}."
+        return f"{otherwise}lower rare=, or use {average}."
     guarded = words.guarded_procedure(found)
     if guarded is None or found.origin.fewest_recorded is not None:
         return f"Use {average}."
@@ -92,6 +94,6 @@ def _batch_means(found: Findings, batch: int) -> str | None:
     """The setting to advise, if the measures and the data allow one."""
     recorded = found.origin.fewest_recorded
     batch = batch if recorded is None else min(batch, recorded // _FEWEST_BATCHES)
-    if batch <= found.batch_means or not all(map(found.samples.is_mean, found.outputs)):
+    if batch <= found.batch_means or not all(map(found.samples.is_of_means, found.outputs)):
         return None
     return f"batch_means={batch}" + ("" if recorded is None else f" (--batch-means {batch})")

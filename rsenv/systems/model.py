@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.analysis.measures import Mean, Measure
+from rsenv.analysis.measures import Mean, Measure, OfMeans
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.systems import naming
@@ -113,8 +113,11 @@ class Models(Systems):
         return Simulator(self._runner(setup.seed), setup, self.names, range(len(self)))
 
     def _truth(self, measure: Measure) -> Floats | None:
-        if not isinstance(measure, Mean):
+        if not isinstance(measure, OfMeans):
             return None
+        if not isinstance(measure, Mean):
+            rows = [row for name in measure.inputs if (row := self._truth(Mean(name))) is not None]
+            return measure.of_means(*rows) if len(rows) == len(measure.inputs) else None
         means, output = [], measure.output
         for model, params in self._calls:
             exact = model.exact(**params) if callable(getattr(model, "exact", None)) else {}  # type: ignore[attr-defined]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsenv.theory import Floats, Ints
-from rsenv.theory.moments import Moments, PowerSums, moments_of
+from rsenv.theory.moments import Moments, PowerSums
 from rsenv.theory.running import positions
 
 _MOST_LEADERS, _MOST_PAIRS = 64, 1 << 16  # whose sums are kept between calls
@@ -56,9 +56,9 @@ class History:
             self._moments = self._own.moments(self._values[self._start])
         return self._moments
 
-    def first_moments(self, n: int) -> Moments:
-        counts = np.minimum(self.counts, n)
-        return moments_of([(self._values[positions(self._start, counts)], counts)])
+    def observations(self, systems: Ints, n: Ints) -> Floats:
+        """The first `n` of each system in turn."""
+        return self._values[positions(self._start[systems], n)]
 
     def against(self, system: int, others: Any = slice(None)) -> Moments:
         """Of one system's values less each other's, over the replications that both have."""

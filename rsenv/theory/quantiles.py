@@ -1,4 +1,4 @@
-"""Bounds on a quantile that hold at every sample size, for any distribution.
+"""Bounds on a quantile, for any distribution: at every sample size, or at a fixed one.
 
 Whether a value is below the true p-quantile is a yes or no with a chance of at most p. So a bound
 for such outputs says which order statistics enclose it (Howard and Ramdas 2022).
@@ -7,12 +7,17 @@ for such outputs says which order statistics enclose it (Howard and Ramdas 2022)
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from rsenv.theory import Floats, bounded
 from rsenv.theory.moments import Moments
+
+Ranks = Callable[[float, float, int], int]
 
 _JUMP = 0.1  # of the smaller tail: how closely the ranks must enclose p before a jump is accepted
 
@@ -31,17 +36,27 @@ def upper_rank(error: float, p: float, n: int) -> int:
     return high
 
 
-def upper(ordered: Floats, p: float, error: float) -> float:
-    rank = upper_rank(error, p, len(ordered)) if error else len(ordered) + 1
+@lru_cache(maxsize=4096)
+def fixed_rank(error: float, p: float, n: int) -> int:
+    """As `upper_rank`, for one `n` that was fixed before any data: the binomial's own tail."""
+    counts = range(n + 1)
+    return 1 + bisect_left(
+        counts, True, key=lambda most: float(scipy.special.bdtrc(most, n, p)) <= error
+    )
+
+
+def upper(ordered: Floats, p: float, error: float, ranks: Ranks = upper_rank) -> float:
+    rank = ranks(error, p, len(ordered)) if error else len(ordered) + 1
     return float(ordered[rank - 1]) if rank <= len(ordered) else math.inf
 
 
-def lower(ordered: Floats, p: float, error: float) -> float:
-    rank = upper_rank(error, 1 - p, len(ordered)) if error else len(ordered) + 1
-    return float(ordered[-rank]) if rank <= len(ordered) else -math.inf
+def lower(ordered: Floats, p: float, error: float, ranks: Ranks = upper_rank) -> float:
+    return -upper(-ordered[::-1], 1 - p, error, ranks)
 
 
 def estimate(ordered: Floats, p: float) -> float:
+    if math.isnan(ordered[-1]):  # a gap sorts last
+        return math.nan
     place = p * (len(ordered) - 1)
     below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
     return float(below + (above - below) * (place % 1))

@@ -11,6 +11,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.measures import OfMeans
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
@@ -55,6 +56,8 @@ class AKPlus(Procedure):
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=10)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
+
+    _judges = OfMeans
 
     @property
     def traits(self) -> Traits:

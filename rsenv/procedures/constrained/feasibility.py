@@ -69,6 +69,7 @@ class Feasibility(Procedure):
     def _on_anytime_bounds(self, stage: Stage, error: float) -> Control:
         evidence = Evidence(stage, self.traits)
         evidence.refuse_out_of_reach(error, stage.goal.limit_rows)
+        yield from evidence.sample_until_defined()
         while True:
             checks = LimitChecks(evidence, error)
             stage.keep(np.union1d(stage.alive, evidence.systems[~checks.failed]))

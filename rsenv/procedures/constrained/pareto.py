@@ -11,6 +11,7 @@ import numpy as np
 from rsenv import validate
 from rsenv.analysis.goal import Goal
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.measures import OfMeans
 from rsenv.analysis.verdicts import Reason
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -47,7 +48,7 @@ def _deltas(name: str, value: Any) -> dict[str, float]:
             f"Pareto's {name} maps each objective to the smallest difference in it that matters, "
             f"like {{'cost': 20, 'wait': 0.5}}. It is {value!r}."
         )
-    return {output: validate.positive(name, size) for output, size in value.items()}
+    return {str(output): validate.positive(name, size) for output, size in value.items()}
 
 
 @fields.settings
@@ -61,7 +62,7 @@ class Pareto(Procedure):
     Parameters
     ----------
     delta : mapping
-        For each objective, the smallest difference in it that matters.
+        For each objective, an output's name or a `Ratio`, the smallest difference that matters.
     alpha : float, default 0.05
         The chance that the guarantee fails.
     n0 : int, default 10
@@ -77,12 +78,13 @@ class Pareto(Procedure):
     ['1', '2']
     """
 
-    delta: Mapping[str, float] = validate.field(_deltas)
+    delta: Mapping[Any, float] = validate.field(_deltas)
     alpha: float = validate.field(validate.error_rate, default=0.05)
     n0: int = validate.field(validate.whole(2), default=10)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     _by_position = True
+    _judges = OfMeans
 
     @property
     def traits(self) -> Traits:
@@ -90,7 +92,7 @@ class Pareto(Procedure):
 
     def _fit_goal(self, goal: Goal) -> Goal:
         super()._fit_goal(goal)
-        objectives = [goal.outputs[row] for row in goal.objective_rows]
+        objectives = [goal.labels[row] for row in goal.objective_rows]
         if len(objectives) < 2:
             raise InputError(
                 "Pareto needs two objectives or more, like minimize=['cost', 'wait']. For one, use "
@@ -107,7 +109,7 @@ class Pareto(Procedure):
 
     def control(self, stage: Stage) -> Control:
         goal = stage.goal
-        deltas = {row: self.delta[goal.outputs[row]] for row in goal.objective_rows}
+        deltas = {row: self.delta[goal.labels[row]] for row in goal.objective_rows}
         promise = partial(Guarantee, confidence=1 - self.alpha, constrained=bool(goal.constraints))
         errors, error = split_alpha(
             self.alpha, stage.k, len(deltas), len(goal.constraints), stage.crn
@@ -142,7 +144,7 @@ class Pareto(Procedure):
                 more = np.maximum(more, contest.next_round(questions))
             more = more if more.any() else evidence.to_floor(front)
         evidence.admit_missed_floor(front)
-        terms = evidence.terms(range(len(goal.outputs)), paired=True, picks=front)
+        terms = evidence.terms(range(len(goal.measures)), paired=True, picks=front)
         return promise("front", deltas=tuple(self.delta.items()), **terms)
 
 

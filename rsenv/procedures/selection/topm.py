@@ -8,6 +8,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.measures import OfMeans
 from rsenv.analysis.verdicts import Reason
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
@@ -67,6 +68,7 @@ class TopM(Procedure):
     rare: float | None = validate.field(validate.optional(validate.rarity), default=0.05)
 
     _by_position = True
+    _judges = OfMeans
 
     @property
     def traits(self) -> Traits:
