@@ -13,7 +13,7 @@ from typing import Any
 from rsenv import validate
 from rsenv.errors import InputError
 from rsenv.systems.naming import spell
-from rsenv.workers.replication import INJECTED, injected
+from rsenv.workers.replication import INJECTED, OWN_ENV, injected
 
 
 @lru_cache(maxsize=64)
@@ -32,6 +32,8 @@ def check_call(model: Any, params: Mapping[str, Any]) -> None:
             f"A model must be callable, not {model!r}. Pass the function itself, without brackets."
         )
     name = spell(model)
+    if "env" in params:
+        raise InputError(f"'env' cannot be a parameter: {OWN_ENV} To vary it, rename it.")
     if clash := [key for key in params if key in INJECTED]:
         raise InputError(
             f"{clash[0]!r} cannot be a parameter: rsenv gives the model its {clash[0]} in every "

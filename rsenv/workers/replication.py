@@ -25,6 +25,11 @@ from rsenv.workers.outputs import Outputs, read_outputs
 INJECTED = ("env", "rng", "streams", "seed")
 OPTIONAL = ("folder",)  # given only to a model that has no value of its own for it
 
+OWN_ENV = (
+    "rsenv gives `env` a SimPy environment. To pass one of your own, make it the default, or bind "
+    "it with functools.partial(model, env=...)."
+)
+
 SCRATCH = "rsenv-scratch-"  # starts the name of a replication's own folder
 
 _CONTAINERS, _LARGEST_COPY = {dict, list, tuple, set, np.ndarray}, 1_000_000
@@ -46,13 +51,17 @@ class Failure(NamedTuple):
 
 
 def injected(model: Callable[..., Any]) -> tuple[str, ...]:
-    """What the model's signature asks rsenv for."""
+    """What the model's signature asks rsenv for. An `env` of another kind is the model's own."""
     try:
         parameters = inspect.signature(model).parameters
     except ValueError:  # some built-in callables have no signature
         return ()
     empty = {name for name, given in parameters.items() if given.default is given.empty}
-    return (*(n for n in INJECTED if n in parameters), *(n for n in OPTIONAL if n in empty))
+    wanted = [name for name in INJECTED if name in parameters]
+    default = parameters["env"].default if "env" in parameters.keys() - empty else None
+    if not (isinstance(default, simpy.Environment | None) or inspect.isgeneratorfunction(model)):
+        wanted.remove("env")
+    return (*wanted, *(name for name in OPTIONAL if name in empty))
 
 
 def is_external(model: object) -> bool:
@@ -186,6 +195,8 @@ def describe_failure(error: BaseException) -> Failure:
         reason = f"The model called sys.exit({error.code!r})."
     else:
         reason = f"The model raised {type(error).__name__}: {error}"
+    if isinstance(error, AttributeError) and type(error.obj) is simpy.Environment:
+        reason += f". {OWN_ENV}"
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_AROUND)]
     return Failure(reason, "".join(report.format()).rstrip())
