@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,18 +20,19 @@ from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.source import Replication
 from rsenv.engine.streams import MOST_PHASES
-from rsenv.errors import InputError
-from rsenv.experiment.pilot import run_pilots
+from rsenv.errors import InputError, RunError
 from rsenv.experiment.plan import Plan, make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
+from rsenv.experiment.warming import suggest_warm_up
+from rsenv.systems.completion import Completion
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models, System
 from rsenv.systems.visited import find, runner_of
 from rsenv.workers.dispatch import worker_count
-from rsenv.workers.outputs import Outputs
-from rsenv.workers.replication import borrowed_globals
+from rsenv.workers.outputs import Outputs, without_notes
+from rsenv.workers.replication import Failure, borrowed_globals
 from rsenv.workers.runner import ModelRunner
 
 Objective = str | Ratio | Quantile
@@ -66,6 +67,13 @@ class Scenario:
     baseline : str or mapping, optional
         Today's system, by name or by its parameters. The result says what the pick saves against
         it.
+    derive : mapping, optional
+        Further outputs, each a function of other outputs and of parameters, which its arguments
+        name: `{'total': lambda cost, wait: cost + 30 * wait}`. They are not stored, so a new price
+        simulates nothing that a store holds.
+    within : {"mean", "last", "sum"} or mapping, optional
+        How to make one number of the rows or the series that a model returns: one way for all, or
+        one for each output by name.
 
     Examples
     --------
@@ -87,9 +95,21 @@ class Scenario:
         batch_means: int = 1,
         bounds: Mapping[str, tuple[float, float]] | None = None,
         baseline: str | Mapping[str, Any] | None = None,
+        derive: Mapping[str, Callable[..., float]] | None = None,
+        within: str | Mapping[str, str] | None = None,
     ) -> None:
         self._plan = make_plan(
-            systems, procedure, minimize, maximize, subject_to, crn, batch_means, bounds, baseline
+            systems,
+            procedure,
+            minimize,
+            maximize,
+            subject_to,
+            crn,
+            batch_means,
+            bounds,
+            baseline,
+            derive,
+            within,
         )
 
     def __repr__(self) -> str:
@@ -236,16 +256,24 @@ class Scenario:
         self,
         replications: int = 50,
         *,
+        output: str | None = None,
+        cycle: float | None = None,
         seed: int | None = None,
         workers: int | str = 1,
         progress: bool | None = None,
     ) -> WarmUp:
-        """Suggest a warm-up for models made with `timed`, from pilots that no run reuses.
+        """Suggest a warm-up, from pilots that no run reuses, or from recorded rows.
+
+        It looks at what `timed` models record, or at the series that any other model returns.
 
         Parameters
         ----------
         replications : int, default 50
             The pilots of each system.
+        output : str, optional
+            The one to look at. The default is those in use, or else all.
+        cycle : float, optional
+            The length of a day, a week or another cycle. The default is to look for one.
         seed : int, optional
             Fixes the outcome. Without one, a seed is drawn, and shown.
         workers : int or "all", default 1
@@ -257,7 +285,8 @@ class Scenario:
         -------
         WarmUp
             Its `length` is the suggestion, or None. Its `verdict` is "settled", "too short" or
-            "never settles". It has `plot()`, `report(path)`, `to_json()` and `to_pandas()`.
+            "never settles", and its `cycle` a length or None. It has `plot()`, `report(path)`,
+            `to_json()` and `to_pandas()`.
 
         Examples
         --------
@@ -270,11 +299,13 @@ class Scenario:
         >>> advice.verdict, advice.length >= 20
         ('settled', True)
         """
-        return run_pilots(
+        return suggest_warm_up(
             self._plan,
             validate.whole(5)("replications", replications),
-            draw_seed() if seed is None else _seed("seed", seed),
-            _maybe("progress", progress),
+            validate.optional(validate.output_name)("output", output),
+            validate.optional(validate.positive)("cycle", cycle),
+            seed=draw_seed() if seed is None else _seed("seed", seed),
+            show=_maybe("progress", progress),
             workers=worker_count(workers),
         )
 
@@ -299,7 +330,7 @@ class Scenario:
         Returns
         -------
         dict
-            The model's outputs.
+            The model's outputs, and those that are derived.
 
         Examples
         --------
@@ -318,8 +349,13 @@ class Scenario:
         part = parts[min(stage, len(parts)) - 1]
         phase = Phase(stage - 1, part.supports_crn if asked is None else asked)
         unit = Replication.of(phase, place, count("replication", replication) - 1)
+        runner.within = plan.within
         with borrowed_globals(quiet=False):
-            return runner.run(unit, runner.seed)
+            given = runner.run(unit, runner.seed)
+        outputs = Completion([], {}, plan.derivation).derived(runner.calls[place], given)
+        if isinstance(outputs, Failure):
+            raise RunError(f"{outputs.reason} The model gave {without_notes(given)}.")
+        return without_notes(outputs)
 
 
 def _locate(plan: Plan, system: str, seed: int) -> tuple[ModelRunner, int]:

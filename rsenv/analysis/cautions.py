@@ -10,6 +10,7 @@ import numpy as np
 
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.support import EXACT, YES_OR_NO
+from rsenv.analysis.tallies import is_note, tally_of
 from rsenv.theory import Floats
 
 MOST_READ = 2000  # values of one system
@@ -28,22 +29,38 @@ class Symptom(Enum):
     ONE_LONG_RUN = auto()  # correlated, though batch means hide it
     SKEWED = auto()
     RARE_EVENT = auto()
+    UNEVEN = auto()  # a tally's mean of means is not its mean over all observations
+    UNFINISHED = auto()  # those still waiting at the end are missing from a tally
+    GROWING = auto()  # a tally is far higher at the end than on average
+    GAPS = auto()  # some replications give no number
+    UNREDUCED = auto()  # a series or a table among the outputs
 
 
 class Caution(NamedTuple):
     symptom: Symptom
     output: str = ""
     systems: tuple[int, ...] = ()  # for skew: one, or two whose difference it is
-    size: float = 0.0  # the correlation or the skewness
+    size: float = 0.0  # the correlation, the skewness, or how far an estimate may be off
     batch: int = 0  # of the batch means that would help
     voids: bool = False  # whether it takes away the guarantee's proof
+    number: float = 0  # of those still waiting, or of the gaps
 
 
 def about_values(facts: Facts) -> list[Caution]:
     if not facts.replications:
         return []
     twins = () if facts.origin.normal else _twins(facts)
-    return [*_refuted(facts), *_constants(facts), *_ties(facts), *twins]
+    return [*_refuted(facts), *_constants(facts), *_ties(facts), *twins, *_missing(facts)]
+
+
+def _missing(facts: Facts) -> Iterator[Caution]:
+    yield from (Caution(Symptom.UNREDUCED, own.name) for own in facts.samples.left_out if own.rows)
+    inputs = (name for label in facts.outputs for name in facts.samples.measured(label).inputs)
+    in_ratios = set(map(tally_of, filter(is_note, inputs)))  # whose gaps are no loss
+    for output in facts.with_intervals:
+        if (systems := facts.with_gaps(output)) and output not in in_ratios:
+            gaps = int(np.isnan(facts.samples.of_system(output, systems[0])).sum())
+            yield Caution(Symptom.GAPS, output, (systems[0],), number=gaps)
 
 
 def _refuted(facts: Facts) -> Iterator[Caution]:

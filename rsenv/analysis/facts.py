@@ -94,6 +94,12 @@ class Facts:
             return self.means[self.outputs.index(output)] + 0.0
         return self.samples.estimates(output)
 
+    def with_gaps(self, output: str) -> list[int]:
+        """The systems for which an output has no mean, since a replication gave no number."""
+        if not self.samples.is_mean(output):
+            return []
+        return np.flatnonzero(np.isnan(self.estimates(output)) & (self.counts > 0)).tolist()
+
     @cached_property
     def compares(self) -> bool:
         """Whether the run ranks its systems on an objective, and has the data to."""

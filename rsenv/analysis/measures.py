@@ -68,8 +68,6 @@ class OfMeans(Measure):
 
     __slots__ = ()
 
-    plural = "means and ratios"
-
     @abstractmethod
     def of_means(self, *means: Floats) -> Floats: ...
 
@@ -87,8 +85,6 @@ class OfMeans(Measure):
 @attrs.frozen
 class Mean(OfMeans):
     output: str
-
-    plural = "means"
 
     def __str__(self) -> str:
         return str(self.output)

@@ -31,11 +31,22 @@ class Phase(NamedTuple):
     skip: Ints | None = None  # the replications that earlier phases took from each system
 
 
+class LeftOut(NamedTuple):
+    """An output that is a number in no replication."""
+
+    name: str
+    description: str
+    rows: bool  # whether it is a series or a table, which could be reduced to one
+
+
 class OutputTable(Protocol):
     """Every numeric output of the replications that a run used. It can be pickled."""
 
     @property
     def names(self) -> list[str]: ...
+
+    @property
+    def left_out(self) -> Sequence[LeftOut]: ...
 
     def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
         """`counts` replications from `start` on, of each system in turn. A gap is NaN."""
@@ -147,6 +158,10 @@ class Samples:
     def names(self) -> list[str]:
         """Of the outputs, and of the notes on those that are tallies."""
         return self._table.names
+
+    @property
+    def left_out(self) -> Sequence[LeftOut]:
+        return self._table.left_out
 
     def admit(self, measure: Measure) -> str:
         """Take in a measure of these outputs that the run did not use, and give its label."""

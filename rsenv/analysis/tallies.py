@@ -5,7 +5,12 @@ Notes on it travel beside it as further outputs, named like `wait#count`. Result
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from enum import StrEnum
+
+import numpy as np
+
+from rsenv.theory import Floats
 
 
 class Note(StrEnum):
@@ -20,7 +25,8 @@ class Note(StrEnum):
 
 
 PARTS = (Note.TOTAL, Note.COUNT)  # of its mean over all observations
-_NOTES = tuple(Note)
+MARK = "#tallies"  # among the outputs of a model that gives no tally where it has no observation
+_NOTES = (*Note, MARK)
 
 
 def is_note(name: str) -> bool:
@@ -38,3 +44,19 @@ def not_a_tally(output: str) -> str:
         "it. A Ratio of one name is for a tally of timed, or for rows with within='mean'. "
         "Otherwise name a total and a count, like Ratio('minutes_waited', 'patients')."
     )
+
+
+def parts(means: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """A tally's totals and counts. A replication with neither a mean nor a count had none."""
+    none = (counts == 0) | (np.isnan(means) & np.isnan(counts))
+    return np.where(none, 0.0, means * counts), np.where(none, 0.0, counts)
+
+
+def with_parts(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """`columns`, with the total of each tally that has a count among them."""
+    found = dict(columns)
+    for tally in (tally_of(name) for name in columns if name.endswith(Note.COUNT)):
+        if tally in columns and Note.TOTAL.of(tally) not in columns:
+            both = parts(columns[tally], columns[Note.COUNT.of(tally)])
+            found |= {part.of(tally): own for part, own in zip(PARTS, both, strict=True)}
+    return found

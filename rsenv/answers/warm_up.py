@@ -1,18 +1,19 @@
-"""What pilot replications say of a model's warm-up."""
+"""What pilot replications, or recorded ones, say of a model's warm-up."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
-import numpy as np
 
 from rsenv import validate
 from rsenv.answers.answer import Answer
 from rsenv.report import axes, page, plain, words
 from rsenv.report.table import Section, Table
 from rsenv.theory import Floats, transient
+from rsenv.theory.traces import ROWS, SIMULATED_TIME
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,10 +32,26 @@ class Curve(NamedTuple):
     length: float
     times: Floats
     means: Floats
+    cycle: float | None
+    clock: str  # what its times are on
+    start: float  # on that clock
 
 
 def _slowest_first(curves: list[Curve]) -> list[Curve]:
-    return sorted(curves, key=lambda curve: (_SEVERITY.index(curve.verdict), -curve.length))
+    """Each length is rounded up: to whole cycles, if there is a cycle on its clock."""
+    cycles: dict[str, float] = {}
+    for curve in curves:
+        cycles[curve.clock] = max(cycles.get(curve.clock, 0.0), curve.cycle or 0.0)
+
+    def rounded(curve: Curve) -> Curve:
+        if cycle := cycles[curve.clock]:
+            return curve._replace(
+                length=cycle * math.ceil(curve.length / cycle - 1e-9), cycle=cycle
+            )
+        length = words.rounded(curve.length, up=True, digits=2)
+        return curve._replace(length=math.ceil(length) * 1.0 if curve.clock == ROWS else length)
+
+    return sorted(map(rounded, curves), key=lambda own: (_SEVERITY.index(own.verdict), -own.length))
 
 
 @attrs.frozen(kw_only=True, repr=False, eq=False)
@@ -42,9 +59,10 @@ class WarmUp(Answer):
     """A suggested warm-up. Print it for the reasons, and look at its plot."""
 
     replications: int
-    seed: int
+    seed: int | None  # None for recorded replications
     _curves: list[Curve] = attrs.field(converter=_slowest_first)
     _drawn: int = 0  # the points that stand for a searched grid
+    _skipped: Sequence[str] = ()  # the series that only add up
 
     @property
     def length(self) -> float | None:
@@ -56,8 +74,13 @@ class WarmUp(Answer):
         """ "settled", "too short" or "never settles"."""
         return self._curves[0].verdict
 
+    @property
+    def cycle(self) -> float | None:
+        """The length of the cycle that was found or given, of which `length` is a whole number."""
+        return self._curves[0].cycle
+
     def _fields(self) -> Iterable[tuple[str, Any]]:
-        names = ("length", "verdict", "replications", "seed")
+        names = ("length", "verdict", "cycle", "replications", "seed")
         curves = [curve._asdict() for curve in self._curves]
         return [*((name, getattr(self, name)) for name in names), ("curves", curves)]
 
@@ -76,12 +99,19 @@ class WarmUp(Answer):
             curves[:_MOST_CURVES], axes.LINES, axes.DASHES, strict=False
         ):
             ax.plot(curve.times, curve.means, color=colour, ls=dash, label=axes.label(curve.system))
-        if self.length is not None:
-            ax.axvspan(0, self.length, color=axes.GREY, alpha=0.2, lw=0, label="suggested warm-up")
-        ax.set_xlim(0, max(curve.times[-1] for curve in curves))
+        start, cycle, clock = curves[0].start, curves[0].cycle, curves[0].clock
+        if self.length is not None and clock == self._curves[0].clock:
+            shade = {"color": axes.GREY, "alpha": 0.2, "lw": 0, "label": "suggested warm-up"}
+            ax.axvspan(start, start + self.length, **shade)  # type: ignore[arg-type]
+        ax.set_xlim(start, max(curve.times[-1] for curve in curves) + (cycle or 0) / 2)
         ax.grid(alpha=0.25)
-        title = f"When does it settle? Moving average of {self.replications} pilots"
-        return axes.finish(ax, title, "simulated time", axes.label(output, 50))
+        way = "Each cycle's mean over" if cycle else "Moving average of"
+        title = f"When does it settle? {way} {self._runs}"
+        return axes.finish(ax, title, axes.label(clock, 50), axes.label(output, 50))
+
+    @property
+    def _runs(self) -> str:
+        return words.plural(self.replications, "recorded run" if self.seed is None else "pilot")
 
     def _figures(self) -> page.Figures:
         outputs = list(dict.fromkeys(curve.output for curve in self._curves))[:_MOST_CURVES]
@@ -90,47 +120,66 @@ class WarmUp(Answer):
     def _page(self) -> page.Page:
         slowest = self._curves[0]
         subject = f"{slowest.output} of {slowest.system}"
+        remedy = "raise until" if slowest.clock == SIMULATED_TIME else "lengthen the run"
         method = f"The suggestion is {transient.MARGIN} times what the rule MSER would cut."
-        if slowest.length >= slowest.times[-1] / 2:
-            method = "It may take half of the run or more, so raise until and ask again."
+        if len(slowest.times) < transient.FEWEST_FOR_MSER:
+            method = f"So few cycles show only a clear start-up, so {remedy} to be sure."
+        elif slowest.length >= (slowest.times[-1] - slowest.start) / 2:
+            method = f"It may take half of the run or more, so {remedy} and ask again."
+        length, cycle = f"{slowest.length:g}{_unit(slowest)}", ""
+        if slowest.cycle:
+            length += f" ({words.plural(round(slowest.length / slowest.cycle), 'cycle')})"
+            cycle = (
+                f" It has a cycle of {slowest.cycle:g}, so whole cycles were compared. Run for a "
+                "whole number of them too."
+            )
         answer, reason = {
             transient.SETTLED: (
-                f"Suggested warm-up: {slowest.length:g}",
-                f"The slowest to settle is {subject}. {method} That is a guide and no guarantee: "
-                "look at the plot, and err on the long side.",
+                f"Suggested warm-up: {length}",
+                f"The slowest to settle is {subject}.{cycle} {method} That is a guide and no "
+                "guarantee: look at the plot, and err on the long side.",
             ),
             transient.TOO_SHORT: (
                 "The run is too short to tell",
-                f"In its second half, {subject} is still moving or has too few values. Raise "
-                "until, fivefold to start with, and ask again.",
+                f"In its second half, {subject} is still moving or has too few values.{cycle} "
+                f"{remedy.capitalize()}, fivefold to start with, and ask again.",
             ),
             transient.NEVER_SETTLES: (
                 "The output never settles",
                 f"To the end of the run, {subject} moves about as fast as at first. Either the "
-                "system is overloaded and has no steady state, or the run is far too short.",
+                "system is overloaded and has no steady state, or the run is far too short."
+                + (cycle or " If it has a cycle, run for three or more, or give its length."),
             ),
         }[self.verdict]
+        if self.verdict != transient.SETTLED and len({c.output for c in self._curves}) > 1:
+            reason += " To ask about one output alone, name it."
+        if self._skipped:
+            reason += f" Left out, as they only rise: {validate.series(self._skipped)}."
         rows = [
-            [c.system, c.output, f"{c.length:g}" if c.verdict == transient.SETTLED else c.verdict]
+            [
+                c.system,
+                c.output,
+                f"{c.length:g}{_unit(c)}" if c.verdict == transient.SETTLED else c.verdict,
+            ]
             for c in self._curves[:_MOST_ROWS]
         ]
         table = Table(
             ["system", "output", "warm-up"], rows, range(2, 3), len(self._curves) - len(rows)
         )
         who = f"of {self._drawn} random points of the grid" if self._drawn else "system"
+        seeded, repeat = "", []
+        if self.seed is not None:
+            seeded = f", seed {self.seed}"
+            repeat = [("Pilots", str(self.replications)), ("Seed", str(self.seed))]
         return page.Page(
             question="Length of the warm-up",
             answer=answer,
             guarantee=reason,
-            effort=f"{words.plural(self.replications, 'pilot')} of each {who}, seed {self.seed}.",
+            effort=f"{self._runs} of each {who}{seeded}.",
             tables=[Section("Each system", table)],
-            repeat=[("Pilots", str(self.replications)), ("Seed", str(self.seed))],
+            repeat=repeat,
         )
 
 
-def curve_of(system: str, output: str, pilots: Floats, until: float, level: float) -> Curve:
-    cut, verdict = transient.truncation(pilots, level)
-    period = until / pilots.shape[1]
-    times, means = period * (np.arange(pilots.shape[1]) + 0.5), transient.welch_curve(pilots, 5)
-    length = words.rounded(cut * period, up=True, digits=2)
-    return Curve(system, output, verdict, length, times, means)
+def _unit(curve: Curve) -> str:
+    return {SIMULATED_TIME: "", ROWS: " rows"}.get(curve.clock, f" in {curve.clock}")

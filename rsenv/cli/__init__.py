@@ -16,7 +16,9 @@ def main() -> None:
     try:
         app(prog_name="rsenv")
     except Error as error:
-        on_files = sys.argv[1] in ("screen", "estimate")
+        on_files = sys.argv[1] in ("screen", "estimate") or (
+            sys.argv[1] == "warm-up" and shell.loaded_script is None
+        )
         text = error.spelled(_command) if isinstance(error, Ambiguous) and on_files else str(error)
         print("Error:", "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
         sys.exit(1 if isinstance(error, RunError) else 2)

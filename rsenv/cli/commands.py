@@ -164,22 +164,45 @@ def study(
 
 @app.command("warm-up")
 def warm_up(
-    file: Script,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A scenario's script, or a table with a row a step.")
+    ],
     replications: Annotated[
         int, Option("--replications", "-n", help="Pilots of each system.")
     ] = 50,
+    name: Annotated[
+        str | None, Option("--output", metavar="NAME", help="The one output to look at.")
+    ] = None,
+    cycle: Annotated[float | None, Option(help="The length of a day, or another cycle.")] = None,
+    system: on_files.SystemColumns = None,
+    replication: on_files.ReplicationColumn = None,
+    layout: on_files.Layout = None,
+    decimal: on_files.Decimal = None,
+    encoding: on_files.Encoding = None,
+    sheet: on_files.Sheet = None,
     seed: Seed = None,
     workers: Workers = "1",
     progress: Progress = None,
     as_json: Json = False,
     report: Report = None,
 ) -> None:
-    """Suggest a warm-up for a scenario whose models are made with `timed`."""
+    """Suggest a warm-up, from a scenario's pilots or from a file of rows over time."""
     page.check_target(report)
     with output.diverted():
-        scenario, _ = script.load(file)
+        if script.is_one(file):
+            scenario, _ = script.load(file)
+        else:
+            hints = {"layout": layout, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+            scenario = on_files.over_time(
+                file, name, system=system, replication=replication, **hints
+            )
         found = scenario.warm_up(
-            replications, seed=seed, workers=_workers(workers), progress=progress
+            replications,
+            output=name,
+            cycle=cycle,
+            seed=seed,
+            workers=_workers(workers),
+            progress=progress,
         )
     output.deliver(found, found.to_json() if as_json else str(found), report)
 

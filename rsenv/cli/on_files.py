@@ -1,7 +1,7 @@
 """The commands that read result files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,10 +10,11 @@ from rsenv.cli import output, screening
 from rsenv.cli.options import Json, Report, Title, Unit
 from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
+from rsenv.files.reading import RowsWithin
 from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.procedures.screening.limited import ScreenUnderLimits
 from rsenv.procedures.screening.sttb import STTB
-from rsenv.report import plain, terminal
+from rsenv.report import plain, terminal, words
 from rsenv.scenario import Scenario
 from rsenv.systems.recorded import recorded
 
@@ -33,6 +34,16 @@ Within = Annotated[
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")]
 Limits = list[str] | None
 Encoding = Annotated[str | None, Option(help="The files' encoding.")]
+
+
+def over_time(file: Path, name: str | None, **hints: Any) -> Scenario:
+    """The rows of a file as paths. A doubt about how to reduce them does not arise."""
+    try:
+        systems = recorded(file, **hints)
+    except RowsWithin as doubt:
+        systems = recorded(file, **(hints | dict(doubt.choices[0].hints)))
+    output.tell([f"Read {file}: {words.plural(len(systems), 'system')}."])
+    return Scenario(systems, Estimate(), maximize=name)
 
 
 def estimate(

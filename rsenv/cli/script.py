@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import runpy
 import sys
 import traceback
@@ -11,6 +12,16 @@ from typing import Any
 from rsenv.errors import Error, InputError
 from rsenv.scenario import Scenario
 from rsenv.workers import shell
+
+
+def is_one(file: Path) -> bool:
+    """Whatever its name, a file that imports a module or sets `scenario` is no table."""
+    if file.suffix in (".py", ".pyw") or not file.is_file():
+        return file.suffix in (".py", ".pyw", "")
+    with file.open("rb") as opened:
+        return bool(
+            re.search(rb"(?m)^(import |from \S+ import |scenario *=)", opened.read(1 << 16))
+        )
 
 
 def load(file: Path) -> tuple[Scenario, dict[str, Any]]:

@@ -66,8 +66,7 @@ class Procedure:
         for measure in (goal.measures[row] for row in rows):
             if not isinstance(measure, self._judges):
                 raise InputError(
-                    f"{type(self).__name__} judges {self._judges.plural}, not {measure.plural}. "
-                    f"{measure.served_by}"
+                    f"{type(self).__name__} judges means, not {measure.plural}. {measure.served_by}"
                 )
         return goal
 

@@ -20,12 +20,14 @@ from rsenv.engine.source import Source
 from rsenv.engine.traits import Traits, traits_of
 from rsenv.errors import InputError
 from rsenv.files.reading import likeness
+from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
-from rsenv.systems.model import MOST_MODELS, System, gather
+from rsenv.systems.model import MOST_MODELS, Models, System, gather
 from rsenv.systems.naming import same, spell
 from rsenv.systems.recorded import Recorded
 from rsenv.systems.visited import Visited, find
+from rsenv.workers.outputs import Within, check_within
 
 
 @attrs.frozen(slots=False)
@@ -36,6 +38,8 @@ class Plan:
     crn: bool | None
     batch_means: int
     baseline: int | None  # a system; before a search starts, a place on its grid
+    derivation: Derivation = attrs.field(factory=Derivation)
+    within: Within | None = None
 
     @cached_property
     def traits(self) -> Traits:
@@ -60,8 +64,15 @@ class Plan:
         return attrs.evolve(self, systems=visited, baseline=today)
 
     def setup(self, env: Environment, seed: int, **settings: Any) -> Setup:
-        goal = self.goal
-        return Setup(env=env, seed=seed, outputs=goal.outputs, bounds=goal.supports, **settings)
+        return Setup(
+            env=env,
+            seed=seed,
+            outputs=self.goal.outputs,
+            bounds=self.goal.supports,
+            derivation=self.derivation,
+            within=self.within,
+            **settings,
+        )
 
     def start(self, source: Source, env: Environment, seed: int, cap: int | None = None) -> Run:
         visits = self.systems if isinstance(self.systems, Visited) else None
@@ -88,6 +99,8 @@ def make_plan(
     batch_means: Any,
     bounds: Any,
     baseline: Any,
+    derive: Any,
+    within: Any,
 ) -> Plan:
     family = _family(systems)
     if not isinstance(procedure, Procedure):
@@ -123,19 +136,27 @@ def make_plan(
             f"{type(procedure).__name__} makes no single pick to set against a baseline. Leave it "
             "out, and use result.compare(a, b) for any pair."
         )
-    family._vet(goal.outputs, list(goal.supports))
+    derivation, within = Derivation(derive), validate.optional(check_within)("within", within)
+    if within and not isinstance(family, Models):
+        raise InputError(
+            "within= reduces the rows that a model returns. For a file's, use recorded(within=...)."
+        )
+    family._vet(goal.outputs, list(goal.supports), derivation)
     summarised = isinstance(family, Recorded) and family._summarised
-    if summarised and (crn or batch_means > 1 or not traits.takes_summaries):
+    if summarised and (crn or batch_means > 1 or derivation or not traits.takes_summaries):
         raise InputError(
             "Summary statistics hold no single replications, so they serve only STTB() and DSTTB() "
-            "on all the data, with no crn or batch means. Export each replication for the rest."
+            "on all the data, with no crn, batch means or derive. Export each replication for "
+            "the rest."
         )
+    today: int | None
     if baseline is not None and searches and isinstance(family, Grid):
         today = find(
             family, baseline.name if isinstance(baseline, System) else baseline, "baseline"
         )
-        return Plan(family, procedure, goal, crn, batch_means, today)
-    return Plan(family, procedure, goal, crn, batch_means, _baseline(family, goal, baseline))
+    else:
+        today = _baseline(family, goal, baseline)
+    return Plan(family, procedure, goal, crn, batch_means, today, derivation, within)
 
 
 def _short_list(family: Systems, search: Procedure, batch_means: int) -> int:

@@ -62,7 +62,7 @@ def run_once(
             run.watch = status.watch if shown else None
             conduct(run, plan.procedure, plan.baseline)
         if store and not source.costly:
-            archive(run, store)
+            archive(run, store, plan.derivation.names)
     return findings(plan, run)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from rsenv.errors import InputError
 from rsenv.files import keys, words
 from rsenv.files.doubts import as_system, is_evenly_split
-from rsenv.files.reading import Ambiguous, Choice, Hints
+from rsenv.files.reading import Ambiguous, Choice, Hints, RowsWithin
 from rsenv.files.roles import Roles
 from rsenv.files.sheet import Sheet, combined, distinct
 
@@ -152,7 +152,7 @@ def _refuse_steps_of_one_run(sheet: Sheet, hints: Hints, roles: Roles) -> None:
     for column in set(sheet.headed(words.CLOCK | words.ENTITY)) & set(roles.free(sheet)):
         if _counts_up(sheet, roles, column):
             head = sheet.header[column]
-            raise Ambiguous(
+            raise RowsWithin(
                 f"The rows of {sheet.label} seem to be time steps or entities of one run "
                 f"({head!r}), which are no independent replications. Record several runs, with a "
                 "column that numbers them.",
@@ -183,7 +183,7 @@ def _rows_within(sheet: Sheet, roles: Roles, as_systems: list[int]) -> Ambiguous
         " If they are different systems, name every column that tells those apart with system= "
         "(--system)."
     )
-    return Ambiguous(
+    return RowsWithin(
         f"In {sheet.label}, each replication ({sheet.heads([roles.label])}) has several rows{by}. "
         "Time steps or entities within a replication are no replications, and must be reduced to "
         f"one value.{other * (not as_systems and not roles.tool)}",

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from rsenv.analysis.tallies import Note
 from rsenv.errors import InputError
 from rsenv.files import doubts, numbers, words
 from rsenv.files.accounting import account, repeats
-from rsenv.files.reading import Hints, Labels, Reading, Series, likeness
+from rsenv.files.reading import Hints, Labels, Reading, Rows, Series, likeness
 from rsenv.files.roles import Roles, by_name
 from rsenv.files.sheet import Sheet, first_rows
 from rsenv.files.summaries import without_summaries
-from rsenv.files.within import reduced
+from rsenv.files.within import counted, reduced
 from rsenv.theory import Floats, Ints
 
 _MOST_SUMMARISED = 50_000_000
@@ -141,7 +142,16 @@ class _Table:
                     )
                 times, gap = dates.rank("dense").to_numpy().astype(float), None
             times = None if gap else times[rows]
-        return reduced(series, str(self.hints.within), times, entities=len(clocks) < len(steps))
+        found = reduced(series, str(self.hints.within), times, entities=len(clocks) < len(steps))
+        return found._replace(rows=Rows(series, partial(self._timing, clocks, rows)))
+
+    def _timing(self, clocks: list[int], rows: Any) -> tuple[Floats, str] | None:
+        """By the clock that has the most values, if those are numbers."""
+        if not clocks:
+            return None
+        clock = max(clocks, key=lambda column: len(self.sheet.levels(column).names))
+        times, gap = self._parsed(self.sheet.stripped(clock), lambda row: "")
+        return None if gap else (times[rows], self.header[clock])
 
     def _cells(self, owners: Ints, rows: Ints, columns: Ints, labels: Labels | None) -> Series:
         """From a cell in each of `rows` and `columns`."""
@@ -167,13 +177,18 @@ class _Table:
                 f", systems from {sheet.heads(roles.keys)}" if roles.keys else ", one scenario"
             )
         reading = Reading(sheet.label, layout, systems, table, list(table), **flags)
+        if roles.within and self.hints.within == "mean":
+            table |= {Note.COUNT.of(name): partial(counted, own) for name, own in table.items()}
+        if len(roles.keys) == 1:
+            reading.named_by = self.header[roles.keys[0]]
         if roles.label is not None:
+            reading.numbered_by = self.header[roles.label]
             reading.notes.append(f"replications from {sheet.heads([roles.label])}")
         if roles.within:
             by = f" ({sheet.heads(roles.steps)})" * bool(roles.steps)
             reading.notes.append(f"each replication is {_REDUCED[str(self.hints.within)]}{by}")
         reading.notes += sheet.notes
-        reading.origin = sheet.origin
+        reading.origin, reading.parameters = sheet.origin, sheet.parameters
         return reading
 
     def _set_aside(self, reading: Reading, columns: list[int]) -> Reading:

@@ -54,7 +54,11 @@ class Ambiguous(InputError):
         return self.cause + "".join(ways)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ambiguous, (self.cause, self.choices)
+        return type(self), (self.cause, self.choices)
+
+
+class RowsWithin(Ambiguous):
+    """Rows that are steps or entities of a run. The first choice reads them all the same."""
 
 
 def _as_keywords(hints: Mapping[str, Any]) -> str:
@@ -87,6 +91,12 @@ class Series(NamedTuple):
     labels: Labels | None
     place: Callable[[int], str]
     gap: str | None = None  # what is wrong with the first cell that is no number, and so NaN
+    rows: Rows | None = None  # those that its values were reduced from
+
+
+class Rows(NamedTuple):
+    series: Series
+    timing: Callable[[], tuple[Floats, str] | None]  # each row's time, and the head of that column
 
 
 @attrs.define
@@ -99,6 +109,9 @@ class Reading:
     nameless: bool = False  # whether there is one output, which the table does not name
     summarised: bool = False
     origin: Origin | None = None
+    named_by: str = ""  # the head of the one column that names the systems
+    numbered_by: str = ""  # and of that which numbers the replications
+    parameters: dict[str, dict[str, Any]] = attrs.field(factory=dict)  # by system, from a store
     notes: list[str] = attrs.field(factory=list)
     # Columns that may be parameters or outputs. Given the outputs in use, it raises or warns.
     doubts: Callable[[Sequence[str]], list[str]] = lambda outputs: []

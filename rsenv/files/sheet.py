@@ -36,6 +36,7 @@ class Sheet:
     native: bool = False  # whether its numbers were numbers, and so have decimal points
     notes: list[str] = attrs.field(factory=list)
     origin: Origin | None = None
+    parameters: dict[str, dict[str, Any]] = attrs.field(factory=dict)  # by system, from a store
     _levels: dict[int, Levels] = attrs.field(factory=dict, init=False)
     _whole: dict[int, Ints | None] = attrs.field(factory=dict, init=False)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from rsenv.analysis.tallies import MARK
 from rsenv.errors import InputError
 from rsenv.files import text
 from rsenv.files.formats import spell
@@ -27,10 +30,14 @@ def from_store(path: Path) -> tuple[Sheet, Roles]:
         store.close()
     if not rows:
         raise InputError(f"The store {path} holds no replications yet.")
-    outputs, label = list(dict.fromkeys(name for row in rows for name in row.outputs)), str(path)
+    names = dict.fromkeys(name for row in rows for name in row.outputs)
+    outputs, label = [name for name in names if name != MARK], str(path)
     cells = ([row.system, "", *(spell(row.outputs.get(name)) for name in outputs)] for row in rows)
     header, lines = ["system", "replication", *outputs], np.arange(len(rows)) + 1
     sheet = Sheet(label, label, header, text.of_rows(label, cells), lines, native=True)
+    for system, params in {row.system: row.params for row in rows}.items():
+        with contextlib.suppress(ValueError):  # long ones are cut short
+            sheet.parameters[system] = json.loads(params)
     return _addressed(sheet, [row.address for row in rows], Roles("a store"))
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rsenv.files.reading import Series
@@ -26,6 +28,14 @@ def reduced(rows: Series, way: str, times: Floats | None, *, entities: bool) -> 
     return Series(
         rows.owners[first], values, rows.labels.of(first), lambda i: rows.place(first[i]), gap
     )
+
+
+def counted(means: Callable[[], Series]) -> Series:
+    """How many rows each of `means` is of."""
+    rows = means().rows
+    assert rows is not None
+    ones = rows.series._replace(values=np.ones(len(rows.series.values)))
+    return reduced(ones, "sum", None, entities=False)
 
 
 def _at_the_end(runs: np.ndarray, times: Floats) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsenv.analysis import cautions, claims, shapes
+from rsenv.analysis import cautions, claims, shapes, tally_checks
 from rsenv.analysis.bound import EVERY_SYSTEM
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
@@ -76,7 +76,11 @@ class Findings(Facts):
 
     @cached_property
     def cautions(self) -> list[cautions.Caution]:
-        return cautions.about_values(self) + shapes.about_shapes(self)
+        return (
+            cautions.about_values(self)
+            + shapes.about_shapes(self)
+            + tally_checks.about_tallies(self)
+        )
 
     @cached_property
     def terms(self) -> Guarantee:

@@ -118,7 +118,8 @@ class _Estimates(Presenter):
 
     def sections(self, found: Findings, most: int, units: Units) -> list[Section]:
         means = table.means_table(found, most, units, with_intervals=True)
-        return [Section("Means of every output", means, summary.about_estimates(found))]
+        note = f"{summary.about_estimates(found)} {summary.about_left_out(found)}".strip()
+        return [Section("Means of every output", means, note)]
 
     def figures(self, found: Findings, units: Units) -> Iterator[tuple[str, Any]]:
         if found.has_spread.any():

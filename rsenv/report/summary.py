@@ -148,6 +148,19 @@ def _unvaried(found: Findings) -> str:
 
 
 def about_means(found: Findings) -> str:
+    parts = [about_left_out(found)]
     if any(found.workings.crn) and found.compares and found.counts.min() < found.counts.max():
-        return "Systems ran different replications, so compare them by the differences above."
-    return ""
+        parts.append(
+            "Systems ran different replications, so compare them by the differences above."
+        )
+    if gaps := [output for output in found.all_outputs if found.with_gaps(output)]:
+        parts.append(
+            f"There is no mean of {validate.series(gaps)} where a replication gave no number."
+        )
+    return " ".join(filter(None, parts))
+
+
+def about_left_out(found: Findings) -> str:
+    """A series or a table gets a warning instead."""
+    texts = [f"{own.name} ({own.description})" for own in found.samples.left_out if not own.rows]
+    return f"Left out, as no number: {validate.series(texts)}." if texts else ""

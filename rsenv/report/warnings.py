@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from rsenv import validate
 from rsenv.analysis.cautions import Caution, Symptom
+from rsenv.analysis.tallies import Note
 from rsenv.report import words
 from rsenv.report.findings import Findings
 
@@ -33,6 +34,19 @@ _TEXTS = {
     Symptom.SKEWED: "{subject} is skewed (skewness {size:.1f}), which can mislead {victim}. "
     "{remedy}",
     Symptom.RARE_EVENT: "{subject} looks like a rare event, which can mislead {victim}. {remedy}",
+    Symptom.UNEVEN: "The mean {output} gives each replication the same weight, however many "
+    "observations it has. Over all observations it is about {shift} for {systems}. If that is what "
+    "you mean, as with the wait of a customer, use Ratio({output!r}).",
+    Symptom.UNFINISHED: "When a replication of {systems} ends, about {waiting} are still to be "
+    "tallied in {output}. With them it could be about {shift}, which is enough to matter. To count "
+    "everyone, put what is timed in `with record.span({output!r}):`.",
+    Symptom.GROWING: "For {systems}, {output} is still growing when a replication ends, and is "
+    "then about {shift} than on average. So its mean depends on until. If it is a wait, it also "
+    "leaves out those still waiting: `with record.span({output!r}):` counts them.",
+    Symptom.GAPS: "In {count:,} of the replications of {systems} there is no number for {output}, "
+    "so it has no mean there. {remedy}",
+    Symptom.UNREDUCED: "The output {output} is left out, as it is a series or a table. To use it, "
+    "say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'.",
 }
 _FEWEST_BATCHES = 5
 
@@ -40,7 +54,7 @@ _FEWEST_BATCHES = 5
 def warnings(found: Findings) -> list[str]:
     """One for each symptom, on the output that shows it most. It names the others that do."""
     alike: dict[tuple[Symptom, bool], list[Caution]] = {}
-    for caution in sorted(found.cautions, key=lambda c: (c.symptom.value, -c.size, c.output)):
+    for caution in sorted(found.cautions, key=lambda c: (c.symptom.value, -abs(c.size), c.output)):
         alike.setdefault((caution.symptom, _decides(found, caution)), []).append(caution)
     texts = list(found.workings.warnings)
     for first, *rest in alike.values():
@@ -71,8 +85,23 @@ def _text(found: Findings, caution: Caution) -> str:
         second_best=f" Long stretches are a second best, which proves nothing: {batch}."
         if batch
         else "",
-        remedy=_remedy_for_skew(found, caution, batch),
+        remedy=_remedy_for_gaps(found, output)
+        if caution.symptom is Symptom.GAPS
+        else _remedy_for_skew(found, caution, batch),
+        shift=f"{_roughly(abs(caution.size))} {'higher' if caution.size > 0 else 'lower'}",
+        count=caution.number,
+        waiting=_roughly(caution.number),
     )
+
+
+def _roughly(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.10g}"
+
+
+def _remedy_for_gaps(found: Findings, output: str) -> str:
+    if Note.COUNT.of(output) in found.samples.names:
+        return f"For its mean over all observations, use Ratio({output!r})."
+    return "If it is a mean over nobody there, give its total and its count, and use a Ratio."
 
 
 def _remedy_for_skew(found: Findings, caution: Caution, batch: str | None) -> str:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from rsenv.analysis.samples import Phase
 from rsenv.errors import Error, InputError, RunError
 from rsenv.store import connection
-from rsenv.workers.outputs import Outputs
+from rsenv.workers.outputs import Outputs, with_numbers
 
 FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
@@ -351,7 +351,8 @@ class Store:
                     (row,),
                 ):
                     address = Address(int(seed), stage, bool(crn), number, seed not in adaptive)
-                    yield Row(name, params, latest[name] == row, address, json.loads(outputs))
+                    numbers = with_numbers(json.loads(outputs))
+                    yield Row(name, params, latest[name] == row, address, numbers)
 
     def close(self) -> None:
         self._stop.set()

@@ -5,17 +5,19 @@ from __future__ import annotations
 import csv
 import hashlib
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rsenv.analysis.tallies import Note, is_note
 from rsenv.engine.run import Run
 from rsenv.errors import InputError
 from rsenv.store.database import Store, Version
 
 
-def archive(run: Run, store: Store) -> None:
+def archive(run: Run, store: Store, derived: Collection[str]) -> None:
     """Save what a run used of synthetic or recorded systems. Such outputs are never read back."""
     source, phases = run.source, run.record.phases
     zero, saved = np.zeros(1, dtype=np.int64), []
@@ -29,7 +31,8 @@ def archive(run: Run, store: Store) -> None:
     for row, drawn in saved:
         for data, values in zip(phases, drawn, strict=True):
             for number, outputs in enumerate(values.T.tolist()):
-                store.save(row, data.phase, number, dict(zip(source.outputs, outputs, strict=True)))
+                pairs = zip(source.outputs, outputs, strict=True)
+                store.save(row, data.phase, number, {n: v for n, v in pairs if n not in derived})
 
 
 def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) -> int:
@@ -58,9 +61,8 @@ def export_store(store: str | os.PathLike[str], path: str | os.PathLike[str]) ->
         raise InputError(f"{path} is the store itself. Export to another file.")
     opened = Store(store, write=False)
     try:
-        outputs = list(
-            dict.fromkeys(name for row in opened.rows() if row.current for name in row.outputs)
-        )
+        names = dict.fromkeys(name for row in opened.rows() if row.current for name in row.outputs)
+        outputs = [name for name in names if not is_note(name) or name.endswith(Note.COUNT)]
         counts: dict[str, int] = {}
         with open(path, "w", newline="", encoding="utf-8-sig") as file:
             writer = csv.writer(file)

@@ -12,14 +12,14 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import attrs
 
 from rsenv import validate
-from rsenv.analysis.goal import Unnamed
 from rsenv.analysis.samples import Phase
+from rsenv.analysis.tallies import tally_of
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
 from rsenv.errors import Error
@@ -27,13 +27,23 @@ from rsenv.store import logic
 from rsenv.store.database import Store, StoredVersion, Version
 from rsenv.store.inputs import MISSING, Contents, Readers
 from rsenv.workers import fingerprint
-from rsenv.workers.outputs import Outputs
+from rsenv.workers.outputs import Outputs, with_numbers
 from rsenv.workers.replication import Failure
-from rsenv.workers.runner import ModelRunner, Observed, Repeat, Rerun, agrees, fault, outputs_of
+from rsenv.workers.runner import (
+    Call,
+    ModelRunner,
+    Observed,
+    Repeat,
+    Rerun,
+    agrees,
+    fault,
+    outputs_of,
+)
 
 MOST_REPEATED = 100  # systems of which a stored replication is repeated, while all agree
 _TRUSTED_SAMPLE = 3  # replications repeated of a version that is known to differ
 _MOST_VERSIONS = 4  # of one system that are tried
+ReadFrom = Callable[[Call, Outputs], list[str]]  # the stored outputs that those in use come from
 _MODEL, _PARAMS = slice(32), slice(32, None)  # the two halves of a digest
 
 
@@ -89,7 +99,7 @@ class Reuse:
     def knows(self, systems: Sequence[int]) -> bool:
         return all(map(self._chosen.__contains__, systems))
 
-    def choose(self, systems: Sequence[int], outputs: Sequence[str], rerun: Rerun) -> Process:
+    def choose(self, systems: Sequence[int], read_from: ReadFrom, rerun: Rerun) -> Process:
         """Settle what these systems reuse, and say at once what they do not."""
         systems = [system for system in systems if system not in self._chosen]
         found = {system: self._candidates(system) for system in systems}
@@ -103,7 +113,7 @@ class Reuse:
         self._repeats_left -= count
         for part in (sorted(sample), sorted(set(having) - sample)):
             candidates = [c for system in part for c in tried[system]]
-            yield from self._repeat(candidates, outputs, rerun)
+            yield from self._repeat(candidates, read_from, rerun)
             if all(candidate.agrees for candidate in candidates):
                 break
         # A change that no digest shows may also touch the others, in replications not repeated.
@@ -133,9 +143,12 @@ class Reuse:
             self._runner.calls[system][1],
             self._runner.names,
         )
+        shown = json.dumps(params, default=str, skipkeys=True)[:2000]
+        if self._runner.within is not None:  # it decides the outputs, as a parameter does
+            params = params | {"within=": self._runner.within}
         now = self._versions[system] = Version(
             names[system],
-            json.dumps(params, default=str, skipkeys=True)[:2000],
+            shown,
             model.exact.code + fingerprint.digest(params),
             model.exact.data,
             model.logic.code + logic.digest(params),
@@ -147,7 +160,8 @@ class Reuse:
     def _difference(self, system: int, stored: StoredVersion) -> str | None:
         now = self._versions[system]
         if not self._same_params(system, stored):
-            return "their parameters have changed"
+            within = " or within=" if self._runner.within else ""
+            return f"their parameters{within} have changed"
         if (stored.logic or stored.code) != (now.logic if stored.logic else now.code):
             return "the model's code or constants have changed"
         for key, digest in stored.inputs:
@@ -156,9 +170,7 @@ class Reuse:
                 return f"the file {self._contents.path(key)} {fate}"
         return None
 
-    def _repeat(
-        self, candidates: list[_Candidate], outputs: Sequence[str], rerun: Rerun
-    ) -> Process:
+    def _repeat(self, candidates: list[_Candidate], read_from: ReadFrom, rerun: Rerun) -> Process:
         """Run stored replications again, and note which versions they bear out."""
         trials = []
         for candidate in candidates if self._checks or self._trust else ():
@@ -174,12 +186,13 @@ class Reuse:
             if isinstance(outcome, Failure):
                 raise self._runner.error(unit.replication, outcome, unit.seed)
         for candidate, unit, stored in trials:
-            now = outputs_of(outcomes[unit])
+            stored, now = with_numbers(stored), with_numbers(outputs_of(outcomes[unit]))
             differing = {
                 name for name in stored if name in now and not _same(stored[name], now[name])
             }
             candidate.stale_outputs |= differing
-            used = [name for name in outputs if name in stored] or [*stored]
+            sources = map(tally_of, read_from(self._runner.calls[candidate.system], stored))
+            used = [name for name in sources if name in stored] or [*stored]
             if differing.isdisjoint(used) and not set(used).isdisjoint(now):
                 continue
             candidate.agrees = False
@@ -188,7 +201,9 @@ class Reuse:
                 (third,) = yield rerun([unit])
                 if isinstance(third, Failure):
                     raise self._runner.error(unit.replication, third, unit.seed)
-                candidate.agrees = not agrees(third, used, [float(now[name]) for name in used])
+                candidate.agrees = not agrees(
+                    with_numbers(outputs_of(third)), used, [float(now[name]) for name in used]
+                )
 
     def _explain(self, unused: dict[int, list[_Candidate]]) -> None:
         causes: dict[str, list[str]] = {}
@@ -226,7 +241,7 @@ class Reuse:
             self._warnings.append(text)
             logging.getLogger("rsenv").warning("%s", text)
 
-    def load(self, phase: Phase, system: int, outputs: Sequence[str]) -> dict[int, Outputs]:
+    def load(self, phase: Phase, system: int) -> dict[int, Outputs]:
         """A system's stored outputs, by replication number."""
         held: dict[int, Outputs] = {}
         for candidate in reversed(self._chosen[system]):
@@ -235,11 +250,7 @@ class Reuse:
                 for row in rows.values():
                     row.pop(name, None)
             held |= rows
-        # One that is unfit for use runs again, in case the cause was mended out of our sight.
-        if Unnamed.FIRST in outputs or Unnamed.EVERY in outputs:
-            return held
-        names = [name for name in outputs if name and name not in self._runner.calls[system][1]]
-        return {n: stored for n, stored in held.items() if not fault(stored, names or [*stored])}
+        return held
 
     def save(self, unit: Replication, outcome: Outputs | Observed) -> None:
         self._write_versions()

@@ -39,6 +39,8 @@ def check_call(model: Any, params: Mapping[str, Any]) -> None:
             f"{clash[0]!r} cannot be a parameter: rsenv gives the model its {clash[0]} in every "
             "replication. Remove it, or rename the parameter. The run's seed is run(seed=...)."
         )
+    if hasattr(type(model), "_check_parameters"):
+        model._check_parameters(params)
     code = getattr(model, "__code__", None)
     unbound = code and not inspect.ismethod(model) and code.co_varnames[:1] == ("self",)
     if unbound or (isinstance(model, type) and not hasattr(model, "items")):

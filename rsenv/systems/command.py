@@ -10,38 +10,64 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from rsenv import validate
 from rsenv.errors import InputError, RunError
+from rsenv.systems.template import Template, fields_in, filled
 from rsenv.workers import shell, watching
 
-_SLOT = re.compile(r"\{\{([A-Za-z_]\w*)\}\}|\{([A-Za-z_]\w*)\}")
+Pathlike = str | os.PathLike[str]
+
 _LARGEST_HASHED = 1 << 26  # bytes; a larger file is known by its size and time
 
 
 class Command:
     _external = True
 
-    def __init__(self, argv: Sequence[str]) -> None:
+    def __init__(
+        self, argv: Sequence[str], templates: Sequence[Template], output: str | None, *, moves: bool
+    ) -> None:
         self.argv, self.folder = list(argv), os.getcwd()
+        self.templates, self.output = list(templates), output
+        self.moves = moves  # whether it runs in the replication's folder
         self.__name__ = os.path.basename(argv[0])
+        self.fields = {name: f"The argument {part!r}" for part in argv for name in fields_in(part)}
+        for template in self.templates:
+            self.fields = dict(reversed([*template.fields()])) | self.fields
+        self.fields |= dict.fromkeys(fields_in(output or ""), f"The output {output!r}")
+        if templates or moves:
+            self.fields.setdefault("folder", "")
 
     @property
     def __signature__(self) -> inspect.Signature:
-        names = dict.fromkeys(m[2] for part in self.argv for m in _SLOT.finditer(part) if m[2])
-        return inspect.Signature([_parameter(name) for name in names])
+        return inspect.Signature([_parameter(*field) for field in self.fields.items()])
+
+    def _check_parameters(self, names: Collection[str]) -> None:
+        unused = [name for name in names if name not in self.fields]
+        for field, place in self.fields.items():
+            if field not in (*names, "seed", "folder"):
+                instead = f" No field takes {validate.listing(unused)}." if unused else ""
+                raise InputError(
+                    f"{place} has the field {{{field}}}, which is no parameter.{instead} Give it a "
+                    f"value, or write {{{{{field}}}}} for plain braces."
+                )
 
     def __call__(self, /, **values: Any) -> Any:
-        def fill(match: re.Match[str]) -> str:
-            return str(values[match[2]]) if match[2] else "{" + match[1] + "}"
-
-        argv = [_SLOT.sub(fill, part) for part in self.argv]
+        argv = [filled(part, values) for part in self.argv]
+        for template in self.templates:
+            try:
+                template.write(values)
+            except InputError as error:
+                raise RunError(str(error)) from None
+        where = values["folder"] if self.moves else self.folder
+        argv = [self._from_afar(part, where) for part in argv] if self.moves else argv
         named = self._files(argv)
         try:
             done = subprocess.run(
-                argv, cwd=self.folder, stdin=subprocess.DEVNULL, capture_output=True, check=False
+                argv, cwd=where, stdin=subprocess.DEVNULL, capture_output=True, check=False
             )
         except (OSError, ValueError) as error:
             raise RunError(f"The program {argv[0]!r} could not be started: {error}.") from None
@@ -51,12 +77,23 @@ class Command:
         detail = f"$ {shell.join(argv)}\n{out[-1000:]}\n{errors[-2000:]}".rstrip()
         if done.returncode:
             raise RunError(f"The program ended with exit code {done.returncode}.\n{detail}")
+        if self.output is not None:
+            return _result(Path(filled(self.output, values)), detail)
         value = _last_value(out)
         if value is None:
             raise RunError(
-                f"The program's output does not end in a number or a JSON object.\n{detail}"
+                "The program's output does not end in a number or a JSON object. If it writes its "
+                f"results to a file, name that, like output='{{folder}}/out.csv'.\n{detail}"
             )
         return value
+
+    def _from_afar(self, part: str, folder: Pathlike) -> str:
+        """An argument that names a file here, and none in `folder`, gets its whole path."""
+        flag, equals, name = part.rpartition("=")
+        here = os.path.join(self.folder, name)
+        stays = name and os.path.isfile(here) and not os.path.exists(os.path.join(folder, name))
+        written = name and self.output and name == os.path.basename(self.output)
+        return flag + equals + here if stays and not written else part
 
     def _files(self, argv: Sequence[str]) -> dict[str, tuple[int, int]]:
         """The size and time of each file that the arguments name, also as in --input=FILE."""
@@ -70,13 +107,20 @@ class Command:
                         stamps[path] = status.st_size, status.st_mtime_ns
         return stamps
 
-    def _logic(self) -> list[str]:
+    def _logic(self) -> list[Any]:
         """Its files are found as it runs, when it shows which of them it writes."""
-        return self.argv
+        return [*self.argv, *self._extras]
+
+    @property
+    def _extras(self) -> list[Any]:
+        if not (self.templates or self.output or self.moves):
+            return []
+        names = [os.path.relpath(template.path, self.folder) for template in self.templates]
+        return [(names, self.output, self.moves)]
 
     def _fingerprint(self) -> list[Any]:
         """For stores with no record of inputs: the arguments, and the files that they name."""
-        marks: list[Any] = [*self.argv]
+        marks: list[Any] = [*self.argv, *self._extras]
         for part in (shutil.which(self.argv[0]) or self.argv[0], *self.argv[1:]):
             path = os.path.join(self.folder, part)
             if os.path.isfile(path) and os.access(path, os.R_OK):
@@ -88,11 +132,31 @@ class Command:
         return marks
 
 
-def _parameter(name: str) -> inspect.Parameter:
+def _parameter(name: str, place: str) -> inspect.Parameter:
+    if name in ("env", "rng", "streams"):
+        raise InputError(f"{place} has {{{name}}}, which a program cannot take. Give it {{seed}}.")
     try:
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
     except ValueError:
-        raise InputError(f"{{{name}}} is a word of Python's own. Rename the parameter.") from None
+        raise InputError(
+            f"{place} has {{{name}}}, a word of Python's own. Rename the parameter, or write "
+            f"{{{{{name}}}}} for plain braces."
+        ) from None
+
+
+def _result(path: Path, detail: str) -> Any:
+    from rsenv.files import single_run  # polars takes a while to load
+
+    if not path.is_file():
+        written = validate.listing(sorted(own.name for own in path.parent.glob("*")), 10)
+        raise RunError(
+            f"The program wrote no {path.name}. Its folder holds {written or 'nothing'}. If it "
+            f"writes where it runs, give cwd='{{folder}}'.\n{detail}"
+        )
+    try:
+        return single_run.read(path)
+    except InputError as error:
+        raise RunError(f"The program's {path.name} cannot be used. {error}\n{detail}") from None
 
 
 def _last_value(text: str) -> Any:
@@ -110,8 +174,14 @@ def _last_value(text: str) -> Any:
     return None
 
 
-def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
-    """A model that runs a program, and reads the number or JSON object that it prints last.
+def command(
+    argv: Sequence[Pathlike],
+    *,
+    template: Pathlike | Sequence[Pathlike] | None = None,
+    output: str | None = None,
+    cwd: str | None = None,
+) -> Command:
+    """A model that runs a program, and reads what it prints last, or a file that it writes.
 
     No shell is involved. An exit code other than 0 is a failure.
 
@@ -120,6 +190,14 @@ def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
     argv : list of str
         The program and its arguments. In each, `{seed}`, a scratch `{folder}` and any `{parameter}`
         are filled in. `{{name}}` gives a plain `{name}`.
+    template : path or list of paths, optional
+        A config file with such fields. A filled copy of the same name is put in `{folder}`.
+    output : str, optional
+        The result file, like `'{folder}/out.csv'`: JSON, CSV or XML. Without it, the program must
+        print a number or a JSON object last.
+    cwd : {"{folder}"}, optional
+        Run it in the scratch folder, for a program whose files have fixed names. Arguments that
+        name your own files then get their whole paths.
 
     Returns
     -------
@@ -140,12 +218,39 @@ def command(argv: Sequence[str | os.PathLike[str]]) -> Command:
             f"{argv!r}. No shell splits it."
         )
     parts = [str(part) for part in argv]
-    if not _SLOT.search(parts[0]) and not shutil.which(parts[0]):
+    if not fields_in(parts[0]) and not shutil.which(parts[0]):
         raise InputError(
             f"The program {parts[0]!r} was not found, or is not executable. Give its path, or put "
             "it on the PATH."
         )
-    model = Command(parts)
-    for name in set(model.__signature__.parameters) & {"env", "rng", "streams"}:
-        raise InputError(f"A program cannot take {{{name}}}. Give it {{seed}}.")
+    moves = validate.one_of(None, "{folder}")("cwd", cwd) is not None
+    if output is not None:
+        output = str(output)
+        output = f"{{folder}}/{output}" if moves and "folder" not in fields_in(output) else output
+        if not output.startswith("{folder}"):
+            raise InputError(
+                f"Replications would overwrite each other's {output}. Have the program write it "
+                f"in its own folder, and give output='{{folder}}/{os.path.basename(output)}'."
+            )
+    templates = _templates(template)
+    if templates and not (moves or any("folder" in fields_in(part) for part in parts)):
+        name = templates[0].path.name
+        raise InputError(
+            f"The filled {name} is put in a scratch folder, of which the program is not told. Pass "
+            f"it '{{folder}}/{name}', or give cwd='{{folder}}'."
+        )
+    model = Command(parts, templates, output, moves=moves)
+    inspect.signature(model)  # which refuses a field that cannot be a parameter
     return model
+
+
+def _templates(given: Any) -> list[Template]:
+    paths = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(
+            f"template is the path of a config file, or a list of paths, not {given!r}."
+        )
+    templates = [Template(Path(path).expanduser().absolute()) for path in paths]
+    if len({template.path.name for template in templates}) < len(templates):
+        raise InputError("Two templates have the same file name. Rename one.")
+    return templates

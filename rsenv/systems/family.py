@@ -13,7 +13,9 @@ from rsenv.analysis.support import Support
 from rsenv.engine.environment import Environment
 from rsenv.engine.source import Source
 from rsenv.store.database import Store
+from rsenv.systems.derived import Derivation
 from rsenv.theory import Floats
+from rsenv.workers.outputs import Within
 
 
 @attrs.frozen(kw_only=True)
@@ -24,6 +26,8 @@ class Setup:
     seed: int
     outputs: Sequence[str]
     bounds: Mapping[str, Support]  # of outputs in use or not
+    derivation: Derivation = attrs.field(factory=Derivation)
+    within: Within | None = None
     workers: int = 1
     executor: Any = None
     timeout: float | None = None
@@ -55,7 +59,7 @@ class Systems(ABC):
         """Each system's value of each parameter, or a label for one that is no plain value."""
         return {}
 
-    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:  # noqa: B027
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:  # noqa: B027
         """Refuse outputs that are known not to be there."""
 
     def _truth(self, measure: Measure) -> Floats | None:

@@ -11,12 +11,13 @@ import scipy
 from numpy.typing import ArrayLike
 
 from rsenv import validate
-from rsenv.analysis.goal import resolve
+from rsenv.analysis.goal import Unnamed, resolve
 from rsenv.analysis.measures import Measure
 from rsenv.analysis.samples import Phase
 from rsenv.engine.source import LARGEST, MOST_SYSTEMS, Source
 from rsenv.engine.streams import phase_key
 from rsenv.errors import InputError
+from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
@@ -90,14 +91,19 @@ class Normal(Systems):
         elif np.any(correlation):
             self._system_root = _root(correlation, k, "systems")
 
-    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
-        resolve([*outputs, *bounded], self._outputs)
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:
+        derivation.inputs(self._outputs, ())
+        resolve([*outputs, *bounded], [*self._outputs, *derivation.names])
 
     def _truth(self, measure: Measure) -> Floats | None:
+        if not all(isinstance(name, Unnamed) or name in self._outputs for name in measure.inputs):
+            return None
         rows = [self._outputs.index(name) for name in resolve(measure.inputs, self._outputs)]
         return measure.of_normal(self._means[rows], self._sds[rows])
 
     def _open(self, setup: Setup) -> Source:
+        if setup.derivation:
+            return _DerivedDraws(self, setup.seed, setup.outputs, setup.derivation)
         return _Draws(self, setup.seed, setup.outputs)
 
 
@@ -118,7 +124,7 @@ class _Draws(Source):
         return self._family._shared > 0 or self._family._system_root is not None
 
     def table(self, used: dict[int, Ints]) -> _Redrawn:
-        return _Redrawn(self._family, self._seed)
+        return _Redrawn(self._family, self._seed, Derivation())
 
     def _origins(self, stream: int) -> Any:
         """Where each output of each system starts counting. The last column is for all systems."""
@@ -163,12 +169,39 @@ class _Draws(Source):
         return noise
 
 
+class _DerivedDraws(_Draws):
+    """Draws every output, and gives those in use."""
+
+    normal = continuous = False
+
+    def __init__(
+        self, family: Normal, seed: int, outputs: Sequence[str], derivation: Derivation
+    ) -> None:
+        super().__init__(family, seed, family._outputs)
+        self.outputs = resolve(outputs, [*family._outputs, *derivation.names])
+        self._derivation, self.in_use = derivation, self.outputs
+
+    def draw(self, phase: Phase, systems: Ints, start: Ints, counts: Ints) -> Floats:
+        drawn = super().draw(phase, systems, start, counts)
+        columns = dict(zip(self._family._outputs, drawn, strict=True))
+        columns |= self._derivation.columns(columns, {}, int(counts.sum()), self.in_use)
+        return np.array([columns[name] for name in self.outputs])
+
+    def table(self, used: dict[int, Ints]) -> _Redrawn:
+        return _Redrawn(self._family, self._seed, self._derivation)
+
+
 class _Redrawn:
     """Any replication can be drawn again, so none is kept."""
 
-    def __init__(self, family: Normal, seed: int) -> None:
-        self.names = family._outputs
-        self._draws = {name: _Draws(family, seed, [name]) for name in self.names}
+    left_out = ()
+
+    def __init__(self, family: Normal, seed: int, derivation: Derivation) -> None:
+        self.names = [*family._outputs, *derivation.names]
+        self._draws = {name: _Draws(family, seed, [name]) for name in family._outputs}
+        for name in derivation.names:
+            self._draws[name] = derived = _DerivedDraws(family, seed, [name], derivation)
+            derived.in_use = []
 
     def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
         return self._draws[name].draw(phase, systems, np.full(len(counts), start), counts)[0]

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from array import array
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsenv.analysis.samples import Phase
+from rsenv.analysis.samples import LeftOut, Phase
+from rsenv.analysis.tallies import is_note, with_parts
 from rsenv.engine.source import LARGEST
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 from rsenv.workers.outputs import Outputs
+from rsenv.workers.values import describes_rows
 
 
 class _Rows(NamedTuple):
@@ -28,6 +30,7 @@ class OutputLog:
 
     def __init__(self) -> None:
         self._rows: dict[tuple[str, ...], _Rows] = {}
+        self._texts: dict[str, tuple[Any, str]] = {}  # the earliest value of each that is no number
         self.used: dict[int, Ints] = {}  # by phase: the replications of each system that count
 
     def add(self, phase: int, system: int, number: int, outputs: Outputs) -> None:
@@ -37,7 +40,13 @@ class OutputLog:
         try:
             rows.values.fromlist([*outputs.values()])  # type: ignore[list-item]
         except TypeError:
+            self._describe((phase, number, system), outputs)
             rows.values.fromlist([math.nan if isinstance(v, str) else v for v in outputs.values()])
+
+    def _describe(self, address: tuple[int, ...], outputs: Outputs) -> None:
+        for name, value in outputs.items():
+            if isinstance(value, str):
+                self._texts[name] = min(self._texts.get(name, (address, value)), (address, value))
 
     @cached_property
     def _starts(self) -> dict[int, Ints]:
@@ -66,11 +75,17 @@ class OutputLog:
                 columns.setdefault(name, np.full(total, np.nan))[places] = column
         self._rows = {}
         finite = {name: np.where(np.abs(c) <= LARGEST, c, np.nan) for name, c in columns.items()}
-        return {name: column for name, column in finite.items() if not np.isnan(column).all()}
+        return with_parts(finite)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for name, column in self._columns.items() if not np.isnan(column).all()]
 
     @property
-    def names(self) -> list[str]:
-        return list(self._columns)
+    def left_out(self) -> list[LeftOut]:
+        names = (name for name in self._columns.keys() - self.names if not is_note(name))
+        texts = {name: self._texts.get(name, (0, "never finite"))[1] for name in sorted(names)}
+        return [LeftOut(name, text, describes_rows(text)) for name, text in texts.items()]
 
     def read(self, name: str, phase: Phase, systems: Ints, start: int, counts: Ints) -> Floats:
         return self._columns[name][positions(self._starts[phase.index][systems] + start, counts)]

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rsenv import validate
+from rsenv.analysis import tallies
 from rsenv.analysis.goal import Unnamed, resolve
 from rsenv.analysis.samples import Phase
+from rsenv.analysis.tallies import PARTS, Note, is_note, tally_of
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.files.mapping import LABEL, from_mapping
 from rsenv.files.merge import Column, merge
 from rsenv.files.reading import Hints, Reading, likeness
+from rsenv.systems.derived import Derivation, Underivable
 from rsenv.systems.family import Setup, Systems
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
+from rsenv.workers.values import number_spelled
 
 
 class Recorded(Systems):
@@ -43,6 +47,8 @@ class Recorded(Systems):
         if len(self._readings) > 8:
             lines.append(f"And {len(self._readings) - 8:,} more tables.")
         for name, column in self._columns.items():
+            if is_note(name):
+                continue
             low, high = column.counts.min(), column.counts.max()
             each = f"{low:,} replications each"
             if low < high:
@@ -52,14 +58,20 @@ class Recorded(Systems):
             lines.append(f"{name}: {len(self):,} system{'s' * (len(self) > 1)}, {each}.{twice}")
         return "\n".join(lines)
 
-    def _resolve(self, outputs: Sequence[str]) -> list[str]:
-        if all(reading.nameless for reading in self._readings):
+    def _offered(self) -> list[str]:
+        names = [name for reading in self._readings[::-1] for name in reading.outputs]
+        counted = (tally_of(name) for name in names if name.endswith(Note.COUNT))
+        return [*names, *map(Note.TOTAL.of, counted)]
+
+    def _resolve(self, outputs: Sequence[str], derived: Sequence[str] = ()) -> list[str]:
+        if all(r.nameless for r in self._readings) and not (derived or any(map(is_note, outputs))):
             named = {name for name in outputs if not isinstance(name, Unnamed)}
             if len(named) <= 1:
                 return [max(named, default="value")] * len(outputs)
-        offered = {likeness(name): name for r in self._readings[::-1] for name in r.outputs}
+        offered = {likeness(name): name for name in [*self._offered(), *derived]}
         if any(isinstance(name, Unnamed) for name in outputs):
             numeric = {likeness(name) for r in self._readings for name in r.numeric}
+            numeric |= set(map(likeness, derived))
             offered = {key: name for key, name in offered.items() if key in numeric} or offered
 
         def in_full(name: str) -> str:
@@ -71,16 +83,66 @@ class Recorded(Systems):
         return resolve([name and in_full(name) for name in outputs], list(offered.values()))
 
     def _column(self, output: str) -> Column:
-        if output not in self._columns:
+        if output not in self._columns and output.endswith(PARTS):
+            self._columns |= self._parts(tally_of(output))
+        elif output not in self._columns:
             self._columns[output] = merge(self._readings, output, self.names)
         return self._columns[output]
 
-    def _vet(self, outputs: Sequence[str], bounded: Sequence[str]) -> None:
+    def _parts(self, tally: str) -> dict[str, Column]:
+        names = tally, Note.COUNT.of(tally)
+        means, counts = (merge(self._readings, name, self.names, gaps=True) for name in names)
+        both = tallies.parts(means.values, counts.aligned_with(means))
+        if np.isnan(both).any() or not means.counts.all():
+            self._column(tally)  # which names the cell, if one is at fault
+            raise InputError(tallies.not_a_tally(tally))
+        return {p.of(tally): means._replace(values=own) for p, own in zip(PARTS, both, strict=True)}
+
+    def _settings(self) -> list[dict[str, Any]]:
+        """Each system's parameters, as far as its name or a store gives them."""
+        found: dict[str, dict[str, Any]] = {likeness(name): {} for name in self.names}
+        for reading in self._readings:
+            for name in reading.systems:
+                pairs = re.findall(r"(?:^|, )([^=,]+)=(.*?)(?=, [^=,]+=|$)", name)
+                pairs = pairs or [(reading.named_by, name)] * bool(reading.named_by)
+                own = {key: _value_spelled(text) for key, text in pairs}
+                found[likeness(name)] |= own | reading.parameters.get(name, {})
+        return list(found.values())
+
+    def _inputs(self, derivation: Derivation) -> list[str]:
+        """The columns that it reads."""
+        if not derivation:
+            return []
+        numeric = {name for reading in self._readings for name in reading.numeric}
+        parameters = {key for own in self._settings() for key in own} - numeric
+        return derivation.inputs([o for o in self._offered() if o not in parameters], parameters)
+
+    def _read(self, outputs: Sequence[str], derivation: Derivation) -> list[str]:
+        """The columns behind `outputs`. There is always one, to say what the replications are."""
+        names = [name for name in outputs if name not in derivation.names]
+        return [*names, *self._inputs(derivation)] or self._resolve([Unnamed.FIRST])
+
+    def _derived(
+        self, derivation: Derivation, like: Column, in_use: list[str]
+    ) -> dict[str, Floats]:
+        inputs = {name: self._column(name).values for name in self._inputs(derivation)}
+        ends, parts = like.counts.cumsum().tolist(), []
+        for name, settings, start, end in zip(
+            self.names, self._settings(), [0, *ends], ends, strict=False
+        ):
+            own = {output: values[start:end] for output, values in inputs.items()}
+            try:
+                parts.append(derivation.columns(own, settings, end - start, in_use))
+            except Underivable as error:
+                raise InputError(f"In system {name!r}: {error}") from None
+        return {name: np.concatenate([part[name] for part in parts]) for name in derivation.names}
+
+    def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:
         for reading in self._readings if self._readings[0].nameless else ():
             reading.doubts(outputs)
-        self._resolve([*outputs, *bounded])
-        first, *rest = names = self._resolve(outputs)
-        in_use = [*names, *outputs, *bounded]
+        self._resolve([*outputs, *bounded], derivation.names)
+        first, *rest = names = self._read(self._resolve(outputs, derivation.names), derivation)
+        in_use = [*names, *map(tally_of, names), *outputs, *bounded]
         self._warnings = [text for r in self._readings for text in r.doubts(in_use)][:8]
         for name in rest:
             if not self._column(name).lines_up_with(self._column(first)):
@@ -93,7 +155,9 @@ class Recorded(Systems):
     def _others(self, like: Column, used: list[str]) -> dict[str, Floats]:
         """The other numeric outputs, on the replications of those in use. A gap is NaN."""
         found, taken = {}, set(map(likeness, used))
-        for name in (n for r in self._readings if not r.nameless for n in r.numeric):
+        numeric = [name for r in self._readings if not r.nameless for name in r.numeric]
+        counts = set(map(Note.COUNT.of, used)).intersection(self._offered())
+        for name in [*numeric, *sorted(counts)]:
             if likeness(name) not in taken:
                 taken.add(likeness(name))
                 with contextlib.suppress(InputError):
@@ -102,12 +166,20 @@ class Recorded(Systems):
         return {name: values for name, values in found.items() if not np.isnan(values).all()}
 
     def _open(self, setup: Setup) -> Source:
-        names = self._resolve(setup.outputs)
-        columns = [self._column(name) for name in names]
-        replay = _Replay(self.names, names, columns, self._readings)
-        replay.others = partial(self._others, columns[0], names)
+        derivation = setup.derivation
+        names = self._resolve(setup.outputs, derivation.names)
+        like = self._column(self._read(names, derivation)[0])
+        derived = self._derived(derivation, like, names) if derivation else {}
+        values = [derived[name] if name in derived else self._column(name).values for name in names]
+        replay = _Replay(self.names, names, np.array(values), like, self._readings)
+        replay.others = lambda: self._others(like, names) | derived
         replay.warnings += self._warnings
         return replay
+
+
+def _value_spelled(text: str) -> Any:
+    number = number_spelled(text)
+    return text if number is None else int(number) if text.lstrip("-").isdigit() else number
 
 
 class _Replay(Source):
@@ -115,12 +187,12 @@ class _Replay(Source):
         self,
         names: Sequence[str],
         outputs: list[str],
-        columns: list[Column],
+        values: Floats,
+        like: Column,  # any of the outputs, for the replications that there are
         readings: list[Reading],
     ) -> None:
         super().__init__(names, outputs)
-        self._values = np.array([column.values for column in columns])
-        self._column = columns[0]
+        self._values, self._column = values, like
         self.others: Callable[[], dict[str, Floats]] = dict
         self._starts = self._column.counts.cumsum() - self._column.counts
         self.normal = any(reading.summarised for reading in readings)  # there is no shape to judge
@@ -157,12 +229,15 @@ class _Replay(Source):
 class _Columns:
     """The outputs that are not in use are read only when someone asks for them."""
 
+    left_out = ()  # printing the systems says which columns were set aside
+
     def __init__(self, used: dict[str, Floats], others: Callable[[], Any], starts: Ints) -> None:
         self._columns, self._others, self._starts = used, others, starts
 
     @property
     def names(self) -> list[str]:
-        self._columns, self._others = self._columns | self._others(), dict
+        if self._others is not dict:
+            self._columns, self._others = tallies.with_parts(self._columns | self._others()), dict
         return list(self._columns)
 
     def __reduce__(self) -> tuple[Any, ...]:

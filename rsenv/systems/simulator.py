@@ -6,12 +6,11 @@ import math
 from array import array
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import simpy
 
-from rsenv.analysis.goal import Unnamed, resolve
+from rsenv.analysis.goal import Unnamed
 from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
 from rsenv.engine.scheduler import Order, Scheduler
@@ -19,14 +18,15 @@ from rsenv.engine.source import Demand, Replication, Source
 from rsenv.errors import Error
 from rsenv.store.reuse import Reuse
 from rsenv.systems import checks
+from rsenv.systems.completion import Completion
 from rsenv.systems.family import Setup
 from rsenv.systems.outputs import OutputLog
 from rsenv.systems.process import SystemProcess
 from rsenv.theory import Floats, Ints
 from rsenv.workers import dispatch
-from rsenv.workers.outputs import Outputs, read_outputs
+from rsenv.workers.outputs import Outputs
 from rsenv.workers.replication import Failure, is_external
-from rsenv.workers.runner import ModelRunner, Observed, Outcome, Repeat, fault
+from rsenv.workers.runner import ModelRunner, Observed, Outcome, Repeat, outputs_of
 
 _SLOW = 0.005  # seconds a replication, above which a round of decisions costs nothing beside it
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0  # seconds before a failed replication is tried again
@@ -51,10 +51,11 @@ class Simulator(Source):
         self._places, self._numbers = places, dict[int, int]()
         self.env, self._setup, self._runner = setup.env, setup, runner
         runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
+        runner.within = setup.within
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
-        self._resolved = False  # whether the outputs' names have been matched to the model's
+        self._completion = Completion(setup.outputs, setup.bounds, setup.derivation)
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and place
         self._processors = dispatch.processors_for(
             self.env,
@@ -79,7 +80,7 @@ class Simulator(Source):
         if self._reuse and not self._reuse.knows(asked):
             with self._choosing.request() as turn:
                 yield turn
-                yield from self._reuse.choose(asked, self.outputs, self._rerun)
+                yield from self._reuse.choose(asked, self._completion.read_from, self._rerun)
         order = Order(self.env.event(), demand.needed)
         order.unfilled = len(demand.systems)
         candidates = partial(self._candidates, demand) if demand.ahead else None
@@ -107,7 +108,11 @@ class Simulator(Source):
             process.withdraw()
 
     def stored(self, phase: Phase, system: int) -> dict[int, Outputs]:
-        return self._reuse.load(phase, system, self.outputs) if self._reuse else {}
+        held, call = (
+            self._reuse.load(phase, system) if self._reuse else {},
+            self._runner.calls[system],
+        )
+        return {n: stored for n, stored in held.items() if self._completion.can_use(call, stored)}
 
     def reuse(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
         self.reused += 1
@@ -159,45 +164,18 @@ class Simulator(Source):
 
     def _accept(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
         self.simulated += 1
-        if not self._resolved:
-            self._resolve(outputs, self._runner.calls[system.system].params)
-        if self.parameters:
-            params = self._runner.calls[system.system].params
-            outputs = read_outputs({n: params[n] for n in self.parameters if n in params}) | outputs
-        if failure := fault(outputs, self.outputs) or self._outside(outputs):
-            system.fail(number, failure)
+        completion = self._completion
+        complete = completion(self._runner.calls[system.system], outputs)
+        self.outputs, self.parameters = completion.outputs, completion.exact
+        if isinstance(complete, Failure):
+            system.fail(number, complete)
         else:
-            self._log.add(system.phase.index, self._numbers[system.system], number, outputs)
-            system.receive(number, [outputs[name] for name in self.outputs])  # type: ignore[misc]
-
-    def _outside(self, outputs: Outputs) -> Failure | None:
-        for name, known in self._setup.bounds.items():
-            value = outputs.get(name)
-            if isinstance(value, float) and (value < known.low or value > known.high):
-                return Failure(known.breach(name, value))
-        return None
+            self._log.add(system.phase.index, self._numbers[system.system], number, complete)
+            system.receive(number, completion.row(complete))
 
     def table(self, used: dict[int, Ints]) -> OutputLog:
         self._log.used = used
         return self._log
-
-    def _resolve(self, outputs: Outputs, params: dict[str, Any]) -> None:
-        """Match the names in use to the model's. A parameter may stand in for an output."""
-        self.parameters = {name for name in self.outputs if name in params and name not in outputs}
-        numeric = [name for name, value in outputs.items() if not isinstance(value, str)]
-
-        def match(name: str) -> list[str]:
-            if name in (Unnamed.FIRST, Unnamed.EVERY) and (
-                finite := [n for n in numeric if not fault(outputs, [n])]
-            ):
-                return resolve([name], finite)
-            known = name in outputs or name in self.parameters
-            return [name] if known else resolve([name], numeric or [*outputs])
-
-        self.outputs = [found for name in self.outputs for found in match(name)]
-        self._resolved = True
-        for name in self._setup.bounds:
-            match(name)
 
     def error(self, unit: Replication, failure: Failure) -> Error:
         return self._runner.error(unit, failure)
@@ -230,11 +208,28 @@ class Simulator(Source):
         if self._setup.checks and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
             by_place = {place: means[self._numbers[place]] for place in sample.data}
-            self.warnings += yield from checks.probe(sample, by_place, self._rerun)
+            self.warnings += yield from checks.probe(sample, by_place, self._rerun_in_full)
+
+    def _rerun_in_full(self, units: Sequence[Repeat]) -> simpy.Event:
+        """As `_rerun`, with the outputs that are worked out from the model's."""
+
+        def complete(unit: Repeat, outcome: Outcome) -> Outcome:
+            if isinstance(outcome, Failure):
+                return outcome
+            call = self._runner.calls[unit.replication.system]
+            outputs = self._completion.derived(call, outputs_of(outcome))
+            if isinstance(outcome, Observed) and not isinstance(outputs, Failure):
+                return outcome._replace(outputs=outputs)
+            return outputs
+
+        def rerun() -> Process:
+            return list(map(complete, units, (yield self._rerun(units))))
+
+        return self.env._spawn(rerun())
 
     def review(self) -> None:
         self._succeeded = True
-        self.warnings += self._shared_files.warnings()
+        self.warnings += self._shared_files.warnings() + self._completion.warnings()
         if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
             self.warnings.append(_THREADS)
 

@@ -3,128 +3,88 @@
 from __future__ import annotations
 
 import inspect
-import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from typing import Any
 
+import numpy as np
 import simpy
 
 from rsenv import validate
 from rsenv.errors import InputError, RunError
-from rsenv.workers.outputs import Missing
+from rsenv.systems.record import Record, Tracer
+from rsenv.theory.traces import Trace
 
-
-class Record:
-    """Collects observations into equal periods, from the end of the warm-up to that of the run."""
-
-    def __init__(self, env: simpy.Environment, start: float, end: float, periods: int) -> None:
-        self._env, self._start, self._end, self._periods = env, start, end, periods
-        self._length = (end - start) / periods
-        self._sums: dict[str, list[float]] = {}
-        self._counts: dict[str, list[int]] = {}  # of tallies
-        self._levels: dict[str, tuple[float, float]] = {}  # since when, and how high
-
-    def __call__(self, name: str, value: float) -> None:
-        """Tally one observation, such as a customer's wait. The output is their mean."""
-        if name not in self._counts:
-            self._begin(name)
-            self._counts[name] = [0] * self._periods
-        if (now := self._env.now) >= self._start:
-            period = self._period(now)
-            self._sums[name][period] += value
-            self._counts[name][period] += 1
-
-    def level(self, name: str, value: float) -> None:
-        """Set a level, such as a queue's length, 0 at first. The output is its mean over time."""
-        if name not in self._levels:
-            self._begin(name)
-        else:
-            self._accrue(name, self._env.now)
-        self._levels[name] = self._env.now, float(value)
-
-    def _begin(self, name: str) -> None:
-        if name in self._sums:
-            raise RunError(f"{name!r} is recorded as a tally and as a level. Use two names.")
-        self._sums[name] = [0.0] * self._periods
-
-    def _period(self, time: float) -> int:
-        return min(int((time - self._start) / self._length), self._periods - 1)
-
-    def _accrue(self, name: str, now: float) -> None:
-        since, height = self._levels[name]
-        if height and now > self._start:
-            since = max(since, self._start)
-            for period in range(self._period(since), self._period(now) + 1):
-                opens = self._start + period * self._length
-                self._sums[name][period] += height * (
-                    min(now, opens + self._length) - max(since, opens)
-                )
-
-    def _means(self) -> dict[str, list[float]]:
-        """For each period; NaN where nothing was tallied."""
-        for name in self._levels:
-            self._accrue(name, self._end)
-        weights: dict[str, Sequence[float]] = dict(self._counts)
-        weights |= {name: [self._length] * self._periods for name in self._levels}
-        return {
-            name: [
-                total / weight if weight else math.nan
-                for total, weight in zip(sums, weights[name], strict=True)
-            ]
-            for name, sums in self._sums.items()
-        }
+# The overtime unless one is given, in lengths of the run. Where the newest are served first at 95%
+# load, the last of a day of 480 customers may leave after 20 such days.
+_OVERTIME = 100
 
 
 class Timed:
-    """With `periods`, the outputs are each period's means, named like `wait@3`."""
-
-    MARK = "pilot"  # the output in use then, since any period may have a gap
-
     def __init__(
-        self, model: Callable[..., Any], until: float, warm_up: float, periods: int = 0
+        self, model: Callable[..., Any], until: float, warm_up: float, overtime: float
     ) -> None:
-        self.model, self.until, self.warm_up, self.periods = model, until, warm_up, periods
+        self.model, self.until, self.warm_up, self.overtime = model, until, warm_up, overtime
         self.__name__ = getattr(model, "__name__", type(model).__name__)
         if hasattr(model, "exact"):
             self.exact = model.exact
 
     @property
     def __signature__(self) -> inspect.Signature:
-        own = inspect.signature(self.model)
-        return own.replace(parameters=[p for p in own.parameters.values() if p.name != "record"])
+        """It takes an `env` whatever its model's default, and makes `record` itself."""
+        kept = [
+            own.replace(kind=own.KEYWORD_ONLY) if own.kind is own.POSITIONAL_OR_KEYWORD else own
+            for own in inspect.signature(self.model).parameters.values()
+            if own.name != "record" and own.kind is not own.VAR_POSITIONAL
+        ]
+        return inspect.Signature(
+            [p.replace(default=p.empty) if p.name == "env" else p for p in kept]
+        )
 
     def __call__(self, /, env: simpy.Environment, **given: Any) -> dict[str, Any]:
-        record = Record(env, self.warm_up, self.until, self.periods or 1)
+        record = Record(env, self.warm_up, self.until)
+        return record._outputs(self._run(env, record, given))
+
+    def _run(self, env: simpy.Environment, record: Record, given: Any) -> dict[str, float]:
         started = self.model(env=env, record=record, **given)
         if isinstance(started, Generator):
             env.process(started)
         if env.now >= self.until:
             raise RunError("The model ran its own environment to the end. Leave env.run to timed.")
         env.run(until=self.until)
-        means = record._means()
-        if all(math.isnan(mean) for row in means.values() for mean in row):
-            raise RunError(
-                f"Nothing was recorded after the warm-up, from {self.warm_up:g} to {self.until:g}. "
-                "Call record(name, value) or record.level(name, value), or run for longer."
-            )
-        if self.periods:
-            each = (
-                (f"{name}@{at}", mean) for name, row in means.items() for at, mean in enumerate(row)
-            )
-            return {self.MARK: 0.0, **dict(each)}
-        nothing = Missing("a mean of nothing recorded after the warm-up")
-        return {name: nothing if math.isnan(mean) else mean for name, (mean,) in means.items()}
+        return record._run_on(self.overtime)
 
     def _fingerprint(self) -> list[Any]:
-        return [self.model, self.until, self.warm_up, self.periods]
+        """Stores hold its digest, so its form is fixed. The overtime changes no output."""
+        return [self.model, self.until, self.warm_up, 0]
 
 
-def timed(model: Callable[..., Any], *, until: float, warm_up: float = 0) -> Timed:
+class Traced(Timed):
+    """Gives the path of each output from an empty start."""
+
+    def __init__(self, timed: Timed) -> None:
+        super().__init__(timed.model, timed.until, 0.0, timed.overtime)
+
+    def __call__(self, /, env: simpy.Environment, **given: Any) -> dict[str, Any]:
+        tracer = Tracer(env, self.until)
+        self._run(env, tracer, given)
+        traces = {}
+        for name, points in tracer.points.items():
+            times, values = np.array(points, dtype=float).T
+            traces[str(name)] = Trace(times, values, 0.0, self.until, name in tracer._levels)
+        return traces
+
+
+def timed(
+    model: Callable[..., Any], *, until: float, warm_up: float = 0, overtime: float | None = None
+) -> Timed:
     """A model from a SimPy process that never ends, and that records as it goes.
 
-    The process gets `record`. `record(name, value)` tallies one observation, such as a customer's
-    wait. `record.level(name, value)` sets a level, such as a queue's length, which is weighted by
-    time. The means of both are the outputs.
+    The process gets `record`, and the means of what it records are the outputs:
+
+    - `with record.span(name):` tallies how long the block takes, such as a customer's wait, for
+      everyone who enters it between the warm-up and `until`. The run goes on until they have left.
+    - `record(name, value)` tallies one observation that is made in that time.
+    - `record.level(name, value)` sets a level, such as a queue's length, which is weighted by time.
 
     Parameters
     ----------
@@ -134,6 +94,9 @@ def timed(model: Callable[..., Any], *, until: float, warm_up: float = 0) -> Tim
         The simulated time at which a replication ends, with the warm-up included.
     warm_up : float, default 0
         What is recorded before this time is left out.
+    overtime : float, optional
+        How long after `until` those in a span may take to leave it. If one takes longer, the run
+        stops, and says so. The default is 100 times `until`.
 
     Returns
     -------
@@ -166,4 +129,5 @@ def timed(model: Callable[..., Any], *, until: float, warm_up: float = 0) -> Tim
             "timed takes a function with the parameters env and record, the second with no "
             "default, like def shop(env, record, streams, servers)."
         )
-    return Timed(model, until, warm_up)
+    overtime = validate.optional(validate.not_negative)("overtime", overtime)
+    return Timed(model, until, warm_up, _OVERTIME * until if overtime is None else overtime)

@@ -45,3 +45,22 @@ def batch_for_independence(values: Floats) -> int:
     power = np.abs(np.fft.rfft(centred / np.abs(centred).max(), 2 * len(values))) ** 2
     covariances = np.fft.irfft(power)[: len(values)]
     return 5 * max(1, int((covariances < 0.1 * covariances[0]).argmax()))
+
+
+def is_above_zero(values: Floats, level: float) -> bool:
+    """Whether their mean is, by a t test at `level`."""
+    if len(values) < 2:
+        return False
+    radius = (
+        -scipy.special.stdtrit(len(values) - 1, level) * values.std(ddof=1) / len(values) ** 0.5
+    )
+    return bool(values.mean() > radius)
+
+
+def are_related(one: Floats, other: Floats, level: float) -> bool:
+    """Whether their correlation differs from 0, by a t test at `level`."""
+    if len(one) < 3 or not (one.std() and other.std()):
+        return False
+    correlation = np.mean((one - one.mean()) / one.std() * (other - other.mean()) / other.std())
+    threshold = scipy.special.stdtrit(len(one) - 2, level / 2) ** 2
+    return bool(correlation**2 > threshold / (threshold + len(one) - 2))

@@ -39,10 +39,11 @@ def upper_rank(error: float, p: float, n: int) -> int:
 @lru_cache(maxsize=4096)
 def fixed_rank(error: float, p: float, n: int) -> int:
     """As `upper_rank`, for one `n` that was fixed before any data: the binomial's own tail."""
-    counts = range(n + 1)
-    return 1 + bisect_left(
-        counts, True, key=lambda most: float(scipy.special.bdtrc(most, n, p)) <= error
-    )
+
+    def is_enough(most: int) -> bool:
+        return bool(scipy.special.bdtrc(most, n, p) <= error)
+
+    return 1 + bisect_left(range(n + 1), True, key=is_enough)
 
 
 def upper(ordered: Floats, p: float, error: float, ranks: Ranks = upper_rank) -> float:

@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from rsenv.theory import Floats
+from rsenv.theory import Floats, diagnostics
 
 SETTLED, TOO_SHORT, NEVER_SETTLES = "settled", "too short", "never settles"
 # MSER cuts where the bias sinks into the pilots' noise, and a run of many replications sees
 # through that noise. If the bias decays exponentially, this many times the cut cubes what is left.
 MARGIN = 3
+ROUNDING = 1e-9  # of an output's size: less is no change
+_LEAKAGE = 0.01  # of a cycle's swing: less may come of a length that is not quite the cycle's
+FEWEST_FOR_MSER, _FEWEST_PILOTS, _BATCHES = 10, 3, 5
 
 
 class Truncation(NamedTuple):
@@ -41,34 +43,57 @@ def mser(series: Floats) -> int:
     return int(scores[::-1][: len(series) // 2 + 1].argmin())
 
 
-def truncation(pilots: Floats, level: float) -> Truncation:
+def truncation(pilots: Floats, level: float, swing: float | None = None) -> Truncation:
     """MSER's cut with its margin, and whether the output had stopped moving by then.
 
-    Pilots are independent, so a t test across them, at `level`, tells a drift from noise.
+    Pilots are independent, so a t test across them, at `level`, tells a drift from noise. Given the
+    `swing` within a cycle, the periods are whole cycles, and a few of those may do.
     """
     means = average(pilots, 0)
-    known = np.flatnonzero(~np.isnan(means))
-    if len(known) < 10:
+    known, half = np.flatnonzero(~np.isnan(means)), len(means) // 2
+    if not len(known):
         return Truncation(0, TOO_SHORT)
-    cut = mser(means[known])
-    first, second, third, fourth = (average(part, 1) for part in np.array_split(pilots, 4, axis=1))
-    late, early = _drift(fourth - third, level), average(second - first, 0)
-    if late and abs(late) > 0.6 * abs(early):
+    least = max(ROUNDING * np.abs(means[known]).max(), _LEAKAGE * (swing or 0))
+    several = np.count_nonzero(~np.isnan(pilots)) > 1
+    if several and np.nanmax(pilots) - np.nanmin(pilots) <= least:
+        return Truncation(0, SETTLED)
+    few = len(known) < FEWEST_FOR_MSER
+    if few and (swing is None or len(pilots) < _FEWEST_PILOTS):
+        return Truncation(0, TOO_SHORT)
+    if not few and not np.ptp(means[known]) > least:
+        return Truncation(0, SETTLED)
+    parts = [_replicates(part) for part in np.array_split(pilots, min(4, len(means)), axis=1)]
+    late, early = (
+        _drift(parts[-1], parts[-2], level, least),
+        average(parts[1], 0) - average(parts[0], 0),
+    )
+    if late and abs(late) > 0.6 * abs(early) and len(parts) > 2:
         return Truncation(0, NEVER_SETTLES)
-    periods, half = MARGIN * int(known[cut]) if cut else 0, len(means) // 2
-    if late or (periods > half and _drift((third + fourth) / 2 - second, 10 * level)):
+    if late:
+        return Truncation(0, TOO_SHORT)
+    if few:  # so each is set against the last
+        moved = [at + 1 for at in range(half) if _drift(pilots[:, at], pilots[:, -1], level, least)]
+        return Truncation(max(moved, default=0), SETTLED)
+    cut = mser(means[known])
+    periods = MARGIN * int(known[cut]) if cut else 0
+    size = min(map(len, parts))
+    second_half = (parts[2][:size] + parts[3][:size]) / 2
+    if periods > half and _drift(second_half, parts[1], 10 * level, least):
         return Truncation(0, TOO_SHORT)
     return Truncation(min(periods, half), SETTLED)
 
 
-def _drift(changes: Floats, level: float) -> float:
-    """Their mean, or 0 if noise or rounding explains it."""
+def _replicates(part: Floats) -> Floats:
+    """Each pilot's mean. Where there are too few, the means of stretches stand in."""
+    batches = 1 if len(part) >= _FEWEST_PILOTS else min(_BATCHES, part.shape[1])
+    return np.concatenate([average(own, 1) for own in np.array_split(part, batches, axis=1)])
+
+
+def _drift(later: Floats, earlier: Floats, level: float, least: float) -> float:
+    """The mean change, or 0 if noise explains it, or it is no more than `least`."""
+    size = min(len(later), len(earlier))
+    changes = later[:size] - earlier[:size]
     changes = changes[~np.isnan(changes)]
-    if len(changes) < 2:
+    if not len(changes) or abs(mean := float(changes.mean())) <= least:
         return 0.0
-    radius = (
-        -scipy.special.stdtrit(len(changes) - 1, level / 2)
-        * changes.std(ddof=1)
-        / len(changes) ** 0.5
-    )
-    return float(changes.mean()) if abs(changes.mean()) > max(radius, 1e-12) else 0.0
+    return mean if diagnostics.is_above_zero(np.sign(mean) * changes, level / 2) else 0.0

@@ -43,6 +43,9 @@ _AROUND = tuple(
 _GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
 
 
+Read = Callable[[Any], Outputs]  # of what a model returns
+
+
 class Failure(NamedTuple):
     """Why a replication gave nothing, as plain data that can cross between processes."""
 
@@ -102,6 +105,7 @@ def replicate(
     phase: int,
     replication: int,
     around: Callable[[Callable[[], Any]], Any] | None = None,
+    read: Read = read_outputs,
 ) -> Outputs:
     """Run the model once, inside `around` if there is one. Call this in `borrowed_globals`."""
     key = streams.replication_key(phase_key, replication)
@@ -120,20 +124,22 @@ def replicate(
         random.seed(int.from_bytes(key, "little"))
         np.random.seed(seed * 0x9E3779B1 & 0xFFFFFFFF)
     if "folder" in wants and "folder" not in given:
-        call = partial(_call_in_a_folder, model, given, wants)
+        call = partial(_call_in_a_folder, model, given, wants, read)
     elif around is None:
-        return _call(model, given, wants)
+        return _call(model, given, wants, read)
     else:
-        call = partial(_call, model, given, wants)
+        call = partial(_call, model, given, wants, read)
     return around(call) if around else call()
 
 
-def _call_in_a_folder(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Outputs:
+def _call_in_a_folder(
+    model: Any, given: dict[str, Any], wants: tuple[str, ...], read: Read
+) -> Outputs:
     with tempfile.TemporaryDirectory(prefix=SCRATCH, ignore_cleanup_errors=True) as folder:
-        return _call(model, given | {"folder": Path(folder)}, wants)
+        return _call(model, given | {"folder": Path(folder)}, wants, read)
 
 
-def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Outputs:
+def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...], read: Read) -> Outputs:
     value = model(**given)
     if inspect.isgenerator(value):
         value = _run_process(given["env"] if "env" in wants else None, value)
@@ -142,7 +148,7 @@ def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Outputs:
             "The model started a process, but never let time pass. Yield an event, as in "
             "`yield env.timeout(480)`, or call env.run(until=480)."
         )
-    return read_outputs(value)
+    return read(value)
 
 
 def _own_copy(value: Any, depth: int = 0) -> Any:

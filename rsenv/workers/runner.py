@@ -14,8 +14,9 @@ from rsenv.engine import streams
 from rsenv.engine.source import LARGEST, Replication
 from rsenv.errors import RunError
 from rsenv.workers import replication, shell, watching
-from rsenv.workers.outputs import Outputs
+from rsenv.workers.outputs import SAY_WITHIN, Outputs, Within, read_outputs
 from rsenv.workers.replication import Failure
+from rsenv.workers.values import describes_rows
 
 
 class Call(NamedTuple):
@@ -60,13 +61,14 @@ class ModelRunner:
         self.names, self.keys, self.calls, self.seed = names, keys, calls, seed
         self.models = models or list({id(model): model for model, _ in calls}.values())
         self.watches_files = False
+        self.within: Within | None = None
         self._wants: dict[int, tuple[str, ...]] = {}
         self._phase_keys: dict[tuple[int, int, int | None], bytes] = {}
         self._files_seen: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.names, self.keys, self.calls, self.seed, self.models
-        return ModelRunner, parts, {"watches_files": self.watches_files}
+        return type(self), parts, {"watches_files": self.watches_files, "within": self.within}
 
     def session(self) -> contextlib.AbstractContextManager[Any]:
         if all(map(replication.is_external, self.models)):
@@ -89,7 +91,12 @@ class ModelRunner:
         if wants is None:
             wants = self._wants[id(model)] = replication.injected(model)
         key = self._key(unit, seed)
-        return replication.replicate(model, params, wants, key, unit.phase, unit.number, around)
+        return replication.replicate(
+            model, params, wants, key, unit.phase, unit.number, around, self.read
+        )
+
+    def read(self, returned: Any) -> Outputs:
+        return read_outputs(returned, self.within)
 
     def _observe(self, unit: Replication, seed: int, *, seeds: bool) -> Outputs | Observed:
         (model, params), files = self.calls[unit.system], watching.FileWatch(self._files_seen)
@@ -154,7 +161,8 @@ def fault(outputs: Outputs, names: Sequence[str]) -> Failure | None:
         if value is None:
             return Failure(f"It gave no output {name!r}, which other replications gave.")
         if isinstance(value, str):
-            return Failure(f"Its output {name!r} is {value}, which is not a number.")
+            remedy = f" {SAY_WITHIN}" if describes_rows(value) else ""
+            return Failure(f"Its output {name!r} is not a number, but {value}.{remedy}")
         if math.isnan(value):
             return Failure(
                 f"Its output {name!r} is NaN. If that is a mean over nobody, return what such a "
@@ -166,8 +174,13 @@ def fault(outputs: Outputs, names: Sequence[str]) -> Failure | None:
 
 
 def agrees(outcome: Outcome, outputs: Sequence[str], row: Iterable[float]) -> bool:
-    """Whether a replication gave `row` again, up to the order of a sum."""
-    if isinstance(outcome, Failure) or fault(given := outputs_of(outcome), outputs):
+    """Whether a replication gave `row` again, up to the order of a sum. A gap is NaN."""
+    if isinstance(outcome, Failure):
         return False
-    pairs = zip(outputs, row, strict=True)
-    return all(math.isclose(float(given[name]), value, rel_tol=1e-13) for name, value in pairs)
+    given = outputs_of(outcome)
+    return all(
+        math.isnan(value)
+        if fault(given, [name])
+        else math.isclose(float(given[name]), value, rel_tol=1e-13)
+        for name, value in zip(outputs, row, strict=True)
+    )
