@@ -26,7 +26,9 @@ nav:
   - How-to:
       - how-to/choose.md
       - how-to/wrap-a-model.md
+      - how-to/what-to-measure.md
       - how-to/other-libraries.md
+      - how-to/programs.md
       - how-to/read-a-result.md
       - how-to/estimate.md
       - how-to/other-questions.md

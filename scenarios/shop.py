@@ -13,12 +13,11 @@ def shop(env, record, streams, arrival_rate):
     counter = simpy.Resource(env)
 
     def customer(service):
-        arrived = env.now
         with counter.request() as turn:
             record.level("queue", len(counter.queue))
-            yield turn
+            with record.span("wait"):
+                yield turn
             record.level("queue", len(counter.queue))
-            record("wait", env.now - arrived)
             yield env.timeout(service)
 
     while True:

@@ -6,8 +6,8 @@ run in turn, in an empty folder:
 - A `text` block straight after a `python` block is that block's whole output.
 - In a `console` block, the lines after `$ rsenv ...` are that command's whole output.
 - A last line of `...` cuts an output short.
-- `<!-- file: NAME -->` before a block saves it, and `<!-- needs: MODULE -->` runs it on its own
-  after the page's first block, if that module is there.
+- `<!-- file: NAME -->` before a block saves it, and `<!-- needs: NAME -->` runs it on its own
+  after the page's first block, if there is a module or a program of that name.
 """
 
 import contextlib
@@ -38,6 +38,10 @@ def needs(text):
     return re.findall(r"<!-- needs: (\w+) -->", text)
 
 
+def is_installed(name):
+    return bool(importlib.util.find_spec(name) or shutil.which(name))
+
+
 def rerun(text, module=None):
     """The page with the outputs that its examples give now. They run in the present folder."""
     shutil.copytree(ROOT / "scenarios", "scenarios", dirs_exist_ok=True)
@@ -46,10 +50,10 @@ def rerun(text, module=None):
     def run(block):
         note, language, code = block["note"] or "", block["language"], block["code"]
         needed = note.removeprefix("needs: ") if note.startswith("needs: ") else None
-        if needed != module and block.start() != first.start():
-            return block[0]
         if note.startswith("file: "):
             Path(note.removeprefix("file: ")).write_text(code, encoding="utf-8")
+        elif needed != module and block.start() != first.start():
+            pass
         elif language == "console":
             return _with(block, "code", "".join(map(_command, re.split(r"(?m)^(?=\$ )", code)[1:])))
         elif language == "python":
@@ -92,7 +96,7 @@ def _command(part):
 
 def refresh(page):
     text = page.read_text("utf-8")
-    for module in (None, *filter(importlib.util.find_spec, needs(text))):
+    for module in (None, *filter(is_installed, needs(text))):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             text = rerun(text, module)
             for picture in Path().glob("*.png"):

@@ -122,9 +122,9 @@ class WarmUp(Answer):
         subject = f"{slowest.output} of {slowest.system}"
         remedy = "raise until" if slowest.clock == SIMULATED_TIME else "lengthen the run"
         method = f"The suggestion is {transient.MARGIN} times what the rule MSER would cut."
-        if len(slowest.times) < transient.FEWEST_FOR_MSER:
-            method = f"So few cycles show only a clear start-up, so {remedy} to be sure."
-        elif slowest.length >= (slowest.times[-1] - slowest.start) / 2:
+        if slowest.cycle:
+            method = f"The suggestion is {transient.MARGIN} times the start-up that shows."
+        if slowest.length and slowest.length >= _half_of(slowest):
             method = f"It may take half of the run or more, so {remedy} and ask again."
         length, cycle = f"{slowest.length:g}{_unit(slowest)}", ""
         if slowest.cycle:
@@ -183,3 +183,9 @@ class WarmUp(Answer):
 
 def _unit(curve: Curve) -> str:
     return {SIMULATED_TIME: "", ROWS: " rows"}.get(curve.clock, f" in {curve.clock}")
+
+
+def _half_of(curve: Curve) -> float:
+    """The longest warm-up that is suggested: half of its periods."""
+    period = 2 * float(curve.times[0] - curve.start)
+    return len(curve.times) // 2 * period * (1 - transient.ROUNDING)

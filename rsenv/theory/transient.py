@@ -14,7 +14,9 @@ SETTLED, TOO_SHORT, NEVER_SETTLES = "settled", "too short", "never settles"
 MARGIN = 3
 ROUNDING = 1e-9  # of an output's size: less is no change
 _LEAKAGE = 0.01  # of a cycle's swing: less may come of a length that is not quite the cycle's
-FEWEST_FOR_MSER, _FEWEST_PILOTS, _BATCHES = 10, 3, 5
+_FEWEST_PERIODS, _FEWEST_PILOTS, _BATCHES = 10, 3, 5
+_FEW_CYCLES = 50  # on which MSER's cut is largely chance, so that each cycle is tested instead
+_CYCLE_LEVEL = 0.01
 
 
 class Truncation(NamedTuple):
@@ -57,10 +59,10 @@ def truncation(pilots: Floats, level: float, swing: float | None = None) -> Trun
     several = np.count_nonzero(~np.isnan(pilots)) > 1
     if several and np.nanmax(pilots) - np.nanmin(pilots) <= least:
         return Truncation(0, SETTLED)
-    few = len(known) < FEWEST_FOR_MSER
-    if few and (swing is None or len(pilots) < _FEWEST_PILOTS):
+    by_cycle = swing is not None and len(pilots) >= _FEWEST_PILOTS and len(means) < _FEW_CYCLES
+    if len(known) < (2 if by_cycle else _FEWEST_PERIODS):
         return Truncation(0, TOO_SHORT)
-    if not few and not np.ptp(means[known]) > least:
+    if np.ptp(means[known]) <= least:
         return Truncation(0, SETTLED)
     parts = [_replicates(part) for part in np.array_split(pilots, min(4, len(means)), axis=1)]
     late, early = (
@@ -71,9 +73,12 @@ def truncation(pilots: Floats, level: float, swing: float | None = None) -> Trun
         return Truncation(0, NEVER_SETTLES)
     if late:
         return Truncation(0, TOO_SHORT)
-    if few:  # so each is set against the last
-        moved = [at + 1 for at in range(half) if _drift(pilots[:, at], pilots[:, -1], level, least)]
-        return Truncation(max(moved, default=0), SETTLED)
+    if by_cycle:
+        settled = average(pilots[:, half:], 1)
+        alike = (
+            at for at in range(half) if not _drift(pilots[:, at], settled, _CYCLE_LEVEL, least)
+        )
+        return Truncation(min(MARGIN * next(alike, half), half), SETTLED)
     cut = mser(means[known])
     periods = MARGIN * int(known[cut]) if cut else 0
     size = min(map(len, parts))

@@ -1,6 +1,5 @@
 """The manual shows what its examples print, its reference is whole, and its site builds."""
 
-import importlib.util
 import inspect
 import re
 
@@ -21,7 +20,7 @@ def examples():
         if re.search("```(python|console)", text):
             yield pytest.param(text, None, id=page.stem)
         for module in manual.needs(text):
-            missing = pytest.mark.skipif(not importlib.util.find_spec(module), reason=module)
+            missing = pytest.mark.skipif(not manual.is_installed(module), reason=module)
             yield pytest.param(text, module, id=module, marks=missing)
 
 

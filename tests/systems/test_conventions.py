@@ -170,7 +170,7 @@ def yields_a_helper(env):
         (lambda: math.nan, "is NaN"),
         (lambda: -math.inf, "is -inf"),
         (lambda: None, "returned None"),
-        (lambda: {"value": "3"}, "not a number"),
+        (lambda: {"value": "3 min"}, "not a number"),
         (lambda: pd.DataFrame({"a": [1, 2]}), "2 rows"),
     ],
 )

@@ -15,10 +15,9 @@ def shop(env, record, streams, rate=0.8):
     desk = simpy.Resource(env)
 
     def customer(service):
-        arrived = env.now
         with desk.request() as turn:
-            yield turn
-            record("wait", env.now - arrived)
+            with record.span("wait"):
+                yield turn
             yield env.timeout(service)
 
     while True:
