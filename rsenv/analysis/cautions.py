@@ -74,8 +74,7 @@ def _refuted(facts: Facts) -> Iterator[Caution]:
 
 def _random(facts: Facts) -> list[str]:
     """The outputs behind the answer that are no parameters."""
-    inputs = (name for label in facts.answered for name in facts.samples.measured(label).inputs)
-    return [name for name in dict.fromkeys(inputs) if facts.samples.support(name) != EXACT]
+    return [name for name in facts.behind_the_answer if facts.samples.support(name) != EXACT]
 
 
 def rests_on_no_shape(facts: Facts, label: str) -> bool:
@@ -101,7 +100,7 @@ def _constants(facts: Facts) -> Iterator[Caution]:
         errors, means = (rows[facts.outputs.index(label)] for rows in (facts.errors, facts.means))
         constant = facts.kept[errors[facts.kept] == 0]
         # An output that each system fixes at its own level, like a price, is plainly meant so.
-        by_design = not (errors > 0).any() and np.nanmax(means) > np.nanmin(means)
+        by_design = not (errors > 0).any() and len(np.unique(means[~np.isnan(means)])) > 1
         by_design = by_design or label not in _random(facts)
         if len(constant) and not by_design and not rests_on_no_shape(facts, label):
             yield Caution(Symptom.CONSTANT, label, tuple(constant.tolist()))

@@ -77,6 +77,12 @@ class Facts:
         return self.all_outputs if self.aim.estimates else list(dict.fromkeys(self.outputs))
 
     @property
+    def behind_the_answer(self) -> list[str]:
+        """The outputs that those are made from."""
+        inputs = (name for label in self.answered for name in self.samples.measured(label).inputs)
+        return list(dict.fromkeys(inputs))
+
+    @property
     def with_intervals(self) -> list[str]:
         """The outputs that a result shows with an interval."""
         changes = self.compares and self.baseline not in (None, self.leader)

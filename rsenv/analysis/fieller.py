@@ -17,6 +17,7 @@ from rsenv.theory.ratios import PairSample, RatioSample
 
 # Of a pair's error, for each of three bounds on its own two ratios. The rest is for the pair.
 _OWN_SHARE = 0.04
+_ROWS = len(RatioSample._fields) - 1  # of statistics, beside the sample size
 _CHUNK = 1 << 17  # values read at once
 _MOST_KEPT = 1 << 16  # pairs whose statistics are kept between calls
 _CLEAR, _CLEARLY_NEGATIVE = 3, 6  # standard errors between a denominator's mean and 0
@@ -29,7 +30,7 @@ class _Memo:
         self._n, self._rows = np.zeros(k, dtype=np.int64), np.full((rows, k), np.nan)
 
     def at(self, systems: Ints, n: Ints, work: Callable[[Ints, Ints], Sequence[Any]]) -> Floats:
-        grown = np.flatnonzero(self._n[systems] != n)
+        grown = np.flatnonzero((self._n[systems] != n) & (n > 0))
         for part in np.split(grown, np.flatnonzero(np.diff(n[grown].cumsum() // _CHUNK)) + 1):
             if len(part):
                 self._rows[:, systems[part]] = work(systems[part], n[part])
@@ -43,7 +44,8 @@ class _Linearised:
     def __init__(self, numerator: Column, denominator: Column) -> None:
         self._inputs, self.counts = (numerator.series, denominator.series), numerator.series.counts
         self._everyone = np.arange(len(self.counts))
-        self._own = _Memo(5, len(self.counts))
+        self._own = _Memo(_ROWS, len(self.counts))
+        self._latest: RatioSample | None = None
         self._pairs: dict[tuple[int, bool], _Memo] = {}
 
     def _read(self, systems: Ints, n: Ints) -> tuple[Floats, Floats]:
@@ -54,8 +56,10 @@ class _Linearised:
         def work(systems: Ints, n: Ints) -> Sequence[Any]:
             return ratios.ratio_sample(n, *self._read(systems, n))[1:]
 
-        systems = self._everyone[systems]
-        return RatioSample(self.counts[systems], *self._own.at(systems, self.counts[systems], work))
+        if self._latest is None or (self._latest.n != self.counts).any():
+            rows = self._own.at(self._everyone, self.counts, work)
+            self._latest = RatioSample(self.counts.copy(), *rows)
+        return self._latest if systems is EVERY_SYSTEM else self._latest.of(systems)
 
     def pairs(self, system: int, others: Any, *, leads: bool) -> PairSample:
         """Of `system` less each of `others` if it `leads`, and else of each less it."""
@@ -63,17 +67,16 @@ class _Linearised:
         def work(others: Ints, n: Ints) -> Sequence[Any]:
             one, rest = self._read(np.full(len(n), system), n), self._read(others, n)
             found = ratios.pair_sample(n, *((one, rest) if leads else (rest, one)))
-            return [found.first, *found.difference[1:], *found.mismatch[1:], found.covariances]
+            return [found.first, found.covariances, *found.difference[1:], *found.mismatch[1:]]
 
-        memo = self._pairs.pop((system, leads), None) or _Memo(12, len(self.counts))
+        memo = self._pairs.pop((system, leads), None) or _Memo(2 * _ROWS + 2, len(self.counts))
         if len(self._pairs) >= max(2, _MOST_KEPT // len(self.counts)):
             del self._pairs[next(iter(self._pairs))]
         self._pairs[system, leads], others = memo, self._everyone[others]
         n = np.minimum(self.counts[others], self.counts[system])
-        rows = memo.at(others, n, work)
-        return PairSample(
-            rows[0], RatioSample(n, *rows[1:6]), RatioSample(n, *rows[6:11]), rows[11]
-        )
+        first, covariances, *rows = memo.at(others, n, work)
+        difference, mismatch = RatioSample(n, *rows[:_ROWS]), RatioSample(n, *rows[_ROWS:])
+        return PairSample(first, difference, mismatch, covariances)
 
     def values(self, system: int) -> Floats:
         return ratios.linearised(*(series.values(system) for series in self._inputs))
@@ -85,14 +88,14 @@ class _Linearised:
         return self.own().moments()
 
     def against(self, system: int, others: Any) -> Moments:
-        """Where a pair has yet to see a denominator, the two are taken to be unrelated."""
+        """To plan by. Where a pair says less than the two ratios do, or nothing yet, they serve."""
         gaps = self.pairs(system, others, leads=True).difference
         one, rest = self.own([system]), self.own(others)
         unseen = np.isnan(gaps.estimates)
         return Moments(
             gaps.n,
             np.where(unseen, one.estimates - rest.estimates, gaps.estimates),
-            np.where(unseen, np.hypot(one.sds, rest.sds), gaps.sds),
+            np.fmin(gaps.sds, one.sds + rest.sds),
             np.where(unseen, 0.0, gaps.skews),
         )
 
@@ -122,11 +125,16 @@ class Fieller(PairedBound):
         return self._samples.against(system, others)
 
     def _lower(self, error: float, sample: RatioSample, scale: Floats | float = 0.0) -> Floats:
-        moments = sample.moments()
-        margins = self._linear.radii_in_sds(error, moments)
-        return np.where(
-            self._linear.unvaried(moments, scale), -np.inf, ratios.lower(sample, margins)
-        )
+        """Only replications with a denominator could have shown that the ratio varies."""
+        margins = self._linear.radii_in_sds(error, sample.moments())
+        occupied = np.nan_to_num(sample.occupied).astype(np.int64)
+        unvaried = self._linear.unvaried(sample.moments()._replace(n=occupied), scale)
+        if support := self._columns[0].support:  # so allow for one more value, at its other end
+            unseen = ratios.quotients(
+                (support.high - support.low) / np.sqrt(sample.n), sample.denominators
+            )
+            sample = sample._replace(sds=np.where(sample.sds == 0, unseen, sample.sds))
+        return np.where(unvaried, -np.inf, ratios.lower(sample, margins))
 
     def lower(self, error: float, systems: Any = EVERY_SYSTEM) -> Floats:
         return self._lower(error, self._samples.own(systems))
@@ -155,15 +163,22 @@ class Fieller(PairedBound):
             for end in (low, high)
         ]
         paired = np.where(enclosed | pairs.same_denominators, np.minimum(*at_the_ends), -np.inf)
-        return np.maximum(paired, low - self.upper(own, second))
+        return self._beyond_rounding(np.maximum(paired, low - self.upper(own, second)), system)
+
+    def _beyond_rounding(self, gaps: Floats, system: int) -> Floats:
+        """Ratios that are fixed and equal differ in their last digits, as their divisions do."""
+        size = abs(self._samples.own().estimates[system])
+        return np.where(np.abs(gaps) <= ratios.ROUNDING * size, 0.0, gaps)
 
     def differences(self, errors: PairErrors, system: int, others: Ints, crn: bool) -> Intervals:
-        if not crn:
-            return super().differences(errors, system, others, crn)
-        estimate = self.gaps(system, others).means
-        low = self._least_gap(errors.pair, system, others, leads=True)
-        high = -self._least_gap(errors.pair, system, others, leads=False)
-        return Intervals(estimate, np.minimum(low, estimate), np.maximum(high, estimate))
+        if crn:
+            estimate = self.gaps(system, others).means
+            low = self._least_gap(errors.pair, system, others, leads=True)
+            high = -self._least_gap(errors.pair, system, others, leads=False)
+        else:
+            estimate, low, high = super().differences(errors, system, others, crn)
+        ends = np.minimum(low, estimate), np.maximum(high, estimate)
+        return Intervals(*(self._beyond_rounding(own, system) for own in (estimate, *ends)))
 
     def unshared_loss(self, error: float, leader: int) -> Floats:
         return self._linear.unshared_loss(error, leader)

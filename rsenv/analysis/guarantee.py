@@ -115,12 +115,16 @@ def shapes_assumed_by(bounds: Sequence[Bound]) -> tuple[str, ...]:
 
 
 def contradicted(bounds: Sequence[Bound]) -> tuple[str, ...]:
-    """What is known of the outputs that a bound takes for normal, though they vary within ends."""
+    """What is known of the outputs that a bound takes for normal, though they have ends.
+
+    Only a constant denominator is excused.
+    """
     return tuple(
         column.support.said_of(column.name)
         for bound in bounds
-        for column in (bound.inputs if bound.normal else ())
-        if column.support and (column.series.moments().sds > 0).any()
+        for place, column in enumerate(bound.inputs if bound.normal else ())
+        if column.support and not column.support.exact
+        if not place or (column.series.moments().sds > 0).any()
     )
 
 

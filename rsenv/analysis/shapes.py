@@ -147,7 +147,8 @@ class _Shapes:
             harmful = goal.signs[row] if row in goal.limit_rows else -goal.signs[row]
             yield _Suspect((leader,), self._first(output, leader), harmful)
         # On common numbers, yes-or-no outputs mostly differ one way, and that does no harm.
-        harmful = -facts.sign if self._guarded or facts.samples.support(output) else 0
+        supported = facts.samples.is_mean(output) and facts.samples.support(output)
+        harmful = -facts.sign if self._guarded or supported else 0
         for system in self._closest[1:] if compared else ():
             rounded, gaps = self._gaps(output, leader, system)
             # A guarded pair is in doubt if a few more gaps as bad as the worst would overturn it.

@@ -62,7 +62,7 @@ class WarmUp(Answer):
     seed: int | None  # None for recorded replications
     _curves: list[Curve] = attrs.field(converter=_slowest_first)
     _drawn: int = 0  # the points that stand for a searched grid
-    _skipped: Sequence[str] = ()  # the series that only add up
+    _skipped: Sequence[str] = ()  # the series that only rise, or are empty
 
     @property
     def length(self) -> float | None:
@@ -127,6 +127,8 @@ class WarmUp(Answer):
         if slowest.length and slowest.length >= _half_of(slowest):
             method = f"It may take half of the run or more, so {remedy} and ask again."
         length, cycle = f"{slowest.length:g}{_unit(slowest)}", ""
+        if slowest.start and slowest.clock != ROWS:
+            length += f", from {slowest.start:g} on"
         if slowest.cycle:
             length += f" ({words.plural(round(slowest.length / slowest.cycle), 'cycle')})"
             cycle = (
@@ -154,7 +156,9 @@ class WarmUp(Answer):
         if self.verdict != transient.SETTLED and len({c.output for c in self._curves}) > 1:
             reason += " To ask about one output alone, name it."
         if self._skipped:
-            reason += f" Left out, as they only rise: {validate.series(self._skipped)}."
+            reason += (
+                f" Left out, as they only rise or are empty: {validate.series(self._skipped)}."
+            )
         rows = [
             [
                 c.system,

@@ -50,7 +50,7 @@ class _Judge:
         offered = list(dict.fromkeys(name for run in runs for name in run))
         traces = {name: [run[name] for run in runs if name in run] for name in offered}
         if not (outputs := self.wanted(offered)):
-            outputs = [name for name in offered if not all(map(_only_adds_up, traces[name]))]
+            outputs = [name for name in offered if not all(map(_cannot_settle, traces[name]))]
             self.skipped |= dict.fromkeys(
                 name for name in offered if outputs and name not in outputs
             )
@@ -65,11 +65,11 @@ class _Judge:
             self.curves.append(_curve(self._names[system], name, traces[name], length, level))
 
 
-def _only_adds_up(trace: Trace) -> bool:
-    """As an id or a running total does, among the columns of a table."""
+def _cannot_settle(trace: Trace) -> bool:
+    """Among the columns of a table: an id, a running total, or one that is empty."""
     steps = np.diff(trace.values[~np.isnan(trace.values)])
     steadily = (steps >= 0).all() and steps[-len(steps) // 4 :].any()
-    return trace.clock != SIMULATED_TIME and bool(steadily)
+    return trace.clock != SIMULATED_TIME and bool(steadily or not len(steps))
 
 
 def _extent(traces: list[Trace]) -> tuple[float, float]:

@@ -76,7 +76,7 @@ def _text(found: Findings, caution: Caution) -> str:
         subject = f"The difference between {names[0]!r} and {names[1]!r} in {output}"
     return _TEXTS[caution.symptom].format(
         output=output,
-        outputs=validate.series(found.answered),
+        outputs=validate.series(found.behind_the_answer),
         systems=systems,
         size=caution.size,
         subject=subject,
@@ -100,6 +100,12 @@ def _roughly(number: float) -> str:
 
 def _remedy_for_gaps(found: Findings, output: str) -> str:
     if Note.COUNT.of(output) in found.samples.names:
+        if Note.TOTAL.of(output) not in found.samples.names or found.with_gaps(
+            Note.TOTAL.of(output)
+        ):
+            return (
+                "Some of its observations are empty. Fill those, or drop them if they do not count."
+            )
         return f"For its mean over all observations, use Ratio({output!r})."
     return "If it is a mean over nobody there, give its total and its count, and use a Ratio."
 

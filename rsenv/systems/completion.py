@@ -21,9 +21,10 @@ from rsenv.analysis.tallies import MARK, Note, is_note, tally_of
 from rsenv.errors import InputError
 from rsenv.systems.derived import Derivation, Formula, Underivable, tally_part
 from rsenv.systems.record import NOTHING
-from rsenv.workers.outputs import Outputs, read_outputs, with_numbers
+from rsenv.workers.outputs import SAY_WITHIN, Outputs, read_outputs, with_numbers
 from rsenv.workers.replication import INJECTED, Failure
 from rsenv.workers.runner import Call, fault
+from rsenv.workers.values import describes_rows
 
 _NO_OBSERVATION = (NOTHING, "the mean of no rows", None)
 
@@ -173,6 +174,8 @@ class Completion:
                 return resolve([name], first or finite or numeric or [*outputs])
             if name in outputs or name in self._stand_ins or tally_of(name) in outputs:
                 return [name]
+            if any(_could_hold(name, *output) for output in outputs.items()):
+                raise InputError(f"The output {name!r} is in a series or a table. {SAY_WITHIN}")
             return resolve([name], [*outputs] if name else numeric or [*outputs])
 
         self.outputs = [found for name in self.outputs for found in match(name)]
@@ -262,6 +265,14 @@ def _add_parts(tally: str, outputs: Outputs) -> None:
         outputs[Note.TOTAL.of(tally)] = outputs[Note.COUNT.of(tally)] = 0.0
     elif isinstance(mean, float) and isinstance(count, float):
         outputs[Note.TOTAL.of(tally)] = mean * count
+
+
+def _could_hold(wanted: str, name: str, value: float | str) -> bool:
+    """Whether an output is a table in which `wanted` may be a column, or one step of its series."""
+    series, _, step = name.rpartition(".")
+    if step.isdigit() and wanted == (series or "value"):
+        return True
+    return isinstance(value, str) and describes_rows(value) and wanted.startswith(f"{name}.")
 
 
 def _outputs_are(names: Collection[str]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from rsenv.theory import Floats, Ints
 from rsenv.theory.moments import Moments
 
-_ROUNDING = 1e-12  # of a numerator: a residual that is smaller is no variation
+ROUNDING = 1e-12  # of a numerator: a residual that is smaller is no variation
 
 
 class RatioSample(NamedTuple):
@@ -28,6 +28,8 @@ class RatioSample(NamedTuple):
     skews: Floats
     denominator_sds: Floats
     covariances: Floats  # of the residuals and the denominator
+    denominators: Floats  # its sample mean
+    occupied: Floats  # the values in which it is not 0
 
     def of(self, samples: Any) -> RatioSample:
         return RatioSample._make(column[samples] for column in self)
@@ -79,7 +81,8 @@ class _Samples:
 
     def __init__(self, n: Ints, denominators: Floats) -> None:
         self.n, self._starts = n, n.cumsum() - n
-        means = self.means(denominators)
+        self._denominators = means = self.means(denominators)
+        self._occupied = np.add.reduceat(denominators != 0, self._starts, dtype=float)
         self._unit = np.where(means > 0, means, np.nan).repeat(n)
         self._weights = denominators / self._unit
 
@@ -95,14 +98,17 @@ class _Samples:
         scaled, deviations = numerators / self._unit, self._weights - 1
         estimates = self.means(scaled)
         residuals = scaled - estimates.repeat(self.n) * self._weights
-        flat = self.means(np.abs(residuals)) <= _ROUNDING * self.means(np.abs(scaled))
+        flat = self.means(np.abs(residuals)) <= ROUNDING * self.means(np.abs(scaled))
         residuals[flat.repeat(self.n)] = 0.0
         sds = np.sqrt(self.covariances(residuals, residuals))
         scores = residuals / np.where(sds > 0, sds, 1.0).repeat(self.n)
         skews = self.means(scores**3) * (self.n / np.maximum(self.n - 1, 1)) ** 1.5
         denominator_sds = np.sqrt(self.covariances(deviations, deviations))
         covariances = self.covariances(residuals, deviations)
-        return RatioSample(self.n, estimates, sds, skews, denominator_sds, covariances), residuals
+        spreads = sds, skews, denominator_sds, covariances
+        return RatioSample(
+            self.n, estimates, *spreads, self._denominators, self._occupied
+        ), residuals
 
 
 def ratio_sample(n: Ints, numerators: Floats, denominators: Floats) -> RatioSample:

@@ -10,6 +10,7 @@ import numpy as np
 from rsenv import validate
 from rsenv.analysis.tallies import MARK, Note, is_note
 from rsenv.errors import InputError, RunError
+from rsenv.theory import Floats
 from rsenv.workers.values import (
     Missing,
     as_number,
@@ -25,6 +26,7 @@ Within = str | Mapping[str, str]
 TakeSeries = Callable[[str, Any], Outputs]  # the outputs from a series, given its name
 
 SAY_WITHIN = "Say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'."
+EMPTY_CELLS = "fill those in the model, or drop them there if they do not count"
 _DEEPEST = 4
 _MOST_NESTED = 200  # items of an inner mapping; a longer one is a log, not a set of outputs
 
@@ -104,22 +106,23 @@ def _flatten(fields: Any, prefix: str, depth: int, take: TakeSeries | None) -> O
 
 
 def _reduced(name: str, series: Any, within: Within) -> Outputs:
+    """The rows are counted even if they have no mean, which then cannot pass for that of none."""
     way = within if isinstance(within, str) else within.get(name)
-    values = numbers_in(series)
+    count = {Note.COUNT.of(name): float(len(series))} if way == "mean" else {}
+    return {name: _one_number(numbers_in(series), way), **count}
+
+
+def _one_number(values: Floats | Missing, way: str | None) -> float | str:
     if isinstance(values, Missing):
-        return {name: str(values)}
+        return str(values)
     if way is None:
-        return {name: values.item() if len(values) == 1 else "rows that within does not name"}
+        return values.item() if len(values) == 1 else "rows that within does not name"
     counted = values[-1:] if way == "last" else values
     if gaps := int(np.isnan(counted).sum()):
-        return {
-            name: f"rows with {gaps:,} of {len(values):,} empty. Fill those in the model, or drop "
-            "them there if they do not count"
-        }
+        return f"rows with {gaps:,} of {len(values):,} empty ({EMPTY_CELLS})"
     if way == "sum":
-        return {name: float(counted.sum())}
-    reduced: Outputs = {name: float(counted.mean()) if len(counted) else f"the {way} of no rows"}
-    return reduced | ({Note.COUNT.of(name): float(len(values))} if way == "mean" else {})
+        return float(counted.sum())
+    return float(counted.mean()) if len(counted) else f"the {way} of no rows"
 
 
 def with_numbers(outputs: Outputs) -> Outputs:
