@@ -43,6 +43,43 @@ def upper(values, error, n0=None):
     return -lower(-np.asarray(values), error, n0)
 
 
+def least_ratio(numerators, denominators, error, n0):
+    """The largest ratio that is too low, by search. The guard takes the skew at the estimate."""
+    estimate, n = np.mean(numerators) / np.mean(denominators), len(numerators)
+    plain = Looks(n0, 59).margins(error, np.array([n]))[0]
+    skew = stats.skew(numerators - estimate * denominators)
+    return _root(numerators, denominators, plain + max(0, -skew) * (plain**2 / 3 + 1 / (6 * n)))
+
+
+def _root(numerators, denominators, margin):
+    def excess(ratio):
+        values = numerators - ratio * denominators
+        return np.mean(values) - margin * np.std(values, ddof=1)
+
+    estimate = np.mean(numerators) / np.mean(denominators)
+    return optimize.brentq(excess, -1e9, estimate) if excess(-1e9) > 0 else -math.inf
+
+
+def least_gap_of_ratios(first, second, error, n0):
+    """Each system is its numerators and its denominators. Many values of the first are tried."""
+    own, n = 0.04 * error, min(len(first[0]), len(second[0]))
+    low, high = least_ratio(*first, own, n0), -least_ratio(-first[0], first[1], own, n0)
+    apart = low + least_ratio(-second[0], second[1], own, n0)
+    gaps, mismatches, under = (
+        shared(first[0], second[0]),
+        shared(first[1], second[1]),
+        second[1][:n],
+    )
+    if mismatches.any() and high - low == math.inf:
+        return apart
+    at_estimate = gaps - first[0][:n].mean() / first[1][:n].mean() * mismatches
+    skew = stats.skew(at_estimate - at_estimate.mean() / under.mean() * under)
+    plain = Looks(n0, 59).margins(0.88 * error, np.array([n]))[0]
+    margin = plain + max(0, -skew) * (plain**2 / 3 + 1 / (6 * n))
+    tried = np.linspace(low, high, 9) if mismatches.any() else [0]
+    return max(apart, min(_root(gaps - ratio * mismatches, under, margin) for ratio in tried))
+
+
 def shared(first, second):
     n = min(len(first), len(second))
     return first[:n] - second[:n]

@@ -230,6 +230,44 @@ def test_a_released_store_resumes_without_simulating_again(retired):
     assert "12 from the store" in edited.stdout
 
 
+TIMED = """
+    import rsenv
+
+
+    def shop(env, record, streams, servers):
+        with open("calls", "a") as log:
+            log.write(".")
+        while True:
+            yield env.timeout(streams["arrivals"].exponential(1))
+            record("wait", streams["wait"].normal(0, 1 / servers))
+            record.level("queue", streams["queue"].integers(5))
+            if streams["kind"].random() < 0.05:
+                record("urgent", 1.5)
+
+
+    systems = rsenv.grid(rsenv.timed(shop, until=30.5, warm_up=3.3), servers=[1, 2])
+    scenario = rsenv.Scenario(systems, rsenv.STTB(n=6), minimize="wait")
+"""
+
+
+@pytest.mark.slow
+def test_a_released_store_of_a_timed_model_resumes_and_a_ratio_runs_it_again():
+    """The second release made the dump from TIMED. It kept no counts of observations."""
+    restore("store_timed.sql")
+    done = cli("run", write("s.py", TIMED), "--store", "runs.db")
+    assert "12 from the store" in done.stdout and "reused" not in done.stderr and calls() <= 4
+    priced = TIMED.replace('minimize="wait"', 'derive={"c": lambda queue: -queue}, minimize="c"')
+    assert "12 from the store" in cli("run", write("s.py", priced), "--store", "runs.db").stdout
+    ratio = TIMED.replace(
+        'STTB(n=6), minimize="wait"', 'Estimate(n=6), minimize=rsenv.Ratio("wait")'
+    )
+    resumed, fresh = (
+        json.loads(cli("run", write("s.py", ratio), "--json", *flags).stdout)["means"]
+        for flags in (["--store", "runs.db"], ["--seed", 1])
+    )
+    assert resumed == fresh
+
+
 def test_old_sqlite_binds_few_variables(monkeypatch):
     connect = sqlite3.connect
 

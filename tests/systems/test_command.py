@@ -1,13 +1,20 @@
 """External programs as models."""
 
+import json
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import wait_until, write
 
 import rsenv
+from rsenv.files import single_run
+from rsenv.systems.template import Template
+from rsenv.workers.outputs import read_outputs, with_numbers, without_notes
 
 
 def run(code, *arguments, output=True, timeout=None, store=None, **values):
@@ -100,3 +107,99 @@ def test_a_file_that_a_parameter_names_is_an_input_and_a_log_is_not():
     assert means() == means() == [5, 9] and len(Path("log").read_text()) == 4
     write("b.cfg", "1")
     assert means() == [5, 1] and len(Path("log").read_text()) == 6
+
+
+PROGRAM = """
+    import json, sys
+    given = json.load(open(sys.argv[1]))
+    with open(sys.argv[2], "w") as out:
+        print("customer;wait", f"1;{given['desks']},5", sep="\\n", file=out)
+        print(f"2;{given['extra']},5", file=out)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place, cwd", [("{folder}/", None), ("", "{folder}")])
+def test_a_template_and_a_result_file(place, cwd):
+    def result(extra):
+        write("plan.json", f'{{"desks": {{desks}}, "seed": {{seed}}, "extra": {extra}}}')
+        argv = [
+            sys.executable,
+            "-IS",
+            write("sim.py", PROGRAM),
+            f"{place}plan.json",
+            f"{place}o.csv",
+        ]
+        model = rsenv.command(argv, template="plan.json", output=f"{place}o.csv", cwd=cwd)
+        systems, estimate = rsenv.grid(model, desks=[1, 3]), rsenv.Estimate(n=2)
+        scenario = rsenv.Scenario(systems, estimate, within="mean", minimize="wait")
+        return scenario.run(seed=1, store="runs.db", workers=2, checks=False)
+
+    assert list(result(1).means.values()) == [1.5, 2.5] and "4 from the store" in str(result(1))
+    assert list(result(3).means.values()) == [2.5, 3.5] and not Path("o.csv").exists()
+
+
+@given(st.text(st.characters(min_codepoint=32, max_codepoint=0x2FFF)))
+def test_text_stays_text_in_a_template(text):
+    Path("made").mkdir(exist_ok=True)
+    for name, form in (("a.json", '{"x": "{x}", "on": {on}}'), ("a.xml", '<a x="{x}" on="{on}"/>')):
+        Template(Path(write(name, form))).write({"x": text, "on": True, "folder": "made"})
+    assert json.loads(Path("made/a.json").read_bytes()) == {"x": text, "on": True}
+    assert ElementTree.parse("made/a.xml").getroot().attrib == {"x": text, "on": "true"}
+
+
+@pytest.mark.parametrize(
+    "content, outputs",
+    [
+        ('{"wait": "1.5", "all": {"cost": [2]}}', {"wait": 1.5, "all.cost": 2}),
+        ('[{"wait": 1}, {"wait": 2}]', {"wait": 1.5}),
+        ('{"wait": 1}\n{"wait": 2}\n', {"wait": 1.5}),
+        ("wait,1.5", {"wait": 1.5}),
+        ("wait,1.5\ncost,2", {"wait": 1.5, "cost": 2}),
+        ("metric;value\nwait;1,5\ncost;2", {"wait": 1.5, "cost": 2}),
+        ('"","x"\n"wait",1.5\n"cost",2', {"wait": 1.5, "cost": 2}),
+        ('"","wait"\n"1",1\n"2",2', {"wait": 1.5}),
+        ("wait,cost\r\n1.5,2\r\n", {"wait": 1.5, "cost": 2}),
+        ("wait\n1\n2", {"wait": 1.5}),
+        ("1.5\n", {"value": 1.5}),
+        ('<r n="2"><trip wait="1"/><trip wait="2"/></r>', {"n": 2, "trip.wait": 1.5}),
+        ("<r xmlns='u'><all><wait> 1.5 </wait></all></r>", {"all.wait": 1.5}),
+        ('<r><s name="wait" value="1.5"/><s name="cost">2</s></r>', {"wait": 1.5, "cost": 2}),
+    ],
+)
+def test_result_files(content, outputs):
+    Path("out").write_bytes(content.encode())
+    assert (
+        without_notes(with_numbers(read_outputs(single_run.read(Path("out")), "mean"))) == outputs
+    )
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [("", "empty"), ('{"wait": 1', "JSON"), ("<r><a></r>", "XML"), ("1,2,3\n4,5,6", "first row")],
+)
+def test_result_files_that_cannot_be_read(content, message):
+    with pytest.raises(rsenv.InputError, match=message):
+        single_run.read(Path(write("out", content)))
+
+
+def test_bad_templates_are_refused_before_any_run():
+    argv = [sys.executable, "{folder}/a.cfg"]
+    model = rsenv.command(argv, template=write("a.cfg", "seed {seed}\nkeep {{x}}\ndesks {dekss}"))
+    with pytest.raises(rsenv.InputError, match=r"Line 3 of the template a.cfg.*{dekss}.*'desks'"):
+        rsenv.grid(model, desks=[1, 2])
+    for options, message in [
+        ({"template": "none.cfg"}, "cannot be read"),
+        ({"output": "out.csv"}, "overwrite each other"),
+    ]:
+        with pytest.raises(rsenv.InputError, match=message):
+            rsenv.command(argv, **options)
+    with pytest.raises(rsenv.InputError, match="the program is not told"):
+        rsenv.command([sys.executable, "a.cfg"], template="a.cfg")
+
+
+@pytest.mark.slow
+def test_a_result_file_that_is_not_written():
+    model = rsenv.command([sys.executable, "-c", "{seed}"], output="{folder}/out.csv")
+    with pytest.raises(rsenv.RunError, match=r"wrote no out\.csv"):
+        rsenv.Scenario(rsenv.System(model), rsenv.Estimate(n=2)).run(seed=1)
