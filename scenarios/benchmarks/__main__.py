@@ -9,6 +9,7 @@ import audit
 import everyday
 import growth
 import intervals
+import measuring
 import overhead
 import parallel
 import questions
@@ -24,6 +25,7 @@ if __name__ == "__main__":
         intervals,
         audit,
         questions,
+        measuring,
         searching,
         reading,
         overhead,

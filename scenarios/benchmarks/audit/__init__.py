@@ -90,6 +90,19 @@ def audit(flags):
             share(rest, lambda c: c.held or c.warned),
             share(rest, _is_named),
         )
+    print()
+    header("ratios", "claim", "stated", "runs", "held", "other runs", "held")
+    for kind, wanted in (("equal denominators", True), ("others", False)):
+        studies = [
+            s for s in audited if "a ratio" in s.procedure and ("equal" in s.procedure) == wanted
+        ]
+        for claim, checks in by_claim(studies).items():
+            if claim.startswith("guarantee") or "range" in claim:
+                parts = ([c for c in checks if c.sound == sound] for sound in (True, False))
+                cells = (
+                    cell for part in parts for cell in (len(part), share(part, lambda c: c.held))
+                )
+                row(kind, claim, share(checks, lambda c: c.confidence), *cells)
     longest = max(audited, key=lambda study: study.of_equal)
     print(
         f"\n{len(audited):,} studies. The longest took {longest.of_equal:.1f} times equal sampling "

@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-import rsenv
-
-from .studies import NAMES
+from .studies import NAMES, PER_VISIT, measure
 from .worlds import draw_output
 
 CERTAIN = 1.0
@@ -55,7 +53,9 @@ class Examined:
             output = world.outputs[name]
             covered = re.search(rf"{name} (is always 0 or 1|lies from)", wording)
             covered = covered and "does not cover" not in wording and output.kind != "count"
-            if world.memory or not (p or covered or output.kind in ("normal", "constant")):
+            normal = output.kind in ("normal", "constant")
+            normal &= not output.per_visit or world.visits.kind == "normal"
+            if world.memory or not (normal or covered or (p and p != PER_VISIT)):
                 doubtful.append(name)
         rarest = max(map(float, re.findall(r"in under ([\d.]+)%", wording)), default=0) / 100
         warnings = " ".join(self.result.warnings) + wording.partition("does not cover")[2]
@@ -121,13 +121,13 @@ class Examined:
         output = str(self.rng.choice(list(study.world.outputs)))
         if "estimates" in data and output in data["estimates"]:
             name = str(self.rng.choice(list(self.index)))
-            held = _covers(
-                self.result.interval(name, output), study.truth(output)[self.index[name]]
-            )
-            yield self._range_check("an estimate's range", held, [(output, None)])
+            of, p = objective[0] if study.p else (output, None)
+            found = self.result.interval(name, measure(of, p))
+            held = _covers(found, study.truth(of, p)[self.index[name]])
+            yield self._range_check("an estimate's range", held, [(of, p)])
         if self.pick is not None and "The pick's" in self.text:
             name, p = self.deciding[self.rng.integers(len(self.deciding))]
-            label = str(rsenv.Quantile(name, p)) if p else name
+            label = str(measure(name, p))
             held = _covers(
                 self.result.interval(self.result.best, label), study.truth(name, p)[self.pick]
             )

@@ -11,7 +11,7 @@ import rsenv
 from rsenv import Chain
 from rsenv.procedures.screening.limited import ScreenUnderLimits
 
-from .worlds import World, draw_output
+from .worlds import VISITS, World, draw_output, draw_visits
 
 # Every run must end within this many times what equal sampling takes with known variances. Among
 # tied systems, two bounds of their own take twice what one on the pair would, and bounds that hold
@@ -84,14 +84,34 @@ PROCEDURES = {
     "Feasibility, TopM": lambda s: Chain(rsenv.Feasibility(), rsenv.TopM(m=2, **s.risk)),
     "Search, Champion": lambda s: Chain(rsenv.Search(s.budget, 4), rsenv.Champion(**s.risk)),
     "Search, AKPlus": lambda s: Chain(rsenv.Search(s.budget, 4), rsenv.AKPlus(**s.risk)),
+    "Champion, a ratio with equal denominators": lambda s: rsenv.Champion(**s.risk),
+    "Champion, a ratio": lambda s: rsenv.Champion(**s.risk),
+    "AKPlus, a ratio": lambda s: rsenv.AKPlus(**s.risk),
+    "Feasibility, Champion, a ratio": lambda s: Chain(
+        rsenv.Feasibility(), rsenv.Champion(**s.risk)
+    ),
+    "TopM, a ratio": lambda s: rsenv.TopM(m=2, **s.risk),
+    "Pareto, a ratio": lambda s: rsenv.Pareto(delta=s.deltas, alpha=s.alpha),
+    "Estimate, n, a ratio": lambda s: rsenv.Estimate(n=60, alpha=s.alpha),
+    "Estimate, a ratio": lambda s: rsenv.Estimate(precision=s.delta, alpha=s.alpha),
+    "Estimate, n, a percentile": lambda s: rsenv.Estimate(n=60, alpha=s.alpha),
+    "Estimate, a percentile": lambda s: rsenv.Estimate(precision=s.delta, alpha=s.alpha),
 }
 NAMES = ["alder", "birch", "cedar", "hazel"]  # the objective, and then what may be limited
 _WITH_PERCENTILES = ["normal", "skewed", "count"]
+_WITH_RATIOS = ["normal"] * 4 + ["skewed", "rare loss", "constant"]
+PER_VISIT = "per visit"  # in place of a percentile's p
+
+
+def measure(name, p):
+    if p == PER_VISIT:
+        return rsenv.Ratio(name, VISITS)
+    return rsenv.Quantile(name, p) if p else name
 
 
 class Limit(NamedTuple):
     output: str
-    p: float | None  # for a percentile
+    p: float | str | None  # for a percentile, or a ratio
     sign: int  # 1 for at most
     level: float
     tolerance: float
@@ -103,7 +123,7 @@ class Study:
     name: str
     world: World
     setting: Setting
-    p: float | None  # for a percentile as the objective
+    p: float | str | None  # for a percentile or a ratio as the objective
     limits: list[Limit]
     baseline: int | None
     crn: bool
@@ -117,10 +137,12 @@ class Study:
 
     @property
     def objectives(self):
-        return NAMES[: 2 if self.name in ("Pareto", "Estimate, precision") else 1]
+        return NAMES[: 2 if self.name.startswith(("Pareto", "Estimate, precision")) else 1]
 
     def truth(self, output, p=None):
         own = self.world.outputs[output]
+        if own.per_visit:
+            return own.means if p else own.means * self.world.visits.means
         return own.percentiles(p) if p else own.means
 
     @property
@@ -136,7 +158,8 @@ class Study:
             output = world.outputs[name]
             if self.name == "Estimate, relative":
                 precision = 0.3 * np.abs(output.means).min()
-            sizes.append(2 * (z * output.widest * (4 if p else 1) / precision) ** 2)
+            harder = 4 if p and p != PER_VISIT else 1
+            sizes.append(2 * (z * output.widest * harder / precision) ** 2)
             if self.name.startswith("Estimate"):  # Cochran's rule
                 sizes.append(25 / output.chance if output.chance else 350)
         return math.ceil(max(sizes)) * world.k * len(getattr(self.procedure, "stages", [0]))
@@ -145,21 +168,20 @@ class Study:
         """With other names for its outputs, or in a world that has other outputs besides."""
         given, setting, to = world or self.world, self.setting, (rename or {}).get
         world = replace(given, outputs={to(o, o): own for o, own in given.outputs.items()})
-        deltas = {to(name, name): size for name, size in setting.deltas.items()}
+        deltas = {measure(to(o, o), self.p): size for o, size in setting.deltas.items()}
         procedure = PROCEDURES[self.name](setting._replace(deltas=deltas))
         if self.name == "Estimate, relative":
             procedure = rsenv.Estimate(relative={to("alder", "alder"): 0.3}, alpha=setting.alpha)
 
-        def measure(name, p):
-            return rsenv.Quantile(to(name, name), p) if p else to(name, name)
-
         aim = {"minimize": [], "maximize": []}
-        for name in self.objectives if procedure.role != "estimate" else ():
+        for name in self.objectives if procedure.role != "estimate" or self.p else ():
             upward = self.world.outputs[name].sign > 0
-            aim["maximize" if upward else "minimize"].append(measure(name, self.p))
+            aim["maximize" if upward else "minimize"].append(measure(to(name, name), self.p))
         limits = [
             rsenv.Constraint(
-                measure(name, p), tolerance=size, **{"at_most" if sign > 0 else "at_least": level}
+                measure(to(name, name), p),
+                tolerance=size,
+                **{"at_most" if sign > 0 else "at_least": level},
             )
             for name, p, sign, level, size in self.limits
         ]
@@ -190,13 +212,16 @@ def draw_study(seed, name=None):
     name = name or list(PROCEDURES)[seed % len(PROCEDURES)]
     k = int(rng.choice([3, 4, 6, 9, 34], p=[0.3, 0.3, 0.25, 0.12, 0.03]))
     k = 12 if name.startswith("Search") else k - ("TopM" not in name and rng.random() < 0.3)
-    percentile = {"Champion, a percentile": "alder", "AKPlus, a percentile": "birch"}.get(name)
+    percentile = ("birch" if "AKPlus" in name else "alder") if "a percentile" in name else None
+    ratios = NAMES[:2] if "a ratio" in name else []
+    kinds = {percentile: _WITH_PERCENTILES} | dict.fromkeys(ratios, _WITH_RATIOS)
     outputs = {
-        output: draw_output(rng, stream, k, _WITH_PERCENTILES if output == percentile else None)
+        output: replace(draw_output(rng, stream, k, kinds.get(output)), per_visit=output in ratios)
         for stream, output in enumerate(NAMES[: rng.integers(3, 5)])
     }
     long_run = name == "Estimate, one long run"
     world = World(outputs, k, float(rng.choice([0, 0.5, 0.9])), 0.97 if long_run else 0.0)
+    world.visits = draw_visits(rng, k, "equal denominators" in name) if ratios else None
     deltas = {output: outputs[output].delta for output in NAMES[:2]}
     batch = int(rng.choice([20, 200]) if long_run else 1 + (not percentile and rng.random() < 0.1))
     alpha, budget = float(rng.choice([0.05, 0.2])), int(rng.choice([24, 70])) * k * batch
@@ -204,11 +229,12 @@ def draw_study(seed, name=None):
     procedure, limits = PROCEDURES[name](setting), []
     optional = procedure.role in ("front", "search")
     if procedure.constrained and not (optional and rng.random() < 0.5):
-        for output in NAMES[2:3] if name == "Pareto" else NAMES[1 : rng.integers(2, 4)]:
+        for output in NAMES[2:3] if "Pareto" in name else NAMES[1 : rng.integers(2, 4)]:
             own, p = outputs[output], 0.8 if output == percentile else None
             level = rng.choice(own.percentiles(p) if p else own.means)
             # Some system is then on the limit, within its tolerance, just outside that, or clear.
             level -= own.sign * own.delta * rng.choice([0, 0.3, -0.3, 1.001, -1.001, 3])
+            p = PER_VISIT if own.per_visit else p
             limits.append(Limit(output, p, -own.sign, float(level), own.delta))
     takes_baseline = procedure.role not in ("front", "estimate")
     recorded_only = long_run or name == "a screen under limits"
@@ -217,10 +243,10 @@ def draw_study(seed, name=None):
         name=name,
         world=world,
         setting=setting,
-        p=0.8 if percentile == "alder" else None,
+        p=PER_VISIT if ratios else 0.8 if percentile == "alder" else None,
         limits=limits,
         baseline=int(rng.integers(k)) if takes_baseline and rng.random() < 0.6 else None,
-        crn=bool(procedure.supports_crn and rng.random() < 0.6),
+        crn=bool(procedure.supports_crn and rng.random() < 0.6) or "equal denominators" in name,
         simulated=name.startswith("Search") or (not recorded_only and rng.random() < 0.25),
         batch=batch,
         cap=int(rng.integers(5, 90)) * k if not percentile and rng.random() < 0.12 else None,

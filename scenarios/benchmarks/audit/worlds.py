@@ -1,4 +1,4 @@
-"""Random sets of systems whose true means and percentiles are known."""
+"""Random sets of systems whose true means, ratios and percentiles are known."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,32 @@ _LOG_SD = 0.8  # of the skewed outputs, whose skewness is then 3.7
 _LOG_SPREAD = math.sqrt(math.expm1(_LOG_SD**2) * math.exp(_LOG_SD**2))
 
 
+VISITS, _STREAM_OF_VISITS = "visits", 9
+
+
+@dataclass
+class Visits:
+    """The denominator of ratios. Equal ones are the same for all systems on common numbers."""
+
+    kind: str  # "normal", "count" with some days at 0, or "quiet or busy"
+    means: np.ndarray
+    equal: bool
+
+    def values(self, system, z):
+        mean = self.means[system]
+        if self.kind == "count":
+            return special.pdtr(np.arange(80), mean).searchsorted(special.ndtr(z)) * 1.0
+        if self.kind == "quiet or busy":
+            return mean * np.where(special.ndtr(z) < 0.1, 1, 0.2) / 0.28
+        return mean * (1 + 0.25 * z)
+
+
+def draw_visits(rng, k, equal):
+    kind = str(rng.choice(["normal", "count", "quiet or busy"], p=[0.6, 0.2, 0.2]))
+    spread = 0 if equal else rng.choice([0, 0.1, 0.4])
+    return Visits(kind, 2.5 * np.exp(spread * rng.uniform(-1, 1, k)), equal)
+
+
 @dataclass
 class Output:
     """Each system's value is a function of two standard normals, which systems may share."""
@@ -26,6 +52,7 @@ class Output:
     noise: np.ndarray  # a scale for each system; below 0, a skewed output's tail points down
     chance: float = 0.0  # of a rare loss
     losses: np.ndarray | None = None  # its size in each system
+    per_visit: bool = False  # whether it is a total over visits, of which `means` are the ratios
 
     def values(self, system, z, w):
         mean, noise = self.means[system], self.noise[system]
@@ -93,16 +120,29 @@ class World:
     k: int
     correlation: float  # between systems, under common random numbers
     memory: float = 0.0  # the correlation of each recorded value with the last, as in one long run
+    visits: Visits | None = None
 
     def _mix(self, shared, own):
         return math.sqrt(self.correlation) * shared + math.sqrt(1 - self.correlation) * own
+
+    def _with_visits(self, found, i, shared, own):
+        """`found`, with totals in place of what is per visit."""
+        if self.visits is None:
+            return found
+        visits = self.visits.values(i, shared if self.visits.equal else own)
+        for name, output in self.outputs.items():
+            if output.per_visit:
+                noise = found[name] - output.means[i]
+                found[name] = output.means[i] * visits + noise * self.visits.means[i]
+        return found | {VISITS: visits}
 
     def model(self, streams, i):
         found = {}
         for name, output in self.outputs.items():
             draws = streams[output.stream].standard_normal((self.k + 1, 2))
             found[name] = float(output.values(i, *self._mix(draws[-1], draws[i])))
-        return found
+        draws = streams[_STREAM_OF_VISITS].standard_normal(self.k + 1)
+        return self._with_visits(found, i, draws[-1], self._mix(draws[-1], draws[i]))
 
     def simulated(self):
         return rsenv.grid(self.model, i=range(self.k))
@@ -117,4 +157,10 @@ class World:
                 draws = signal.lfilter([math.sqrt(1 - self.memory**2)], [1, -self.memory], draws)
             for i, own in enumerate(data.values()):
                 own[name] = output.values(i, *(self._mix(draws[-1], draws[i]) if crn else draws[i]))
+        if self.visits:
+            rng = np.random.default_rng([seed, _STREAM_OF_VISITS])
+            draws = np.concatenate(rng.standard_normal((blocks, self.k + 1, depth)), axis=1)
+            for i, name in enumerate(data):
+                both = (draws[-1], self._mix(draws[-1], draws[i])) if crn else (draws[i], draws[i])
+                data[name] = self._with_visits(data[name], i, *both)
         return rsenv.recorded(data)
