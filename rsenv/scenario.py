@@ -352,7 +352,9 @@ class Scenario:
         runner.within = plan.within
         with borrowed_globals(quiet=False):
             given = runner.run(unit, runner.seed)
-        outputs = Completion([], {}, plan.derivation).derived(runner.calls[place], given)
+        outputs = Completion([], {}, plan.derivation, plan.within).derived(
+            runner.calls[place], given
+        )
         if isinstance(outputs, Failure):
             raise RunError(f"{outputs.reason} The model gave {without_notes(given)}.")
         return without_notes(outputs)

@@ -32,6 +32,7 @@ class Symptom(Enum):
     UNEVEN = auto()  # a tally's mean of means is not its mean over all observations
     UNFINISHED = auto()  # those still waiting at the end are missing from a tally
     GROWING = auto()  # a tally is far higher at the end than on average
+    BACKLOG = auto()  # a level is, which may count those who are missing from a tally
     GAPS = auto()  # some replications give no number
     UNREDUCED = auto()  # a series or a table among the outputs
 
@@ -44,6 +45,7 @@ class Caution(NamedTuple):
     batch: int = 0  # of the batch means that would help
     voids: bool = False  # whether it takes away the guarantee's proof
     number: float = 0  # of those still waiting, or of the gaps
+    other: str = ""  # the level that grows
 
 
 def about_values(facts: Facts) -> list[Caution]:

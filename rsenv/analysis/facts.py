@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import attrs
@@ -40,6 +40,7 @@ class Facts:
     origin: Origin
     names: Sequence[str]
     outputs: list[str]  # the labels of the measures in use, a row each
+    derived_from: Mapping[str, list[str]]  # the outputs that each derived one rests on
     inference: Inference
     promise: Guarantee  # as the procedure gave it
     halted: str | None

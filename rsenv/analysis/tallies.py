@@ -18,7 +18,7 @@ class Note(StrEnum):
     TOTAL = "#total"  # worked out when it is wanted, and never stored
     UNFINISHED = "#unfinished"  # how many were still to be observed at the end
     BIAS = "#bias"  # about how far its mean would move if they had been
-    LATE = "#late"  # its mean near the end, if nothing shows who was still waiting
+    LATE = "#late"  # its mean near the end, if nothing shows who still waited; a level's last
 
     def of(self, tally: str) -> str:
         return tally + self

@@ -15,23 +15,37 @@ _MOST_SYSTEMS = 50  # that are read, of those on which the answer turns
 _FALSE_ALARMS = 0.01  # the share of runs in which chance may pass for a sign, for each tally
 _MATTERS = 0.5  # of delta, a tolerance or a range's reach: two systems may each be off by as much
 _GROWN = 1.5  # times its mean. A queue that grows steadily from empty ends at about twice its mean
+_BACKLOG = 0.02  # of a tally's observations: a level that ends lower than this hides too few
 
 
 def about_tallies(facts: Facts) -> list[Caution]:
-    found = []
-    for label in facts.with_intervals if facts.replications else ():
-        tally = tally_of(facts.samples.measured(label).inputs[0])
-        if Note.COUNT.of(tally) in facts.samples.names and facts.samples.is_of_means(label):
-            checks = _Checks(facts, label, tally)
-            found += [next(checks.unfinished(), None) or next(checks.growing(), None)]
-            found += [next(checks.uneven(), None)] if label == tally else []
-    return [caution for caution in found if caution]
+    """At most two for each tally, whether it is judged itself or through a derived output."""
+    found: dict[tuple[str, bool], Caution | None] = {}
+    names = set(facts.samples.names) if facts.replications else set()
+    for label in facts.with_intervals if any(n.endswith(Note.COUNT) for n in names) else ():
+        output = facts.samples.measured(label).inputs[0]
+        sources = facts.derived_from.get(output, [output])
+        for source in sources:
+            tally = tally_of(source)
+            if Note.COUNT.of(tally) not in names or source.endswith(Note.COUNT):
+                continue
+            checks = _Checks(facts, label, source)
+            if not found.get((tally, False)):
+                found[tally, False] = next(checks.unfinished(), None) or next(
+                    checks.growing(), None
+                )
+            in_a_ratio = Note.TOTAL.of(tally) in facts.behind_the_answer
+            if source == tally and not (in_a_ratio or found.get((tally, True))):
+                found[tally, True] = next(checks.uneven(), None)
+    return [caution for caution in found.values() if caution]
 
 
 class _Checks:
-    def __init__(self, facts: Facts, label: str, tally: str) -> None:
-        self._facts, self._label, self._tally = facts, label, tally
-        self._estimates = facts.estimates(label)
+    """Of one measure, through one `source`: a tally, or its total."""
+
+    def __init__(self, facts: Facts, label: str, source: str) -> None:
+        self._facts, self._label, self._source = facts, label, source
+        self._tally, self._estimates = tally_of(source), facts.estimates(label)
         self._is_objective = label == facts.outputs[0] and facts.compares
         self._reported = [facts.leader, *facts.kept[:_MOST_SYSTEMS].tolist()]
         if label not in facts.answered and facts.baseline is not None:
@@ -47,6 +61,24 @@ class _Checks:
             return np.full(min(self._facts.counts[system], MOST_READ), np.nan)
         return samples.of_system(name, system)[:MOST_READ]
 
+    def _noted(self, note: Note, system: int) -> Floats:
+        return self._values(note.of(self._tally), system)
+
+    def _effect(self, system: int) -> float:
+        """How far the measure moves with the tally's mean: for a derived output, by a line."""
+        output = self._facts.samples.measured(self._label).inputs[0]
+        if not (sources := self._facts.derived_from.get(output)):
+            return 1.0
+        rows = np.array([self._values(name, system) for name in (output, *sources)]).T
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        if len(rows) < 2:
+            return 0.0
+        rows -= rows.mean(axis=0)
+        slope = np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0][sources.index(self._source)]
+        if self._source == self._tally:
+            return float(slope)
+        return float(slope * np.nan_to_num(self._noted(Note.COUNT, system)).mean())
+
     def _yardstick(self, system: int) -> float:
         facts, goal = self._facts, self._facts.goal
         sizes = [facts.delta] if self._is_objective else []
@@ -54,12 +86,15 @@ class _Checks:
         limited = zip(goal.limit_rows, goal.tolerances, strict=True)
         sizes += [size for row, size in limited if facts.outputs[row] == self._label]
         _, low, high = facts.inference.levels(self._label).at(system)
+        reach = (high - low) / 2
         # A limit that is strict has no tolerance worth the name.
-        return min((size for size in sizes if size > 1e-6 * (high - low)), default=(high - low) / 2)
+        slight = 1e-6 * reach if reach < np.inf else 0.0
+        return min((size for size in sizes if size > slight), default=reach)
 
     def _could_decide(self, system: int, shift: float) -> bool:
-        """Whether it would matter if the system's estimate moved by `shift`."""
+        """Whether it would matter if the system's mean of the tally moved by `shift`."""
         facts, goal, estimate = self._facts, self._facts.goal, self._estimates[system]
+        shift = shift and shift * self._effect(system)
         if not abs(shift) > _MATTERS * self._yardstick(system):
             return False
         if system in self._reported:
@@ -72,42 +107,44 @@ class _Checks:
             if facts.outputs[row] == self._label
         )
 
-    def _caution(self, symptom: Symptom, system: int, shift: float, number: float = 0) -> Caution:
-        return Caution(symptom, self._tally, (system,), shift, number=number)
-
     def uneven(self) -> Iterator[Caution]:
         """The two means differ by the covariance of the replications' means and counts."""
-        for system in self._systems:
-            means, counts = (
-                self._values(n, system) for n in (self._tally, Note.COUNT.of(self._tally))
-            )
+        for system in self._systems if self._facts.samples.is_mean(self._label) else ():
+            means, counts = self._values(self._tally, system), self._noted(Note.COUNT, system)
             known = ~np.isnan(means + counts)
             means, counts = means[known], counts[known]
             if diagnostics.are_related(means, counts, self._level):
                 shift = means @ counts / counts.sum() - means.mean()
                 if self._could_decide(system, shift):
-                    yield self._caution(Symptom.UNEVEN, system, shift)
+                    yield Caution(Symptom.UNEVEN, self._tally, (system,), shift)
 
     def unfinished(self) -> Iterator[Caution]:
         for system in self._systems:
-            notes = (
-                self._values(note.of(self._tally), system) for note in (Note.BIAS, Note.UNFINISHED)
-            )
+            notes = (self._noted(note, system) for note in (Note.BIAS, Note.UNFINISHED))
             shift, waiting = (float(np.nan_to_num(values).mean()) for values in notes)
             if self._could_decide(system, shift):
-                yield self._caution(Symptom.UNFINISHED, system, shift, waiting)
+                yield Caution(Symptom.UNFINISHED, self._tally, (system,), shift, number=waiting)
 
     def growing(self) -> Iterator[Caution]:
+        """Where nothing shows who is still waiting: the tally's own growth, or that of a level."""
+        names = self._facts.samples.names
+        ending = (tally_of(name) for name in names if name.endswith(Note.LATE))
+        levels = [name for name in ending if Note.COUNT.of(name) not in names]
         for system in self._systems:
-            means, late = (
-                self._values(n, system) for n in (self._tally, Note.LATE.of(self._tally))
-            )
-            known = ~np.isnan(means + late)
-            if (
-                2 * known.sum() > len(known)
-                and late[known].mean() > _GROWN * means[known].mean() > 0
-            ):
-                rise = (late - means)[known]
-                real = diagnostics.is_above_zero(rise, self._level)
-                if real and self._could_decide(system, float(rise.mean())):
-                    yield self._caution(Symptom.GROWING, system, float(rise.mean()))
+            if np.isnan(self._noted(Note.LATE, system)).mean() >= 0.5:
+                continue
+            if (rise := self._rise(self._tally, system)) and self._could_decide(system, rise):
+                yield Caution(Symptom.GROWING, self._tally, (system,), rise)
+            count = np.nan_to_num(self._noted(Note.COUNT, system)).mean()
+            for level in levels if system in self._reported else ():
+                if self._rise(level, system) > _BACKLOG * count:
+                    yield Caution(Symptom.BACKLOG, self._tally, (system,), other=level)
+
+    def _rise(self, output: str, system: int) -> float:
+        """From its mean to its end, if that is large and no chance. Else 0."""
+        means, late = (self._values(name, system) for name in (output, Note.LATE.of(output)))
+        known = ~np.isnan(means + late)
+        means, late = means[known], late[known]
+        grown = known.any() and late.mean() > _GROWN * means.mean() > 0
+        real = grown and diagnostics.is_above_zero(late - means, self._level)
+        return float((late - means).mean()) if real else 0.0

@@ -41,7 +41,9 @@ def over_time(file: Path, name: str | None, **hints: Any) -> Scenario:
     try:
         systems = recorded(file, **hints)
     except RowsWithin as doubt:
-        systems = recorded(file, **(hints | dict(doubt.choices[0].hints)))
+        systems = recorded(file, **(hints := hints | dict(doubt.choices[0].hints)))
+    if hints["layout"] is None and all(reading.nameless for reading in systems._readings):
+        return over_time(file, name, **(hints | {"layout": "long"}))  # its columns are outputs
     output.tell([f"Read {file}: {words.plural(len(systems), 'system')}."])
     return Scenario(systems, Estimate(), maximize=name)
 

@@ -100,6 +100,7 @@ def findings(plan: Plan, run: Run) -> Findings:
         ),
         names=plan.systems.names,
         outputs=labels,
+        derived_from=plan.derivation.roots(samples.names) if plan.derivation else {},
         inference=inference,
         promise=promise,
         halted=run.halted,

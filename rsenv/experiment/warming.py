@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from rsenv import validate
-from rsenv.analysis.tallies import tally_of
+from rsenv.analysis.tallies import PARTS, tally_of
 from rsenv.answers.warm_up import Curve, WarmUp
 from rsenv.errors import InputError
 from rsenv.experiment import pilot
@@ -39,11 +39,11 @@ class _Judge:
         if self._output is not None:
             alike = [name for name in offered if likeness(name) == likeness(self._output)]
             return alike or [validate.known("series", self._output, offered)]
-        named = {likeness(tally_of(name)) for name in self._plan.goal.outputs}
-        for formula in reversed(self._plan.derivation.formulas):
-            if likeness(formula.name) in named:
-                sources = formula.sources([*offered, *self._plan.derivation.names])
-                named |= set(map(likeness, sources.values()))
+        derivation = self._plan.derivation
+        totals = (part.of(name) for name in offered for part in PARTS)
+        roots = derivation.roots([*offered, *totals, *derivation.names])
+        sources = (own for name in self._plan.goal.outputs for own in roots.get(name, [name]))
+        named = {likeness(tally_of(name)) for name in sources}
         return [name for name in offered if likeness(name) in named]
 
     def take(self, system: int, runs: list[dict[str, Trace]]) -> None:
@@ -67,7 +67,8 @@ class _Judge:
 
 def _cannot_settle(trace: Trace) -> bool:
     """Among the columns of a table: an id, a running total, or one that is empty."""
-    steps = np.diff(trace.values[~np.isnan(trace.values)])
+    steps = np.diff(trace.values[np.argsort(trace.times, kind="stable")])
+    steps = steps[~np.isnan(steps)]
     steadily = (steps >= 0).all() and steps[-len(steps) // 4 :].any()
     return trace.clock != SIMULATED_TIME and bool(steadily or not len(steps))
 

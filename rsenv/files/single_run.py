@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,12 @@ from xml.etree import ElementTree
 from rsenv.errors import InputError
 from rsenv.files import formats, numbers, text, words
 
+Columns = dict[str, list[Any]]
+
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
-_NAMING = ("name", "key")  # attributes that say what an element's value is
+_NAMING = words.OUTPUT | {"key", ""}  # the last as R heads its names, and an element's text
+_PLAIN = words.VALUE | {"x", ""}
+_STATISTICS, _ASIDE = _PLAIN | words.SUMMARY, words.REMARK | {"unit", "units"}
 
 
 def read(path: Path) -> Any:
@@ -23,63 +28,109 @@ def read(path: Path) -> Any:
     if not raw.strip():
         raise InputError("It is empty.")
     if raw.startswith(_BINARY):
-        return _table(path)
-    content = text.as_utf8(raw, path.name, None)[0].decode().lstrip("\ufeff \t\r\n")
-    if content.startswith("<"):
+        return _table(path, [])
+    content = text.as_utf8(raw, path.name, None)[0].decode()
+    start = content.lstrip("\ufeff \t\r\n")
+    if start.startswith("<"):
         return _xml(raw.lstrip())
-    if content.startswith("{") or (content.startswith("[") and not content.startswith("[1] ")):
-        return _json(content)
-    return _table(path)
+    if start.startswith(("{", "[")):
+        return _json(start)
+    return _table(path, content.splitlines())
+
+
+def _by_name(columns: Columns) -> Columns | None:
+    """A table with a row for each output, if one column names them and the rest are statistics."""
+    for head, names in columns.items():
+        rest = [own for own in columns if own != head and words.word(own) not in _ASIDE]
+        named = all(isinstance(name, str) and not numbers.is_number(name) for name in names)
+        if (
+            words.word(head) in _NAMING
+            and named
+            and 0 < len(set(names)) == len(names)
+            and rest
+            and all(words.word(own) in _STATISTICS for own in rest)
+        ):
+            return {
+                name if words.word(own) in _PLAIN else f"{name}.{own}": [cell]
+                for own in rest
+                for name, cell in zip(names, columns[own], strict=True)
+                if cell is not None
+            }
+    return None
+
+
+def _columns(records: list[dict[str, Any]]) -> Columns:
+    heads = dict.fromkeys(head for record in records for head in record)
+    return {head: [record.get(head) for record in records] for head in heads}
 
 
 def _json(content: str) -> Any:
     try:
-        return json.loads(content)
-    except ValueError as error:
+        return _with_names(json.loads(content))
+    except (ValueError, RecursionError) as error:
         try:  # a record a line
-            return [json.loads(line) for line in content.splitlines() if line.strip()]
-        except ValueError:
+            return _with_names([json.loads(line) for line in content.splitlines() if line.strip()])
+        except (ValueError, RecursionError):
             raise InputError(f"It is not readable JSON ({error}).") from None
 
 
-def _table(path: Path) -> Any:
+def _with_names(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_names(item) for name, item in value.items()}
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        return _by_name(_columns(value)) or value
+    return value
+
+
+def _table(path: Path, lines: list[str]) -> Any:
     grid = formats.grids(path)[0]
-    rows = [*([grid.header] if grid.header else []), *grid.top(grid.frame.height)]
-    cells = [cell for row in rows[:500] for cell in row]
-    mark = "." if grid.native else numbers.decimal_mark(cells)
+    rows = [*([grid.header] if grid.header else []), *_with_empty_rows(grid, lines)]
+    if not rows:
+        raise InputError("It has no rows.")
+    mark = "." if grid.native else numbers.decimal_mark(c for row in rows[:500] for c in row)
 
     def value(cell: str) -> Any:
         unclear = mark is None and "," in cell  # 1,200
         number = None if unclear else numbers.value(cell, mark or ".")
         return cell if number is None else number
 
-    def is_number(cell: str) -> bool:
-        return not isinstance(value(cell), str) or numbers.is_number(cell)
-
-    if not rows:
-        raise InputError("It has no rows.")
     header, *body = rows
-    headed = not any(map(is_number, header))
-    if len(header) == 1 and not headed:
-        return value(header[0]) if not body else [value(cell) for (cell,) in rows]
-    pairs = body if headed else rows
-    names = [row[0] for row in pairs]
-    says_so = words.word(header[0]) in words.OUTPUT | {"", "key"} and words.word(
-        header[-1]
-    ) in words.VALUE | {"x"}
-    distinct = len(set(names)) == len(names) and not any(map(is_number, names))
-    if len(header) == 2 and distinct and pairs and (says_so or not headed):  # a row an output
-        return {name: [value(cell)] for name, cell in pairs}
-    named = [head for head in header if head]
-    if not headed or len(set(named)) < len(named):
+    if any(numbers.is_number(cell) or not isinstance(value(cell), str) for cell in header):
+        if len(header) == 1:
+            return [value(cell) for (cell,) in rows]
+        header, body = ["name", "value"] if len(header) == 2 else [], rows
+    columns = {head: [value(row[c]) for row in body] for c, head in enumerate(header)}
+    if named := _by_name(columns):
+        return named
+    if body is rows or len(columns.keys() - {""}) < sum(map(bool, header)):
         raise InputError(
             "Its first row must give each column a name of its own, or each row be a name and a "
             "number."
         )
-    return {head: [value(row[c]) for row in body] for c, head in enumerate(header) if head}
+    summaries = [words.word(row[0]) in words.SUMMARY for row in body]
+    kept = summaries.index(True) if any(summaries) and not summaries[0] else len(body)
+    kept = kept if all(summaries[kept:]) else len(body)  # a closing row of totals is no row
+    return {head: cells[:kept] for head, cells in columns.items() if head}
 
 
-def _xml(raw: bytes) -> dict[str, list[str | None]]:
+def _with_empty_rows(grid: formats.Grid, lines: list[str]) -> list[list[str]]:
+    """In one column of several rows, an empty line is an empty cell."""
+    rows, width = (
+        dict(zip(grid.lines.tolist(), grid.top(grid.frame.height), strict=True)),
+        grid.frame.width,
+    )
+    first, blank_counts = min(rows, default=len(lines)), width == 1 and len(rows) > 2
+    for number, line in enumerate(lines[first:], start=first + 1):
+        if (
+            number not in rows
+            and re.fullmatch(r'[\s,;"]*', line)
+            and (line.strip() or blank_counts)
+        ):
+            rows[number] = [""] * width
+    return [rows[number] for number in sorted(rows)]
+
+
+def _xml(raw: bytes) -> Columns:
     """Attributes and texts go by their path below the root. Elements that repeat are rows."""
     try:
         root = ElementTree.fromstring(raw)
@@ -92,17 +143,15 @@ def _xml(raw: bytes) -> dict[str, list[str | None]]:
         cells = {name: cell for name, cell in element.attrib.items() if not name.startswith("{")}
         if content := (element.text or "").strip():
             cells[""] = content
-        label = next((cells[key] for key in _NAMING if key in cells), None)
-        rest = cells.keys() - {*_NAMING, "unit", "units"}
-        if label and rest in ({"value"}, {""}):  # like <stat name="wait" value="3"/>
-            path, cells = _joined(path.rpartition(".")[0], label), {"": cells[rest.pop()]}
         rows[path].append(cells)
         waiting += ((child, _joined(path, child.tag.rpartition("}")[2])) for child in element[::-1])
-    return {
-        _joined(path, name) or root.tag: [cells.get(name) for cells in own]
-        for path, own in rows.items()
-        for name in dict.fromkeys(name for cells in own for name in cells)
-    }
+    found: Columns = {}
+    for path, records in rows.items():
+        columns = _columns(records)
+        if named := _by_name(columns):
+            path, columns = path.rpartition(".")[0], named
+        found |= {_joined(path, name) or root.tag: cells for name, cells in columns.items()}
+    return found
 
 
 def _joined(path: str, name: str) -> str:

@@ -28,7 +28,9 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
     from matplotlib.ticker import LogLocator
 
     output = validate.known("output", output or found.outputs[0], found.all_outputs)
-    if not found.samples.is_mean(output) or not found.has_spread.any():
+    if not found.samples.is_mean(output):
+        raise InputError(f"This plot follows a mean, which the {output} is not. Name an output.")
+    if not found.has_spread.any():
         raise InputError("This plot follows a mean, over two observations or more.")
     ax, batch, final = axes.prepare(ax), found.batch_means, found.inference.levels(output)
     systems = np.argsort(-found.counts, kind="stable")[:_MOST_SYSTEMS]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rsenv import validate
 from rsenv.analysis.cautions import Caution, Symptom
-from rsenv.analysis.tallies import Note
+from rsenv.analysis.tallies import Note, tally_of
 from rsenv.report import words
 from rsenv.report.findings import Findings
 
@@ -43,6 +43,9 @@ _TEXTS = {
     Symptom.GROWING: "For {systems}, {output} is still growing when a replication ends, and is "
     "then about {shift} than on average. So its mean depends on until. If it is a wait, it also "
     "leaves out those still waiting: `with record.span({output!r}):` counts them.",
+    Symptom.BACKLOG: "For {systems}, the level {other} is still growing when a replication ends. "
+    "If it counts those who are still to be tallied in {output}, they are missing from its mean. "
+    "To count everyone, put what is timed in `with record.span({output!r}):`.",
     Symptom.GAPS: "In {count:,} of the replications of {systems} there is no number for {output}, "
     "so it has no mean there. {remedy}",
     Symptom.UNREDUCED: "The output {output} is left out, as it is a series or a table. To use it, "
@@ -76,7 +79,7 @@ def _text(found: Findings, caution: Caution) -> str:
         subject = f"The difference between {names[0]!r} and {names[1]!r} in {output}"
     return _TEXTS[caution.symptom].format(
         output=output,
-        outputs=validate.series(found.behind_the_answer),
+        outputs=validate.series([*dict.fromkeys(map(tally_of, found.behind_the_answer))]),
         systems=systems,
         size=caution.size,
         subject=subject,
@@ -90,6 +93,7 @@ def _text(found: Findings, caution: Caution) -> str:
         else _remedy_for_skew(found, caution, batch),
         shift=f"{_roughly(abs(caution.size))} {'higher' if caution.size > 0 else 'lower'}",
         count=caution.number,
+        other=caution.other,
         waiting=_roughly(caution.number),
     )
 

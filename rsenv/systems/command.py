@@ -63,7 +63,8 @@ class Command:
             except InputError as error:
                 raise RunError(str(error)) from None
         where = values["folder"] if self.moves else self.folder
-        argv = [self._from_afar(part, where) for part in argv] if self.moves else argv
+        if self.templates or self.moves:
+            argv = [self._redirected(part, values["folder"]) for part in argv]
         named = self._files(argv)
         try:
             done = subprocess.run(
@@ -87,13 +88,20 @@ class Command:
             )
         return value
 
-    def _from_afar(self, part: str, folder: Pathlike) -> str:
-        """An argument that names a file here, and none in `folder`, gets its whole path."""
+    def template_in(self, part: str) -> Template | None:
+        """The one that an argument names, also as in --config=FILE."""
+        path = os.path.normpath(os.path.join(self.folder, part.rpartition("=")[2]))
+        return next((own for own in self.templates if os.path.normpath(own.path) == path), None)
+
+    def _redirected(self, part: str, folder: Path) -> str:
+        """A template becomes its filled copy. From afar, another file here needs its whole path."""
         flag, equals, name = part.rpartition("=")
+        if template := self.template_in(part):
+            return f"{flag}{equals}{folder / template.path.name}"
         here = os.path.join(self.folder, name)
-        stays = name and os.path.isfile(here) and not os.path.exists(os.path.join(folder, name))
-        written = name and self.output and name == os.path.basename(self.output)
-        return flag + equals + here if stays and not written else part
+        written = self.output and name == os.path.basename(self.output)
+        stays = os.path.isfile(here) and not (written or os.path.exists(folder / name))
+        return flag + equals + here if self.moves and stays else part
 
     def _files(self, argv: Sequence[str]) -> dict[str, tuple[int, int]]:
         """The size and time of each file that the arguments name, also as in --input=FILE."""
@@ -191,7 +199,8 @@ def command(
         The program and its arguments. In each, `{seed}`, a scratch `{folder}` and any `{parameter}`
         are filled in. `{{name}}` gives a plain `{name}`.
     template : path or list of paths, optional
-        A config file with such fields. A filled copy of the same name is put in `{folder}`.
+        A config file with such fields. A filled copy of the same name is put in `{folder}`, and an
+        argument that names the template gets the copy.
     output : str, optional
         The result file, like `'{folder}/out.csv'`: JSON, CSV or XML. Without it, the program must
         print a number or a JSON object last.
@@ -232,14 +241,13 @@ def command(
                 f"Replications would overwrite each other's {output}. Have the program write it "
                 f"in its own folder, and give output='{{folder}}/{os.path.basename(output)}'."
             )
-    templates = _templates(template)
-    if templates and not (moves or any("folder" in fields_in(part) for part in parts)):
-        name = templates[0].path.name
+    model = Command(parts, _templates(template), output, moves=moves)
+    told = moves or any("folder" in fields_in(part) or model.template_in(part) for part in parts)
+    if model.templates and not told:
         raise InputError(
-            f"The filled {name} is put in a scratch folder, of which the program is not told. Pass "
-            f"it '{{folder}}/{name}', or give cwd='{{folder}}'."
+            f"The filled {model.templates[0].path.name} is put in a scratch folder, of which the "
+            "program is not told. Name the template among its arguments, or give cwd='{folder}'."
         )
-    model = Command(parts, templates, output, moves=moves)
     inspect.signature(model)  # which refuses a field that cannot be a parameter
     return model
 

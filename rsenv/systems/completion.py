@@ -21,7 +21,7 @@ from rsenv.analysis.tallies import MARK, Note, is_note, tally_of
 from rsenv.errors import InputError
 from rsenv.systems.derived import Derivation, Formula, Underivable, tally_part
 from rsenv.systems.record import NOTHING
-from rsenv.workers.outputs import SAY_WITHIN, Outputs, read_outputs, with_numbers
+from rsenv.workers.outputs import SAY_WITHIN, Outputs, Within, read_outputs, with_numbers
 from rsenv.workers.replication import INJECTED, Failure
 from rsenv.workers.runner import Call, fault
 from rsenv.workers.values import describes_rows
@@ -33,7 +33,11 @@ class Completion:
     """`outputs` are the names in use, which the first replication matches to the model's."""
 
     def __init__(
-        self, wanted: Sequence[str], bounds: Mapping[str, Support], derivation: Derivation
+        self,
+        wanted: Sequence[str],
+        bounds: Mapping[str, Support],
+        derivation: Derivation,
+        within: Within | None,
     ) -> None:
         self.outputs, self._bounds, self._derivation = list(wanted), bounds, derivation
         self.exact: set[str] = set()  # those in use that a system's parameters fix
@@ -45,6 +49,9 @@ class Completion:
         self._sources: dict[tuple[Any, ...], dict[str, str]] = {}
         self._seen: dict[str, None] = {}  # the names that the model has given, while some have not
         self._unseen, self._replications = set(self._tallies), 0
+        ways = within if isinstance(within, Mapping) else dict.fromkeys(wanted, within)
+        named = (name for name in ways if not isinstance(name, Unnamed) and not is_note(name))
+        self._sums = [n for n in named if ways[n] == "sum" and n not in derivation.names]
 
     def __call__(self, call: Call, given: Outputs) -> Outputs | Failure:
         outputs = self.derived(call, given)
@@ -59,11 +66,11 @@ class Completion:
 
     def derived(self, call: Call, given: Outputs) -> Outputs | Failure:
         outputs = with_numbers(given)
-        if self._unseen:
+        if self._unseen or self._sums:
             self._watch_for_names(given)
-        if not (self._tallies or self._derivation):
+        if not (self._tallies or self._derivation or self._sums):
             return outputs
-        outputs = dict(outputs)
+        outputs = outputs | self._sums_of_no_rows(call, given)
         for tally in self._tallies:
             _add_parts(tally, outputs)
         parameters = self._parameters(call) if self._derivation else {}
@@ -78,6 +85,16 @@ class Completion:
             except Underivable as error:
                 return Failure(str(error))
         return outputs
+
+    def _sums_of_no_rows(self, call: Call, given: Outputs) -> Outputs:
+        """A list of no records does not name its columns."""
+        lacking = [name for name in self._sums if name not in given and name not in call.params]
+        tables = {name.rpartition(".")[0] for name in given if lacking and not is_note(name)}
+        empty = [name for name in lacking if name.rpartition(".")[0] not in tables]
+        self._unseen.update(
+            name for name in empty if name in self.outputs and name not in self._seen
+        )
+        return dict.fromkeys(empty, 0.0)
 
     def row(self, outputs: Outputs) -> list[Any]:
         """The values in use."""
@@ -120,7 +137,7 @@ class Completion:
                 values[argument] = parameters[name]
             elif isinstance(outputs.get(name), float):
                 values[argument] = outputs[name]
-            elif argument not in formula.optional:
+            elif argument not in formula.optional or outputs.get(name) not in _NO_OBSERVATION:
                 return self._lacking(formula, name, outputs, parameters)
         return values
 
@@ -132,7 +149,8 @@ class Completion:
         if MARK in outputs and outputs.get(name) in _NO_OBSERVATION:
             return Failure(
                 f"{formula.names_nothing(name, ChainMap(dict(parameters), outputs))} If it is a "
-                f"tally that some replications lack, take {name}_total or {name}_count."
+                f"tally that some replications lack, take {name}_total or {name}_count, or give the "
+                "argument a default."
             )
         if name not in outputs and not self._resolved:
             raise InputError(formula.names_nothing(name, [*outputs, *parameters]))
@@ -158,10 +176,12 @@ class Completion:
 
     def _resolve(self, call: Call, given: Outputs, outputs: Outputs) -> Failure | None:
         """A parameter may stand in for an output. An unnamed one is first sought among the model's
-        own numbers, and only then among those that it spells and those that are derived."""
+        own numbers, and those that are derived, and only then among those that it spells."""
         self._stand_ins = {n for n in self.outputs if n in call.params and n not in outputs}
-        numeric = [name for name, value in outputs.items() if not isinstance(value, str)]
-        own = [n for n in numeric if isinstance(given.get(n), float) and not is_note(n)]
+        numeric = [
+            name for name, value in outputs.items() if not (isinstance(value, str) or is_note(name))
+        ]
+        own = [name for name in numeric if isinstance(given.get(name), float)]
         if MARK in outputs and (failure := self._nothing_recorded(outputs)):
             return failure
 
@@ -169,8 +189,8 @@ class Completion:
             if name == Unnamed.SOLE and len(own) == 1 and not self._derivation:
                 return own
             if name in (Unnamed.FIRST, Unnamed.EVERY):
-                finite = [n for n in numeric if not is_note(n) and not fault(outputs, [n])]
-                first = [n for n in finite if n in own] if name == Unnamed.FIRST else finite
+                finite = [n for n in numeric if not fault(outputs, [n])]
+                first = [n for n in finite if n in own or n not in given]
                 return resolve([name], first or finite or numeric or [*outputs])
             if name in outputs or name in self._stand_ins or tally_of(name) in outputs:
                 return [name]
@@ -200,6 +220,11 @@ class Completion:
         named = [n for n in self.outputs if not (isinstance(n, Unnamed) or n in self._stand_ins)]
         lacking = [name for name in named if outputs.get(name) in _NO_OBSERVATION]
         if lacking := [name for name in lacking if not is_note(name)]:
+            if (part := tally_part(lacking[0])) and tally_of(part) in outputs:
+                return Failure(
+                    f"{lacking[0]} is no output, but a derived one may take it, as in "
+                    f"derive={{'n': lambda {lacking[0]}: {lacking[0]}}}."
+                )
             inner = (name for name in outputs if name.endswith(f".{lacking[0]}"))
             return Failure(
                 f"Nothing was recorded as {lacking[0]!r} in it, so that has no mean. "
@@ -248,7 +273,10 @@ class Completion:
         """One that is unfit runs again, in case the cause was mended out of our sight."""
         outputs, names = with_numbers(stored), self.read_from(call, stored)
         if Unnamed.SOLE in self.outputs:
-            names += (name for name in stored if not is_note(name))
+            own = [name for name in stored if not is_note(name)]
+            names += [name for name in own if isinstance(outputs[name], float)] or own
+        if self._sums:
+            outputs = outputs | self._sums_of_no_rows(call, stored)
         if parts := [name for name in names if is_note(name)]:
             outputs = dict(outputs)
             for name in parts:

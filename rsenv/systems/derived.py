@@ -154,6 +154,14 @@ class Derivation:
             offered[formula.name] = None
         return list(dict.fromkeys(found))
 
+    def roots(self, outputs: Collection[str]) -> dict[str, list[str]]:
+        """Those of `outputs` that each rests on, directly or through other derived ones."""
+        found: dict[str, list[str]] = {}
+        for formula in self.formulas:
+            sources = formula.sources(outputs).values()
+            found[formula.name] = [*dict.fromkeys(n for s in sources for n in found.get(s, [s]))]
+        return found
+
     def columns(
         self,
         outputs: Mapping[str, Floats],

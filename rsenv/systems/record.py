@@ -82,6 +82,7 @@ class Record:
         level = self._levels.get(name) or self._begin(name, self._levels, Level())
         if level.height:
             level.accrue(now, self._start)
+            level.has_fallen = level.has_fallen or value < level.height
         elif value and level.checks_left:
             level.compare_with(self._tallies)
         level.since, level.height = now, float(value)
@@ -104,7 +105,7 @@ class Record:
         env, inside = self._env, self._inside
         for level in self._levels.values():
             level.accrue(self._end, self._start)
-        notes = self._census.notes(self._levels.values(), self._end)
+        notes = self._census.notes(self._levels, self._end)
         counted = sum(inside.values()) + sum(tally.count for tally in self._tallies.values())
         while any(inside.values()):
             if (

@@ -152,11 +152,11 @@ class Recorded(Systems):
                 )
         self._column(names[0])
 
-    def _others(self, like: Column, used: list[str]) -> dict[str, Floats]:
+    def _others(self, like: Column, used: list[str], read: list[str]) -> dict[str, Floats]:
         """The other numeric outputs, on the replications of those in use. A gap is NaN."""
         found, taken = {}, set(map(likeness, used))
         numeric = [name for r in self._readings if not r.nameless for name in r.numeric]
-        counts = set(map(Note.COUNT.of, used)).intersection(self._offered())
+        counts = {Note.COUNT.of(tally_of(name)) for name in read}.intersection(self._offered())
         for name in [*numeric, *sorted(counts)]:
             if likeness(name) not in taken:
                 taken.add(likeness(name))
@@ -168,11 +168,12 @@ class Recorded(Systems):
     def _open(self, setup: Setup) -> Source:
         derivation = setup.derivation
         names = self._resolve(setup.outputs, derivation.names)
-        like = self._column(self._read(names, derivation)[0])
+        read = self._read(names, derivation)
+        like = self._column(read[0])
         derived = self._derived(derivation, like, names) if derivation else {}
         values = [derived[name] if name in derived else self._column(name).values for name in names]
         replay = _Replay(self.names, names, np.array(values), like, self._readings)
-        replay.others = lambda: self._others(like, names) | derived
+        replay.others = lambda: self._others(like, names, read) | derived
         replay.warnings += self._warnings
         return replay
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from rsenv.errors import InputError
 from rsenv.files import words
-from rsenv.files.reading import Reading, Series, likeness
+from rsenv.files.reading import Labels, Reading, Series, likeness
 from rsenv.systems.recorded import Recorded
-from rsenv.theory import Floats
+from rsenv.theory import Floats, Ints
 from rsenv.theory.traces import ROWS, Trace
 from rsenv.workers.values import number_spelled
 
+_SHORTEST_RUN = 10  # rows
 Runs = dict[tuple[int, int], dict[str, Trace]]  # of one system, by table and replication
 
 
@@ -27,6 +28,11 @@ def recorded_traces(
             raise InputError(
                 f"{reading.label} holds no output over time. For a warm-up, record a row for each "
                 "step or customer."
+            )
+        if reading.nameless and any(words.word(name) in words.CLOCK for name in reading.systems):
+            raise InputError(
+                f"{reading.label} was read with a column a system, and one seems to be a clock. "
+                "Give layout='long' (--layout long)."
             )
         for output, series, times, clock in _paths(reading, wanted):
             runs = (
@@ -57,8 +63,9 @@ def _paths(
         series = Series(owners, values, labels and labels._replace(codes=codes), parts[0].place)
         times = np.array(spelled).repeat([len(part.values) for part in parts])
         return [("value", series, times, "the first column")]
-    paths = []
-    for name in (not reading.nameless and wanted(reading.numeric)) or reading.numeric:
+    clocks = [name for name in reading.numeric if words.word(name) in words.CLOCK]
+    outputs, paths = [name for name in reading.numeric if name not in clocks[:1]] or clocks, []
+    for name in (not reading.nameless and wanted(outputs)) or outputs:
         series = reading.outputs[name]()
         if rows := series.rows:
             series, timing = rows.series, rows.timing()
@@ -66,6 +73,16 @@ def _paths(
             labels, series, timing = series.labels, series._replace(labels=None), None
             if labels and labels.texts is None and words.word(reading.numbered_by) in words.WITHIN:
                 timing = labels.codes.astype(float), reading.numbered_by
+            elif clocks and name != clocks[0] and not (ticks := reading.outputs[clocks[0]]()).gap:
+                series = series._replace(labels=Labels(_runs_by_restarts(ticks.values)))
+                timing = ticks.values, clocks[0]
         times, clock = timing or (np.zeros(len(series.values)), ROWS)
         paths.append((name, series, times, clock))
     return paths
+
+
+def _runs_by_restarts(times: Floats) -> Ints:
+    """A clock that jumps back starts another run, unless the rows are in no order at all."""
+    steps = np.sign(np.diff(times))
+    restarts = steps == (-1 if steps.sum() >= 0 else 1)
+    return np.append(0, restarts.cumsum()) * (restarts.sum() <= len(times) / _SHORTEST_RUN)

@@ -55,7 +55,7 @@ class Simulator(Source):
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
-        self._completion = Completion(setup.outputs, setup.bounds, setup.derivation)
+        self._completion = Completion(setup.outputs, setup.bounds, setup.derivation, setup.within)
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and place
         self._processors = dispatch.processors_for(
             self.env,

@@ -42,16 +42,20 @@ class Timed:
 
     def __call__(self, /, env: simpy.Environment, **given: Any) -> dict[str, Any]:
         record = Record(env, self.warm_up, self.until)
-        return record._outputs(self._run(env, record, given))
+        process = self._run(env, record, given)
+        outputs = record._outputs(record._run_on(self.overtime))
+        if process and process.triggered and process.value is not None:
+            outputs.notes["the returned value"] = "timed keeps only what is recorded"
+        return outputs
 
-    def _run(self, env: simpy.Environment, record: Record, given: Any) -> dict[str, float]:
+    def _run(self, env: simpy.Environment, record: Record, given: Any) -> simpy.Process | None:
+        """Run it to `until`, and give its process, if it is one."""
         started = self.model(env=env, record=record, **given)
-        if isinstance(started, Generator):
-            env.process(started)
+        process = env.process(started) if isinstance(started, Generator) else None
         if env.now >= self.until:
             raise RunError("The model ran its own environment to the end. Leave env.run to timed.")
         env.run(until=self.until)
-        return record._run_on(self.overtime)
+        return process
 
     def _fingerprint(self) -> list[Any]:
         """Stores hold its digest, so its form is fixed. The overtime changes no output."""
@@ -67,6 +71,7 @@ class Traced(Timed):
     def __call__(self, /, env: simpy.Environment, **given: Any) -> dict[str, Any]:
         tracer = Tracer(env, self.until)
         self._run(env, tracer, given)
+        tracer._run_on(self.overtime)
         traces = {}
         for name, points in tracer.points.items():
             times, values = np.array(points, dtype=float).T

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,11 +31,12 @@ class Tally:
 
 
 class Level:
-    __slots__ = ("area", "checks_left", "counts_for", "height", "since", "whole_area")
+    __slots__ = ("area", "checks_left", "counts_for", "has_fallen", "height", "since", "whole_area")
 
     def __init__(self) -> None:
         self.since = self.height = self.area = self.whole_area = 0.0  # the last, with the warm-up
         self.checks_left, self.counts_for = _CHECKS, set[Tally]()
+        self.has_fallen = False  # as a running total never has
 
     def accrue(self, now: float, start: float) -> None:
         self.whole_area += self.height * (now - self.since)
@@ -86,18 +86,25 @@ class Census:
         tally.made_by.add(process)
         tally.latest.append((value, now - self._births.get(process, now), process))
 
-    def notes(self, levels: Iterable[Level], end: float) -> dict[str, float]:
+    def notes(self, levels: dict[str, Level], end: float) -> dict[str, float]:
         notes = {}
         for name, tally in self._tallies.items():
             if not (tally.count and tally.latest):
                 continue
             found = (
-                _in_a_level(tally, level, end) for level in levels if tally in level.counts_for
+                _in_a_level(tally, level, end)
+                for level in levels.values()
+                if tally in level.counts_for
             )
             waiting = next(filter(None, found), None) or self._among_processes(tally, end)
             if waiting is None:
                 late = [value for value, _, _ in tally.latest][-max(tally.count // _LATE, 1) :]
                 notes[Note.LATE.of(str(name))] = float(sum(late) / len(late))
+                notes |= {
+                    Note.LATE.of(str(own)): level.height
+                    for own, level in levels.items()
+                    if level.has_fallen and level.height.is_integer()
+                }
             elif waiting.number:
                 share = waiting.number / (tally.count + waiting.number)
                 bias = share * (waiting.mean - tally.total / tally.count)

@@ -26,8 +26,8 @@ INJECTED = ("env", "rng", "streams", "seed")
 OPTIONAL = ("folder",)  # given only to a model that has no value of its own for it
 
 OWN_ENV = (
-    "rsenv gives `env` a SimPy environment. To pass one of your own, make it the default, or bind "
-    "it with functools.partial(model, env=...)."
+    "rsenv gives `env` a fresh SimPy environment. For one of another kind, make it the default, or "
+    "bind it with functools.partial(model, env=...). Make a SimPy one of your own inside the model."
 )
 
 SCRATCH = "rsenv-scratch-"  # starts the name of a replication's own folder

@@ -16,6 +16,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rsenv.errors import RunError
 from rsenv.theory import Floats
 
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -98,6 +99,9 @@ def is_series(value: Any) -> bool:
 def columns_of(value: Any) -> dict[str, Any] | None:
     """Those of a table: a DataFrame, a structured array, or a list of records."""
     if hasattr(value, "columns") and hasattr(value, "iloc"):
+        if value.columns.has_duplicates:
+            twice = value.columns[value.columns.duplicated()][0]
+            raise RunError(f"The model returned two columns named {twice!r}. Rename one.")
         return {
             ".".join(map(str, name)) if isinstance(name, tuple) else str(name): column
             for name, column in value.items()
@@ -121,7 +125,11 @@ def numbers_in(series: Any) -> Floats | Missing:
         if plain.ndim != 1:
             return Missing("rows of several values with no names, where a DataFrame would serve")
         if plain.dtype.kind in "biuf":
-            return plain.astype(float)
+            return np.where(
+                items.mask if isinstance(items, np.ma.MaskedArray) else False,
+                np.nan,
+                plain.astype(float),
+            )
     values = []
     for item in items:
         value = number_in(item)

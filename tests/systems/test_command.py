@@ -162,6 +162,14 @@ def test_text_stays_text_in_a_template(text):
         ("wait,cost\r\n1.5,2\r\n", {"wait": 1.5, "cost": 2}),
         ("wait\n1\n2", {"wait": 1.5}),
         ("1.5\n", {"value": 1.5}),
+        ("id,wait\n1,1\n2,2\nTotal,3", {"id": 1.5, "wait": 1.5}),
+        ("name,wait\nfirst,1\nsecond,2", {"name": "rows that hold 'first'", "wait": 1.5}),
+        ("KPI,Value,Unit\nwait,1.5,min\ncost,2,EUR", {"wait": 1.5, "cost": 2}),
+        ('[{"name": "wait", "value": 1.5}, {"name": "n", "value": 2}]', {"wait": 1.5, "n": 2}),
+        (
+            '<r><s name="wait" mean="1.5"/><s name="n" mean="2"/></r>',
+            {"wait.mean": 1.5, "n.mean": 2},
+        ),
         ('<r n="2"><trip wait="1"/><trip wait="2"/></r>', {"n": 2, "trip.wait": 1.5}),
         ("<r xmlns='u'><all><wait> 1.5 </wait></all></r>", {"all.wait": 1.5}),
         ('<r><s name="wait" value="1.5"/><s name="cost">2</s></r>', {"wait": 1.5, "cost": 2}),
@@ -172,6 +180,22 @@ def test_result_files(content, outputs):
     assert (
         without_notes(with_numbers(read_outputs(single_run.read(Path("out")), "mean"))) == outputs
     )
+
+
+@pytest.mark.parametrize("content", ["wait\n1\n\n3\n", "wait\n1\n3\n\n", "wait,n\n1,1\n,\n3,3"])
+def test_an_empty_row_is_a_gap(content):
+    assert (
+        "1 of 3 empty" in read_outputs(single_run.read(Path(write("out", content))), "sum")["wait"]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cwd", [None, "{folder}"])
+def test_an_argument_that_names_the_template_gets_the_copy(cwd):
+    Path("plans").mkdir()
+    argv = [sys.executable, "-IS", write("plans/sim.py", "print({x})")]
+    systems = rsenv.grid(rsenv.command(argv, template="plans/sim.py", cwd=cwd), x=[4])
+    assert rsenv.Scenario(systems, rsenv.Estimate(n=2)).run(seed=1).means == {"x=4": 4}
 
 
 @pytest.mark.parametrize(
@@ -195,7 +219,7 @@ def test_bad_templates_are_refused_before_any_run():
         with pytest.raises(rsenv.InputError, match=message):
             rsenv.command(argv, **options)
     with pytest.raises(rsenv.InputError, match="the program is not told"):
-        rsenv.command([sys.executable, "a.cfg"], template="a.cfg")
+        rsenv.command([sys.executable, "b.cfg"], template="a.cfg")
 
 
 @pytest.mark.slow

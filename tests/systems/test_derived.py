@@ -140,6 +140,12 @@ def test_bad_input_is_refused_at_once(kind, derive, message):
     assert len(CALLS) <= 1
 
 
+def test_a_default_does_not_stand_in_for_what_cannot_be_read():
+    systems, derive = rsenv.System(lambda: {"fine": "1,000"}), {"x": lambda fine=0: fine}
+    with pytest.raises(RunError, match="not a number, but '1,000'"):
+        Scenario(systems, Estimate(n=2), derive=derive, minimize="x").run(seed=1)
+
+
 def test_summary_statistics_refuse_it():
     summary = pd.DataFrame({"system": ["a", "b"], "mean": [1, 2], "sd": [1, 1], "n": [9, 9]})
     with pytest.raises(InputError, match="Summary statistics"):

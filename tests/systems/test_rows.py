@@ -68,9 +68,28 @@ def test_no_output_is_left_out_in_silence():
     )
 
 
-def test_an_empty_cell_is_not_skipped():
+@pytest.mark.parametrize("aim", ["wait", None])
+@pytest.mark.parametrize("rows", [[1, None, 2], np.ma.masked_equal([1, 999, 2], 999)])
+def test_an_empty_cell_is_not_skipped(rows, aim):
     with pytest.raises(RunError, match="rows with 1 of 3 empty"):
-        alone(lambda: {"wait": [1, None, 2]}, within="mean", minimize="wait").run(seed=1)
+        alone(lambda: {"wait": rows}, within="mean", minimize=aim).run(seed=1)
+
+
+def test_two_columns_of_one_name_are_refused():
+    with pytest.raises(RunError, match="two columns named 'a'"):
+        alone(lambda: pd.DataFrame([[1, 2]], columns=["a", "a"]), within="sum").run(seed=1)
+
+
+@pytest.mark.parametrize(
+    "shape, name", [(list, "fine"), (lambda r: {"all": r, "n": 1}, "all.fine")]
+)
+def test_the_sum_of_no_records_is_zero(shape, name):
+    scenario = alone(
+        lambda rng: shape([{"fine": 2}] * rng.integers(3)), 30, within="sum", minimize=name
+    )
+    result, again = (scenario.run(seed=1, store="runs.db") for _ in range(2))
+    assert set(result.to_pandas(replications=True)[name]) == {0, 2, 4}
+    assert "30 from the store" in " ".join(str(again).split())
 
 
 def test_nor_does_a_ratio_skip_a_replication_with_one():
@@ -137,6 +156,12 @@ def test_a_label_of_digits_does_not_hide_the_sole_output():
     assert [scenario.run(seed=1, store="runs.db").best for _ in range(2)] == ["x=9"] * 2
 
 
+def test_nor_must_it_reach_a_precision():
+    system = rsenv.System(lambda rng, seed: {"run": str(seed), "cost": rng.normal()})
+    assert Scenario(system, Estimate(precision=0.5)).run(seed=1).replications == 59
+
+
+@pytest.mark.slow
 def test_a_gap_in_the_first_output_is_like_one_in_any_other():
     def model(rng):
         return {"a": rng.normal() if rng.random() < 0.8 else math.nan, "b": rng.normal()}

@@ -150,6 +150,53 @@ def test_a_level_shows_who_is_still_waiting_and_without_one_growth_does():
     assert "still growing" in " ".join(Scenario(growing, Estimate(n=30)).run(seed=1).warnings)
 
 
+def served_in_turn(env, record, rng):
+    """The newest are served first, and the queue is recorded only then."""
+    line, arrival = [], 0
+    while True:
+        yield env.timeout(1)
+        while arrival <= env.now:
+            line.append(arrival)
+            arrival += rng.exponential(1 / 1.3)
+        if line:
+            record("wait", env.now - line.pop())
+        record.level("queue", len(line))
+
+
+def test_a_growing_level_is_warned_of():
+    result = Scenario(rsenv.System(rsenv.timed(served_in_turn, until=200)), Estimate(n=9)).run(
+        seed=1
+    )
+    assert any("the level queue is still growing" in text for text in result.warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "aim, derive, warned",
+    [
+        ("cost", lambda wait: 50 + 3 * wait, True),
+        ("cost", lambda wait_total: wait_total / 100, True),
+        ("cost", lambda wait: wait / 1000, False),
+        (rsenv.Quantile("wait", 0.8), lambda: 0, True),
+    ],
+)
+def test_the_warning_reaches_prices_and_percentiles(aim, derive, warned):
+    systems = rsenv.grid(rsenv.timed(listed, until=200), order=ORDERS, load=1.2)
+    result = Scenario(systems, Champion(delta=3), derive={"cost": derive}, minimize=aim).run(seed=1)
+    assert ("record.span('wait')" in " ".join(result.warnings)) == warned
+
+
+def test_a_returned_value_is_not_lost_in_silence():
+    def model(env, record):
+        record("wait", 1.5)
+        yield env.timeout(1)
+        return {"served": 7}
+
+    asked = Scenario(rsenv.System(rsenv.timed(model, until=5)), rsenv.STTB(n=2), minimize=True)
+    text = " ".join(str([asked.run(seed=1, store="runs.db") for _ in range(2)][1]).split())
+    assert "timed keeps only what is recorded" in text and "2 from the store" in text
+
+
 def machine(env, record, rng):
     """Its level is as long under way at the end as any queue, and counts no one's wait."""
     while True:
@@ -234,6 +281,10 @@ def test_days_of_unequal_size_are_warned_of_if_the_two_means_differ(busy_wait, w
 
     result = Scenario(rsenv.System(rsenv.timed(model, until=1)), Estimate(n=60)).run(seed=1)
     assert ("Ratio('wait')" in " ".join(result.warnings)) == warned
+    ratio = Scenario(
+        rsenv.System(rsenv.timed(model, until=1)), Estimate(n=60), minimize=Ratio("wait")
+    )
+    assert "Ratio(" not in " ".join(ratio.run(seed=1).warnings)
 
 
 def test_a_misspelt_tally_is_refused_before_long():

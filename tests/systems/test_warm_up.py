@@ -182,7 +182,7 @@ def test_workers_change_nothing_and_a_cycle_may_be_given():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", ["long", "across", "one run"])
+@pytest.mark.parametrize("layout", ["long", "across", "stacked", "one run", "one run, backwards"])
 def test_a_file(layout):
     runs = [filling(np.random.default_rng(seed))[:600] for seed in range(5)]
     across = pd.DataFrame(
@@ -191,13 +191,15 @@ def test_a_file(layout):
     table = {
         "long": across.melt("step", var_name="run", value_name="level"),
         "across": across,
+        "stacked": across.melt("step", value_name="level")[["step", "level"]],
         "one run": across[["step"]].assign(level=runs[0]),
+        "one run, backwards": across[["step"]].assign(level=runs[0])[::-1],
     }[layout]
     table.to_csv("steps.csv", index=False)
-    done = cli("warm-up", "steps.csv", "--json")
+    done = cli("warm-up", "steps.csv", "--json", *["--output", "level"] * (layout != "across"))
     found = json.loads(done.stdout)
-    assert (
-        2 * 100 < found["length"] <= 600 and found["replications"] == (layout != "one run") * 4 + 1
+    assert 2 * 100 < found["length"] <= 600 and found["replications"] == (
+        1 if "one" in layout else 5
     )
 
 
