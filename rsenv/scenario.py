@@ -352,7 +352,7 @@ class Scenario:
         runner.within = plan.within
         with borrowed_globals(quiet=False):
             given = runner.run(unit, runner.seed)
-        outputs = Completion([], {}, plan.derivation, plan.within).derived(
+        outputs = Completion([], {}, plan.derivation, plan.within).extended(
             runner.calls[place], given
         )
         if isinstance(outputs, Failure):

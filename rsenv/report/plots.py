@@ -135,7 +135,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
     if not paths:
         raise InputError(
             "This run has no continuation boundary to draw. KN, Champion, Feasibility, AGK and "
-            "AKPlus have one."
+            "AKPlus have one, on means that they take for normal."
         )
     ax, entries = prepare(ax, 4.6), []
     for path, colour, dash in zip(paths[:4], axes.LINES, axes.DASHES, strict=False):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,11 +19,11 @@ from rsenv.errors import InputError
 from rsenv.files.mapping import LABEL, from_mapping
 from rsenv.files.merge import Column, merge
 from rsenv.files.reading import Hints, Reading, likeness
-from rsenv.systems.derived import Derivation, Underivable
+from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
+from rsenv.systems.recorded_derived import derived_columns, parameters_of
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
-from rsenv.workers.values import number_spelled
 
 
 class Recorded(Systems):
@@ -98,44 +97,20 @@ class Recorded(Systems):
             raise InputError(tallies.not_a_tally(tally))
         return {p.of(tally): means._replace(values=own) for p, own in zip(PARTS, both, strict=True)}
 
-    def _settings(self) -> list[dict[str, Any]]:
-        """Each system's parameters, as far as its name or a store gives them."""
-        found: dict[str, dict[str, Any]] = {likeness(name): {} for name in self.names}
-        for reading in self._readings:
-            for name in reading.systems:
-                pairs = re.findall(r"(?:^|, )([^=,]+)=(.*?)(?=, [^=,]+=|$)", name)
-                pairs = pairs or [(reading.named_by, name)] * bool(reading.named_by)
-                own = {key: _value_spelled(text) for key, text in pairs}
-                found[likeness(name)] |= own | reading.parameters.get(name, {})
-        return list(found.values())
-
     def _inputs(self, derivation: Derivation) -> list[str]:
         """The columns that it reads."""
         if not derivation:
             return []
         numeric = {name for reading in self._readings for name in reading.numeric}
-        parameters = {key for own in self._settings() for key in own} - numeric
+        parameters = {
+            key for own in parameters_of(self.names, self._readings).values() for key in own
+        } - numeric
         return derivation.inputs([o for o in self._offered() if o not in parameters], parameters)
 
     def _read(self, outputs: Sequence[str], derivation: Derivation) -> list[str]:
         """The columns behind `outputs`. There is always one, to say what the replications are."""
         names = [name for name in outputs if name not in derivation.names]
         return [*names, *self._inputs(derivation)] or self._resolve([Unnamed.FIRST])
-
-    def _derived(
-        self, derivation: Derivation, like: Column, in_use: list[str]
-    ) -> dict[str, Floats]:
-        inputs = {name: self._column(name).values for name in self._inputs(derivation)}
-        ends, parts = like.counts.cumsum().tolist(), []
-        for name, settings, start, end in zip(
-            self.names, self._settings(), [0, *ends], ends, strict=False
-        ):
-            own = {output: values[start:end] for output, values in inputs.items()}
-            try:
-                parts.append(derivation.columns(own, settings, end - start, in_use))
-            except Underivable as error:
-                raise InputError(f"In system {name!r}: {error}") from None
-        return {name: np.concatenate([part[name] for part in parts]) for name in derivation.names}
 
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:
         for reading in self._readings if self._readings[0].nameless else ():
@@ -170,17 +145,16 @@ class Recorded(Systems):
         names = self._resolve(setup.outputs, derivation.names)
         read = self._read(names, derivation)
         like = self._column(read[0])
-        derived = self._derived(derivation, like, names) if derivation else {}
+        derived = {}
+        if derivation:
+            inputs = {name: self._column(name).values for name in self._inputs(derivation)}
+            parameters = parameters_of(self.names, self._readings)
+            derived = derived_columns(derivation, inputs, like.counts, parameters, names)
         values = [derived[name] if name in derived else self._column(name).values for name in names]
         replay = _Replay(self.names, names, np.array(values), like, self._readings)
         replay.others = lambda: self._others(like, names, read) | derived
         replay.warnings += self._warnings
         return replay
-
-
-def _value_spelled(text: str) -> Any:
-    number = number_spelled(text)
-    return text if number is None else int(number) if text.lstrip("-").isdigit() else number
 
 
 class _Replay(Source):

@@ -217,7 +217,7 @@ class Simulator(Source):
             if isinstance(outcome, Failure):
                 return outcome
             call = self._runner.calls[unit.replication.system]
-            outputs = self._completion.derived(call, outputs_of(outcome))
+            outputs = self._completion.extended(call, outputs_of(outcome))
             if isinstance(outcome, Observed) and not isinstance(outputs, Failure):
                 return outcome._replace(outputs=outputs)
             return outputs
@@ -229,7 +229,7 @@ class Simulator(Source):
 
     def review(self) -> None:
         self._succeeded = True
-        self.warnings += self._shared_files.warnings() + self._completion.warnings()
+        self.warnings += self._shared_files.warnings() + self._completion.awaited.warnings()
         if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
             self.warnings.append(_THREADS)
 

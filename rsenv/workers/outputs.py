@@ -26,7 +26,8 @@ Within = str | Mapping[str, str]
 TakeSeries = Callable[[str, Any], Outputs]  # the outputs from a series, given its name
 
 SAY_WITHIN = "Say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'."
-EMPTY_CELLS = "fill those in the model, or drop them there if they do not count"
+MEAN_OF_NO_ROWS = "the mean of no rows"
+_EMPTY_CELLS = "fill those in the model, or drop them there if they do not count"
 _DEEPEST = 4
 _MOST_NESTED = 200  # items of an inner mapping; a longer one is a log, not a set of outputs
 
@@ -119,10 +120,12 @@ def _one_number(values: Floats | Missing, way: str | None) -> float | str:
         return values.item() if len(values) == 1 else "rows that within does not name"
     counted = values[-1:] if way == "last" else values
     if gaps := int(np.isnan(counted).sum()):
-        return f"rows with {gaps:,} of {len(values):,} empty ({EMPTY_CELLS})"
+        return f"rows with {gaps:,} of {len(values):,} empty ({_EMPTY_CELLS})"
     if way == "sum":
         return float(counted.sum())
-    return float(counted.mean()) if len(counted) else f"the {way} of no rows"
+    if not len(counted):
+        return MEAN_OF_NO_ROWS if way == "mean" else "the last of no rows"
+    return float(counted.mean())
 
 
 def with_numbers(outputs: Outputs) -> Outputs:

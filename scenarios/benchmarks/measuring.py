@@ -56,7 +56,7 @@ def ratios(flags):
             cells = []
             for field in fields.values():
                 runs = [
-                    _spent(seed, days, *field, *denominator) for seed in range(flags.runs(40, 1))
+                    _spent(seed, days, *field, *denominator) for seed in range(flags.runs(20, 1))
                 ]
                 of_mean, of_ratio = np.sum(runs, axis=0)
                 cells.append(f"{of_ratio / of_mean:.2f}")
@@ -121,14 +121,14 @@ def spans(flags):
     """The time of the manual's shop with a span and a derived output, over that with neither"""
     derive = {"cost": lambda wait, queue, arrival_rate: 3 * wait + queue + arrival_rate}
     header("until", "warm-up", "a replication, ms", "with a span", "and a derived output")
-    for until, warm_up, n in ((2000, 500, 10), (480, 0, 40), (100, 0, 200)):
+    for until, warm_up, n in ((2000, 500, 10), (1000, 0, 20), (100, 0, 200)):
 
         def run(shop, until=until, warm_up=warm_up, n=n, **options):
             systems = rsenv.grid(rsenv.timed(shop, until=until, warm_up=warm_up), arrival_rate=0.9)
             rsenv.Scenario(systems, rsenv.Estimate(n=n), **options).run(seed=1, checks=False)
 
         ways = partial(run, plain_shop), partial(run, SHOP["shop"])
-        plain, *rest = fastest(*ways, partial(ways[1], derive=derive), repeats=flags.runs(30, 1))
+        plain, *rest = fastest(*ways, partial(ways[1], derive=derive), repeats=flags.runs(60, 1))
         row(until, warm_up, f"{1000 * plain / n:.1f}", *(f"{own / plain:.3f}" for own in rest))
 
 

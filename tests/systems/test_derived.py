@@ -146,6 +146,22 @@ def test_a_default_does_not_stand_in_for_what_cannot_be_read():
         Scenario(systems, Estimate(n=2), derive=derive, minimize="x").run(seed=1)
 
 
+def test_a_tally_that_only_the_last_replication_lacks_is_not_called_unseen():
+    def model(env, record):
+        CALLS.append(1)
+        if len(CALLS) < 3:
+            record("wait", 2.5)
+        yield env.timeout(1)
+
+    CALLS.clear()
+    systems, derive = (
+        rsenv.System(rsenv.timed(model, until=1)),
+        {"n": lambda wait_count: wait_count},
+    )
+    result = Scenario(systems, Estimate(n=3), derive=derive, minimize="n").run(seed=1, checks=False)
+    assert "Nothing was tallied" not in " ".join(result.warnings)
+
+
 def test_summary_statistics_refuse_it():
     summary = pd.DataFrame({"system": ["a", "b"], "mean": [1, 2], "sd": [1, 1], "n": [9, 9]})
     with pytest.raises(InputError, match="Summary statistics"):
