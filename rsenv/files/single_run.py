@@ -85,6 +85,7 @@ def _with_names(value: Any) -> Any:
 def _table(path: Path, lines: list[str]) -> Any:
     grid = formats.grids(path)[0]
     rows = [*([grid.header] if grid.header else []), *_with_empty_rows(grid, lines)]
+    rows = _without_trimmings(rows)
     if not rows:
         raise InputError("It has no rows.")
     mark = "." if grid.native else numbers.decimal_mark(c for row in rows[:500] for c in row)
@@ -100,7 +101,8 @@ def _table(path: Path, lines: list[str]) -> Any:
             return [value(cell) for (cell,) in rows]
         header, body = ["name", "value"] if len(header) == 2 else [], rows
     columns = {head: [value(row[c]) for row in body] for c, head in enumerate(header)}
-    if named := _by_name(columns):
+    filled = [at for at, row in enumerate(body) if any(row)]
+    if named := _by_name({head: [cells[at] for at in filled] for head, cells in columns.items()}):
         return named
     if body is rows or len(columns.keys() - {""}) < sum(map(bool, header)):
         raise InputError(
@@ -111,6 +113,15 @@ def _table(path: Path, lines: list[str]) -> Any:
     kept = summaries.index(True) if any(summaries) and not summaries[0] else len(body)
     kept = kept if all(summaries[kept:]) else len(body)  # a closing row of totals is no row
     return {head: cells[:kept] for head, cells in columns.items() if head}
+
+
+def _without_trimmings(rows: list[list[str]]) -> list[list[str]]:
+    """A title above the table, and columns that are all empty."""
+    widths = [sum(map(bool, row)) for row in rows]
+    if max(widths, default=0) > 1:
+        rows = rows[next(at for at, width in enumerate(widths) if width > 1 or rows[at][1]) :]
+    used = [column for column in zip(*rows, strict=True) if any(column)]
+    return [list(row) for row in zip(*used, strict=True)]
 
 
 def _with_empty_rows(grid: formats.Grid, lines: list[str]) -> list[list[str]]:

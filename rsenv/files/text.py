@@ -138,18 +138,15 @@ def _separator(lines: list[str]) -> str:
             cut = csv.reader(
                 map(str.strip, lines) if separator == " " else lines, delimiter=separator
             )
-            widths = [len(row) for row in cut]
+            rows = list(cut)
         except csv.Error:
             continue
+        widths = [len(row) for row in rows]
         if 2 * sum(width > 1 for width in widths) <= len(widths):
             continue
         if separator == "," and Counter(widths).most_common(1)[0][0] == 2:
-            worded = (
-                w
-                for w, line in zip(widths, lines, strict=True)
-                if re.search(r"[^\d,.eE+\s-]", line)
-            )
-            if set(worded) == {1}:
+            worded = {len(row) for row in rows if re.search(r"[^\d,.eE+\s-]", "".join(row))}
+            if worded == {1}:
                 break  # one column with decimal commas
         return separator
     return "\t"

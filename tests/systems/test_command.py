@@ -161,6 +161,8 @@ def test_text_stays_text_in_a_template(text):
         ('"","wait"\n"1",1\n"2",2', {"wait": 1.5}),
         ("wait,cost\r\n1.5,2\r\n", {"wait": 1.5, "cost": 2}),
         ("wait\n1\n2", {"wait": 1.5}),
+        ("Results\n\nwait,cost,\n1.5,2,\n1.5,2,", {"wait": 1.5, "cost": 2}),
+        ('name,value\n"wait\nin all",1.5\n,\ncost,2', {"wait\nin all": 1.5, "cost": 2}),
         ("1.5\n", {"value": 1.5}),
         ("id,wait\n1,1\n2,2\nTotal,3", {"id": 1.5, "wait": 1.5}),
         ("name,wait\nfirst,1\nsecond,2", {"name": "rows that hold 'first'", "wait": 1.5}),
