@@ -62,7 +62,7 @@ class WarmUp(Answer):
     seed: int | None  # None for recorded replications
     _curves: list[Curve] = attrs.field(converter=_slowest_first)
     _drawn: int = 0  # the points that stand for a searched grid
-    _skipped: Sequence[str] = ()  # the series that only rise, or are empty
+    _skipped: Sequence[str] = ()  # the series that only rise, or are too short
 
     @property
     def length(self) -> float | None:
@@ -157,7 +157,7 @@ class WarmUp(Answer):
             reason += " To ask about one output alone, name it."
         if self._skipped:
             reason += (
-                f" Left out, as they only rise or are empty: {validate.series(self._skipped)}."
+                f" Left out, as they only rise or are too short: {validate.series(self._skipped)}."
             )
         rows = [
             [

@@ -66,11 +66,13 @@ class _Judge:
 
 
 def _cannot_settle(trace: Trace) -> bool:
-    """Among the columns of a table: an id, a running total, or one that is empty."""
+    """Among the columns of a table: an id, a running total, or one with too few values."""
     steps = np.diff(trace.values[np.argsort(trace.times, kind="stable")])
     steps = steps[~np.isnan(steps)]
     steadily = (steps >= 0).all() and steps[-len(steps) // 4 :].any()
-    return trace.clock != SIMULATED_TIME and bool(steadily or not len(steps))
+    return trace.clock != SIMULATED_TIME and bool(
+        steadily or len(steps) + 1 < transient.FEWEST_PERIODS
+    )
 
 
 def _extent(traces: list[Trace]) -> tuple[float, float]:

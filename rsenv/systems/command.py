@@ -123,7 +123,7 @@ class Command:
     def _extras(self) -> list[Any]:
         if not (self.templates or self.output or self.moves):
             return []
-        names = [os.path.relpath(template.path, self.folder) for template in self.templates]
+        names = [str(template.path).removeprefix(self.folder) for template in self.templates]
         return [(names, self.output, self.moves)]
 
     def _fingerprint(self) -> list[Any]:

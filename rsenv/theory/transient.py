@@ -14,7 +14,7 @@ SETTLED, TOO_SHORT, NEVER_SETTLES = "settled", "too short", "never settles"
 MARGIN = 3
 ROUNDING = 1e-9  # of an output's size: less is no change
 _LEAKAGE = 0.01  # of a cycle's swing: less may come of a length that is not quite the cycle's
-_FEWEST_PERIODS, _FEWEST_PILOTS, _BATCHES = 10, 3, 5
+FEWEST_PERIODS, _FEWEST_PILOTS, _BATCHES = 10, 3, 5
 _FEW_CYCLES = 50  # on which MSER's cut is largely chance, so that each cycle is tested instead
 _CYCLE_LEVEL = 0.01
 
@@ -60,7 +60,7 @@ def truncation(pilots: Floats, level: float, swing: float | None = None) -> Trun
     if several and np.nanmax(pilots) - np.nanmin(pilots) <= least:
         return Truncation(0, SETTLED)
     by_cycle = swing is not None and len(pilots) >= _FEWEST_PILOTS and len(means) < _FEW_CYCLES
-    if len(known) < (2 if by_cycle else _FEWEST_PERIODS):
+    if len(known) < (2 if by_cycle else FEWEST_PERIODS):
         return Truncation(0, TOO_SHORT)
     if np.ptp(means[known]) <= least:
         return Truncation(0, SETTLED)

@@ -158,7 +158,7 @@ def filling(rng):
     "shape, scale, unit",
     [
         (lambda v: v, 1, "rows"),
-        (lambda v: {"level": list(v), "cost": 3.0, "unseen": v * np.nan}, 1, "rows"),
+        (lambda v: {"level": list(v), "use": v[:4], "unseen": v * np.nan}, 1, "rows"),
         (
             lambda v: pd.DataFrame({"id": range(1000), "level": v, "sum": abs(v).cumsum()}),
             1,
