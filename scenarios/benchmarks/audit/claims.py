@@ -124,7 +124,8 @@ class Examined:
             of, p = objective[0] if study.p else (output, None)
             found = self.result.interval(name, measure(of, p))
             held = _covers(found, study.truth(of, p)[self.index[name]])
-            yield self._range_check("an estimate's range", held, [(of, p)])
+            whose = {None: "an estimate", PER_VISIT: "an estimated ratio"}.get(p, "a percentile")
+            yield self._range_check(f"{whose}'s range", held, [(of, p)])
         if self.pick is not None and "The pick's" in self.text:
             name, p = self.deciding[self.rng.integers(len(self.deciding))]
             label = str(measure(name, p))

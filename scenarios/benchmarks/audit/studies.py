@@ -160,6 +160,8 @@ class Study:
                 precision = 0.3 * np.abs(output.means).min()
             harder = 4 if p and p != PER_VISIT else 1
             sizes.append(2 * (z * output.widest * harder / precision) ** 2)
+            if harder > 1:  # the side of a jump must be settled, unless it is too near to be
+                sizes.append(z**2 * p * (1 - p) / max(output.nearest_jump(p), 0.1 * (1 - p)) ** 2)
             if self.name.startswith("Estimate"):  # Cochran's rule
                 sizes.append(25 / output.chance if output.chance else 350)
         return math.ceil(max(sizes)) * world.k * len(getattr(self.procedure, "stages", [0]))

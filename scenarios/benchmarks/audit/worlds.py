@@ -74,6 +74,11 @@ class Output:
         z = special.ndtri(p) * np.sign(self.noise)
         return np.array([self.values(system, z[system], 0) for system in range(len(z))])
 
+    def nearest_jump(self, p):
+        """How near `p` is to a share at which some system's percentile jumps."""
+        shares = special.pdtr(np.arange(80)[:, None], self.means)
+        return np.abs(shares - p).min() if self.kind == "count" else np.inf
+
     @property
     def widest(self):
         """The largest standard deviation."""
