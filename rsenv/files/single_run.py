@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from rsenv.errors import InputError
 from rsenv.files import formats, numbers, text, words
+from rsenv.workers.values import by_column
 
 Columns = dict[str, list[Any]]
 
@@ -59,11 +60,6 @@ def _by_name(columns: Columns) -> Columns | None:
     return None
 
 
-def _columns(records: list[dict[str, Any]]) -> Columns:
-    heads = dict.fromkeys(head for record in records for head in record)
-    return {head: [record.get(head) for record in records] for head in heads}
-
-
 def _json(content: str) -> Any:
     try:
         return _with_names(json.loads(content))
@@ -78,7 +74,7 @@ def _with_names(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _with_names(item) for name, item in value.items()}
     if isinstance(value, list) and all(isinstance(item, dict) for item in value):
-        return _by_name(_columns(value)) or value
+        return _by_name(by_column(value)) or value
     return value
 
 
@@ -158,7 +154,7 @@ def _xml(raw: bytes) -> Columns:
         waiting += ((child, _joined(path, child.tag.rpartition("}")[2])) for child in element[::-1])
     found: Columns = {}
     for path, records in rows.items():
-        columns = _columns(records)
+        columns = by_column(records)
         if named := _by_name(columns):
             path, columns = path.rpartition(".")[0], named
         found |= {_joined(path, name) or root.tag: cells for name, cells in columns.items()}

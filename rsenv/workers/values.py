@@ -9,7 +9,7 @@ import numbers
 import re
 from array import array
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -112,7 +112,11 @@ def columns_of(value: Any) -> dict[str, Any] | None:
         return {name: value[name] for name in value.dtype.names} if value.dtype.names else None
     if not (isinstance(value, list | tuple | deque) and value) or fields_of(value[0]) is None:
         return None
-    records = [dict(({} if own is None else own).items()) for own in map(fields_of, value)]
+    return by_column([dict(({} if own is None else own).items()) for own in map(fields_of, value)])
+
+
+def by_column(records: Sequence[Mapping[Any, Any]]) -> dict[str, list[Any]]:
+    """With None where a record lacks a name."""
     names = dict.fromkeys(name for record in records for name in record)
     return {str(name): [record.get(name) for record in records] for name in names}
 
