@@ -5,7 +5,7 @@ Notes on it travel beside it as further outputs, named like `wait#count`. Result
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 
 import numpy as np
@@ -38,6 +38,11 @@ def tally_of(name: str) -> str:
     return name.rpartition("#")[0] if is_note(name) else name
 
 
+def tallies_among(names: Iterable[str]) -> list[str]:
+    """The outputs that have a count among `names`."""
+    return [tally_of(name) for name in names if name.endswith(Note.COUNT)]
+
+
 def not_a_tally(output: str) -> str:
     return (
         f"{output!r} is one number in each replication, with no count of the observations behind "
@@ -55,7 +60,7 @@ def parts(means: Floats, counts: Floats) -> tuple[Floats, Floats]:
 def with_parts(columns: Mapping[str, Floats]) -> dict[str, Floats]:
     """`columns`, with the total of each tally that has a count among them."""
     found = dict(columns)
-    for tally in (tally_of(name) for name in columns if name.endswith(Note.COUNT)):
+    for tally in tallies_among(columns):
         if tally in columns and Note.TOTAL.of(tally) not in columns:
             both = parts(columns[tally], columns[Note.COUNT.of(tally)])
             found |= {part.of(tally): own for part, own in zip(PARTS, both, strict=True)}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from rsenv.analysis.cautions import MOST_READ, Caution, Symptom
 from rsenv.analysis.facts import Facts
-from rsenv.analysis.tallies import Note, tally_of
+from rsenv.analysis.tallies import Note, tallies_among, tally_of
 from rsenv.theory import Floats, diagnostics
 
 _MOST_SYSTEMS = 50  # that are read, of those on which the answer turns
@@ -20,24 +21,23 @@ _BACKLOG = 0.02  # of a tally's observations: a level that ends lower than this 
 
 def about_tallies(facts: Facts) -> list[Caution]:
     """At most two for each tally, whether it is judged itself or through a derived output."""
-    found: dict[tuple[str, bool], Caution | None] = {}
-    names = set(facts.samples.names) if facts.replications else set()
-    for label in facts.with_intervals if any(n.endswith(Note.COUNT) for n in names) else ():
+    tallies = set(tallies_among(facts.samples.names)) if facts.replications else set()
+    incomplete: dict[str, Caution] = {}
+    uneven: dict[str, Caution] = {}
+    for label in facts.with_intervals if tallies else ():
         output = facts.samples.measured(label).inputs[0]
-        sources = facts.derived_from.get(output, [output])
-        for source in sources:
+        for source in facts.derived_from.get(output, [output]):
             tally = tally_of(source)
-            if Note.COUNT.of(tally) not in names or source.endswith(Note.COUNT):
+            if tally not in tallies or source.endswith(Note.COUNT):
                 continue
             checks = _Checks(facts, label, source)
-            if not found.get((tally, False)):
-                found[tally, False] = next(checks.unfinished(), None) or next(
-                    checks.growing(), None
-                )
-            in_a_ratio = Note.TOTAL.of(tally) in facts.behind_the_answer
-            if source == tally and not (in_a_ratio or found.get((tally, True))):
-                found[tally, True] = next(checks.uneven(), None)
-    return [caution for caution in found.values() if caution]
+            signs = chain(checks.unfinished(), checks.growing())
+            if tally not in incomplete and (caution := next(signs, None)):
+                incomplete[tally] = caution
+            as_plain_mean = source == tally and Note.TOTAL.of(tally) not in facts.behind_the_answer
+            if as_plain_mean and tally not in uneven and (caution := next(checks.uneven(), None)):
+                uneven[tally] = caution
+    return [*incomplete.values(), *uneven.values()]
 
 
 class _Checks:

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from rsenv.analysis.tallies import MARK, Note, is_note, tally_of
+from rsenv.analysis.tallies import MARK, Note, is_note, tallies_among, tally_of
 from rsenv.errors import InputError
 from rsenv.systems import absence
 from rsenv.systems.derived import Derivation, Formula, Underivable, tally_part
@@ -66,8 +66,7 @@ class Deriver:
         """A tally may be missing from a replication, whose total and count of it are then 0."""
         key = formula.name, *outputs, *parameters
         if key not in self._sources:
-            counted = (tally_of(name) for name in outputs if name.endswith(Note.COUNT))
-            offered = {*outputs, *parameters, *map(Note.TOTAL.of, counted)}
+            offered = {*outputs, *parameters, *map(Note.TOTAL.of, tallies_among(outputs))}
             sources = self._sources[key] = formula.sources(offered)
             for argument in formula.lacks(sources) if MARK in outputs else ():
                 if part := tally_part(argument):

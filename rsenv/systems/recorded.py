@@ -13,7 +13,7 @@ from rsenv import validate
 from rsenv.analysis import tallies
 from rsenv.analysis.goal import Unnamed, resolve
 from rsenv.analysis.samples import Phase
-from rsenv.analysis.tallies import PARTS, Note, is_note, tally_of
+from rsenv.analysis.tallies import PARTS, Note, is_note, tallies_among, tally_of
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
 from rsenv.files.mapping import LABEL, from_mapping
@@ -59,8 +59,7 @@ class Recorded(Systems):
 
     def _offered(self) -> list[str]:
         names = [name for reading in self._readings[::-1] for name in reading.outputs]
-        counted = (tally_of(name) for name in names if name.endswith(Note.COUNT))
-        return [*names, *map(Note.TOTAL.of, counted)]
+        return [*names, *map(Note.TOTAL.of, tallies_among(names))]
 
     def _resolve(self, outputs: Sequence[str], derived: Sequence[str] = ()) -> list[str]:
         if all(r.nameless for r in self._readings) and not (derived or any(map(is_note, outputs))):
