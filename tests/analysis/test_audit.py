@@ -9,6 +9,7 @@ from rsenv.analysis.facts import Facts
 from rsenv.procedures.contest import Contest
 from rsenv.report import summary
 from rsenv.report.findings import Findings
+from rsenv.systems.derived import Formula
 
 audit = benchmark("audit")
 EVERY = len(audit.PROCEDURES)
@@ -61,3 +62,10 @@ def test_control_rare_losses_with_no_caveat_and_no_warning(monkeypatch):
     monkeypatch.setattr(summary, "_basis", lambda found: "")
     monkeypatch.setattr(benchmark("audit.worlds"), "_SHARES", np.eye(8)[2])  # all have rare losses
     assert "the table's ranges, together" in faults(range(400), "a user's own")
+
+
+@pytest.mark.slow
+def test_control_a_derived_output_that_is_a_little_off(monkeypatch):
+    value = Formula.value
+    monkeypatch.setattr(Formula, "value", lambda *given: 0.999 * value(*given))
+    assert "derive and within change nothing" in faults(range(0, 15, 5), "Champion")

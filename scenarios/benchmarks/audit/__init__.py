@@ -12,7 +12,7 @@ from .claims import Check, examine
 from .studies import PROCEDURES, draw_study
 
 _SURPRISE = 1e-4  # the chance that a true claim is called a fault, in each of several hundred tests
-_INVARIANCE = 5  # one study in so many is run again with other outputs
+_INVARIANCE = 5  # one study in so many is run again with other outputs, and with a derived one
 
 
 class Audited(NamedTuple):

@@ -220,6 +220,14 @@ class Examined:
         )
         yield Check("other outputs change nothing", CERTAIN, held)
 
+    def indirection(self):
+        """The objective as a derived output, and a model's outputs as rows."""
+        study, names = self.study, {name: name for name in self.study.world.outputs}
+        within = str(self.rng.choice(["mean", "sum", "last"])) if study.simulated else None
+        other = replace(study, derived=True, within=within).run()
+        held = _said_of(self.result, names) == _said_of(other, names)
+        yield Check("derive and within change nothing", CERTAIN, held)
+
 
 def _covers(interval, truth):
     _, low, high = (np.nan if end is None else end for end in interval)
@@ -245,5 +253,7 @@ def _said_of(result, names):
 def examine(study, *, invariance):
     found = Examined(study, study.run())
     parts = [found.guarantee, found.ranges, found.verdicts, found.warnings, found.ending]
-    checks = [check for part in parts + [found.invariance] * invariance for check in part()]
+    if invariance:
+        parts += [found.invariance, found.indirection]
+    checks = [check for part in parts for check in part()]
     return checks, found.result.replications / study.equal_sampling

@@ -130,6 +130,8 @@ class Study:
     simulated: bool
     batch: int
     cap: int | None  # one that is meant to cut the run short
+    within: str | None = None  # if its model returns rows
+    derived: bool = False  # whether the objective is worked out from another output
 
     @property
     def procedure(self):
@@ -170,6 +172,9 @@ class Study:
         """With other names for its outputs, or in a world that has other outputs besides."""
         given, setting, to = world or self.world, self.setting, (rename or {}).get
         world = replace(given, outputs={to(o, o): own for o, own in given.outputs.items()})
+        if self.derived:
+            outputs = {"raw" if o == "alder" else o: own for o, own in world.outputs.items()}
+            world = replace(world, outputs=outputs)
         deltas = {measure(to(o, o), self.p): size for o, size in setting.deltas.items()}
         procedure = PROCEDURES[self.name](setting._replace(deltas=deltas))
         if self.name == "Estimate, relative":
@@ -191,7 +196,7 @@ class Study:
         all_that_is_recorded = {"a screen under limits": 70, "Estimate, one long run": 2000}
         depth = all_that_is_recorded.get(self.name, max(most // world.k, setting.budget))
         scenario = rsenv.Scenario(
-            world.simulated()
+            world.simulated(self.within)
             if self.simulated
             else world.recorded(self.seed, depth, self.crn, blocks),
             procedure,
@@ -199,7 +204,9 @@ class Study:
             subject_to=limits,
             crn=self.crn,
             batch_means=self.batch,
-            bounds={name: (0, 1) for name, own in world.outputs.items() if own.kind == "bounded"},
+            bounds={to(o, o): (0, 1) for o, own in given.outputs.items() if own.kind == "bounded"},
+            within=self.within,
+            derive={"alder": lambda raw: raw} if self.derived else None,
             baseline=None if self.baseline is None else f"i={self.baseline}",
         )
         cap = self.cap or (None if self.name in all_that_is_recorded else most)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import signal, special, stats
@@ -149,8 +150,14 @@ class World:
         draws = streams[_STREAM_OF_VISITS].standard_normal(self.k + 1)
         return self._with_visits(found, i, draws[-1], self._mix(draws[-1], draws[i]))
 
-    def simulated(self):
-        return rsenv.grid(self.model, i=range(self.k))
+    def model_of_rows(self, streams, i, within):
+        """Each output as two rows that `within` reduces to its value, to the last bit."""
+        rows = {"mean": (1, 1), "sum": (0.5, 0.5), "last": (0, 1)}[within]
+        return {name: np.multiply(rows, own) for name, own in self.model(streams, i).items()}
+
+    def simulated(self, within=None):
+        model = partial(self.model_of_rows, within=within) if within else self.model
+        return rsenv.grid(model, i=range(self.k))
 
     def recorded(self, seed, depth, crn, blocks=1):
         """More blocks of `depth` replications leave the first as it is."""
