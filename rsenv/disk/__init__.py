@@ -1,0 +1,1 @@
+"""What all that writes a file for the user shares."""
