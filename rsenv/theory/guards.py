@@ -32,7 +32,7 @@ def skew_margins(sample: Moments, margins: Floats) -> Floats:
 
     Only a long lower tail does harm: until it shows, it raises the mean and hides the spread.
     """
-    return np.maximum(-sample.skews, 0.0) * (margins**2 / 3 + 1 / (6 * sample.n))
+    return np.maximum(-sample.skews, 0.0) * (margins**2 / 3 + 1 / (6 * np.maximum(sample.n, 1)))
 
 
 def unshared_loss(own: Floats, mean: float, sd: float, shared: Ints, margin: float) -> Floats:
@@ -44,7 +44,7 @@ def unshared_loss(own: Floats, mean: float, sd: float, shared: Ints, margin: flo
     pair has not seen.
     """
     worst, drops = int(own.argmin()), np.zeros(len(shared))
-    unseen = np.flatnonzero(shared <= worst)
+    unseen = np.flatnonzero((shared > 0) & (shared <= worst))
     if len(unseen):
         n = shared[unseen]
         flattery, seen_sds = prefix_means(own, n), prefix_sds(own, n)
