@@ -66,7 +66,7 @@ class Scenario:
         guarantee from normality. An output that is 0 or 1 needs none.
     baseline : str or mapping, optional
         Today's system, by name or by its parameters. The result says what the pick saves against
-        it.
+        it, or with `Estimate` how each system differs from it. A search's may lie off its grid.
     derive : mapping, optional
         Further outputs, each a function of other outputs and of parameters, which its arguments
         name: `{'total': lambda cost, wait: cost + 30 * wait}`. They are not stored, so a new price
@@ -74,6 +74,12 @@ class Scenario:
     within : {"mean", "last", "sum"} or mapping, optional
         How to make one number of the rows or the series that a model returns: one way for all, or
         one for each output by name.
+    confirm : int, optional
+        After the pick, run this many fresh replications of it, the baseline and the nearest rivals,
+        ten systems at most. They give narrow ranges, and a warning if they speak against the pick.
+    units : mapping, optional
+        Outputs' units, like `{'wait': 'min'}`. With `'%'`, an output that lies from 0 to 1 is shown
+        as a percentage.
 
     Examples
     --------
@@ -97,6 +103,8 @@ class Scenario:
         baseline: str | Mapping[str, Any] | None = None,
         derive: Mapping[str, Callable[..., float]] | None = None,
         within: str | Mapping[str, str] | None = None,
+        confirm: int | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         self._plan = make_plan(
             systems,
@@ -110,6 +118,8 @@ class Scenario:
             baseline,
             derive,
             within,
+            confirm,
+            units,
         )
 
     def __repr__(self) -> str:
@@ -323,7 +333,7 @@ class Scenario:
         seed : int
             The run's seed.
         stage : int, default 1
-            The stage of a chain.
+            The stage of a chain. A confirmation is one more.
         crn : bool, optional
             Whether that stage had common random numbers. The default is the scenario's.
 
@@ -346,8 +356,9 @@ class Scenario:
             plan.stages,
         )
         asked = plan.crn if crn is None else validate.flag("crn", crn)
-        part = parts[min(stage, len(parts)) - 1]
-        phase = Phase(stage - 1, part.supports_crn if asked is None else asked)
+        confirming = plan.confirm is not None and stage > len(parts)
+        usual = confirming or parts[min(stage, len(parts)) - 1].supports_crn
+        phase = Phase(stage - 1, usual if asked is None else asked)
         unit = Replication.of(phase, place, count("replication", replication) - 1)
         runner.within = plan.within
         with borrowed_globals(quiet=False):
@@ -367,8 +378,10 @@ def _locate(plan: Plan, system: str, seed: int) -> tuple[ModelRunner, int]:
         raise InputError("Only a system with a model can be run alone.")
     number = int(system[1:]) if re.fullmatch(r"#[1-9]\d*", str(system)) else 0
     if plan.searches and isinstance(systems, Grid):
-        numbered = 0 < number <= systems.lattice.size
-        return runner_of(systems, seed), number - 1 if numbered else find(systems, system, "system")
+        runner, size = runner_of(systems, seed, plan.off_grid), systems.lattice.size
+        if plan.off_grid and (system == plan.off_grid.name or number == size + 1):
+            return runner, size
+        return runner, number - 1 if 0 < number <= size else find(systems, system, "system")
     if system in systems.names or not 0 < number <= len(systems):
         number = 1 + systems.names.index(validate.known("system", system, systems.names))
     return systems._runner(seed), number - 1

@@ -44,6 +44,12 @@ class Aim:
     budgeted = False  # whether it spends a set amount, and promises nothing
     searches = False  # whether it chooses its own systems from a grid
     estimates = False  # whether its answer is the intervals, each by itself
+    rules_out = True  # whether better systems keep another out of its answer
+    confirmable = False  # whether it ends on one pick, which fresh replications can test
+
+    def places(self, kept: int) -> int:
+        """How many better systems it takes to keep one out, if `kept` are in the answer."""
+        return 1
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         """Whether it is correct, and whether good. A short list scores by its best member."""
@@ -59,11 +65,12 @@ class Aim:
 
 class PickOne(Aim):
     role = "select"
+    confirmable = True
 
 
 class PickOnBudget(Aim):
     role = "budget"
-    budgeted = True
+    budgeted = confirmable = True
 
 
 class ShortList(Aim):
@@ -76,13 +83,16 @@ class Exploration(Aim):
     role = "search"
     needs, leaves = Field.EVERY_SYSTEM, Field.THE_CANDIDATES
     needs_constraints = False
-    searches = True
+    searches = confirmable = True
 
 
 class BestFew(Aim):
     role = "top"
     needs = Field.THE_CANDIDATES
     seeks_the_best = follows_a_pick = False
+
+    def places(self, kept: int) -> int:
+        return max(kept, 1)
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         return truth.keeps_the_best(outcome.kept)
@@ -102,7 +112,7 @@ class Feasible(Aim):
     role = "feasibility"
     kept_as = "feasible"
     leaves = Field.THE_CANDIDATES
-    needs_direction = ranks = picks = False
+    needs_direction = ranks = picks = rules_out = False
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         right = truth.sorts_rightly(outcome.kept)
@@ -117,7 +127,7 @@ class Estimates(Aim):
     kept_as = "estimated"
     needs = Field.EVERY_SYSTEM
     several_objectives = estimates = True
-    needs_direction = ranks = picks = seeks_the_best = follows_a_pick = False
+    needs_direction = ranks = picks = rules_out = seeks_the_best = follows_a_pick = False
 
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         _, low, high = np.swapaxes(list(outcome.intervals.values()), 0, 1)

@@ -128,8 +128,11 @@ class PairedBound(Bound):
     def least_lag(self, error: float, system: int) -> Floats:
         """A lower bound on each less `system`."""
 
-    def unshared_loss(self, error: float, leader: int) -> Floats:
-        """What each pair's bound gives up for a loss of the leader's that the pair has not seen."""
+    def unshared_loss(self, error: float, leader: int, sign: float = 1.0) -> Floats:
+        """What each pair's bound gives up for a loss of the leader's that the pair has not seen.
+
+        A loss is a low value, or a high one if `sign` is negative.
+        """
         return np.zeros(len(self.series.counts))
 
     def estimates_beside(self, reference: int) -> Floats:

@@ -13,6 +13,8 @@ from rsenv.analysis.bound import EVERY_SYSTEM, Bound
 from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.inferiority import shown_inferior
+from rsenv.analysis.objections import Objection
 from rsenv.analysis.support import YES_OR_NO
 from rsenv.analysis.verdicts import Verdict
 from rsenv.theory import Ints, Mask, guards
@@ -42,9 +44,10 @@ class Verdicts(NamedTuple):
         return np.array(_VERDICTS, dtype=object)[self.codes]
 
 
-def _bounds(facts: Facts, labels: Sequence[str]) -> list[Bound]:
+def _bounds(facts: Facts, labels: Sequence[str], *, or_confirmed: bool = False) -> list[Bound]:
     """Those that give an interval. An output with a gap in every system has none."""
-    every = (facts.samples.bound(label, used) for label in labels for used in facts.samples.phases)
+    phases = facts.samples.every_phase if or_confirmed else facts.samples.phases
+    every = (facts.samples.bound(label, used) for label in labels for used in phases)
     return [bound for bound in every if not np.isnan(bound.moments().means).all()]
 
 
@@ -54,7 +57,8 @@ def _has_a_constant(bound: Bound) -> bool:
 
 
 def interval_terms(facts: Facts) -> IntervalTerms:
-    bounds, alpha = _bounds(facts, facts.with_intervals), facts.inference.alpha
+    bounds, alpha = _bounds(facts, facts.with_intervals, or_confirmed=True), facts.inference.alpha
+    fewest = facts.fewest(EVERY_SYSTEM, or_confirmed=True)
     exposed = [bound for bound in bounds if bound.needs_floor]
     unvaried = [bound.column.name for bound in exposed if _has_a_constant(bound)]
     assumptions = guarantee.shapes_assumed_by(bounds)
@@ -63,13 +67,15 @@ def interval_terms(facts: Facts) -> IntervalTerms:
     return IntervalTerms(
         confidence=1 - alpha,
         assumptions=assumptions,
-        rare=guards.rarest_seen(facts.fewest(EVERY_SYSTEM), alpha) if exposed else None,
+        rare=guards.rarest_seen(fewest, alpha) if exposed else None,
         unvaried=list(dict.fromkeys(unvaried)),
         floor=max((b.sampling.floor * b.sampling.batch for b in bounds), default=0),
     )
 
 
-def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
+def final_terms(
+    facts: Facts, cautions: Sequence[Caution], against_the_pick: Sequence[Objection]
+) -> Guarantee:
     """The procedure's promise, less what the run as a whole takes from it."""
     terms = attrs.evolve(facts.promise, searched=facts.searched)
     alpha = 1 - terms.confidence
@@ -87,6 +93,7 @@ def final_terms(facts: Facts, cautions: Sequence[Caution]) -> Guarantee:
             terms = attrs.evolve(terms, rare=guards.rarest_seen(fewest, alpha))
     refuted = {YES_OR_NO.said_of(c.output) for c in cautions if c.symptom is Symptom.REFUTED}
     holds = facts.origin.unbroken and not any(caution.voids for caution in cautions)
+    holds = holds and not any(objection.refutes for objection in against_the_pick)
     rows = guarantee.rows_promised(terms, facts.goal) if terms.kind != "none" else []
     bounded = guarantee.contradicted(_bounds(facts, [facts.outputs[row] for row in rows]))
     uncovered = dict.fromkeys(text for text in terms.uncovered + bounded if text not in refuted)
@@ -107,7 +114,7 @@ def rarest_windfall(facts: Facts) -> float:
     return guards.rarest_seen(facts.fewest(EVERY_SYSTEM), 1 - facts.promise.confidence)
 
 
-def judge(facts: Facts, terms: Guarantee) -> Verdicts:
+def judge(facts: Facts, terms: Guarantee, against_the_pick: Sequence[Objection]) -> Verdicts:
     """Each system's verdict: what the intervals show, or else what the procedure's proof does."""
     fates, code = facts.fates, _VERDICTS.index
     shown = [why.shows if terms.proved else Verdict.NOT_SETTLED for why in fates.reasons]
@@ -116,9 +123,12 @@ def judge(facts: Facts, terms: Guarantee) -> Verdicts:
     limits = _limits(facts)
     codes[(codes == code(Verdict.BORDERLINE)) & limits.far] = code(Verdict.NOT_SETTLED)
     leader_will_do = limits.met[facts.leader] or guarantee.meets_limits(facts.promise)
+    leader_will_do &= not any(own.row and own.matters for own in against_the_pick)
+    inferior = _inferior(facts, limits, bool(leader_will_do))
+    inferior[[objection.system for objection in against_the_pick]] = False
+    codes[inferior & (codes == code(Verdict.NOT_SETTLED))] = code(Verdict.RULED_OUT)
     if facts.compares and facts.aim.seeks_the_best and leader_will_do:
         _, low, high = facts.behind
-        codes[(low > 0) & (codes == code(Verdict.NOT_SETTLED))] = code(Verdict.RULED_OUT)
         # To call a rival as good is a claim about its own rare losses too.
         close = (-facts.delta <= low) & (high <= facts.delta) & (facts.delta > 0)
         close &= limits.met & ~fates.left_on_a_limit(EVERY_SYSTEM)
@@ -138,6 +148,22 @@ class _Limits(NamedTuple):
     met: Mask  # every limit, to within its tolerance
     broken: Ints  # the first limit that is itself broken, or -1
     far: Mask  # whether some estimate is past its limit by more than the tolerance
+
+
+def _inferior(facts: Facts, limits: _Limits, leader_will_do: bool) -> Mask:
+    """The systems that are shown to have no place in the answer, on the objectives alone."""
+    inferior = np.zeros(len(facts.names), dtype=bool)
+    if not facts.aim.rules_out or not len(facts.kept) or (facts.aim.ranks and not facts.compares):
+        return inferior
+    acceptable = limits.met.copy()
+    acceptable[facts.kept] |= guarantee.meets_limits(facts.promise)
+    acceptable[facts.leader] = leader_will_do
+    inferior = shown_inferior(facts, acceptable)
+    if facts.compares:
+        # A system that was not sampled until its rare losses show may only seem to beat another.
+        inferior &= facts.behind.estimate > 0
+        inferior |= (facts.behind.low > 0) & (facts.aim.seeks_the_best and leader_will_do)
+    return inferior
 
 
 def _limits(facts: Facts) -> _Limits:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -35,10 +36,13 @@ class Facts:
     aim: Aim
     delta: float  # the smallest difference that matters to the user
     baseline: int | None
+    confirm: int | None  # the fresh replications that were asked for
     batch_means: int
     searched: bool  # whether the first stage chose the systems from a grid
     origin: Origin
     names: Sequence[str]
+    parameters: dict[str, list[Any]]  # each system's value, or its label if that is no plain value
+    spans: Mapping[str, tuple[float, float]]  # the ends of those that run over several numbers
     outputs: list[str]  # the labels of the measures in use, a row each
     derived_from: Mapping[str, list[str]]  # the outputs that each derived one rests on
     inference: Inference
@@ -140,6 +144,32 @@ class Facts:
         everyone = np.arange(len(self.names))
         return self.inference.differences(self.outputs[0], self.leader, everyone).times(self.sign)
 
+    @cached_property
+    def confirmed(self) -> Ints:
+        """The systems that had fresh replications after the pick."""
+        fresh = self.samples.confirmation
+        return np.flatnonzero(fresh.judged if fresh else ())
+
+    @property
+    def has_options(self) -> bool:
+        """Whether its answer is every system's change from the baseline."""
+        return self.aim.estimates and self.baseline is not None and len(self.names) > 1
+
+    def options(self, output: str) -> Intervals:
+        """Each system's less the baseline's."""
+        assert self.baseline is not None
+        everyone = np.arange(len(self.names))
+        return self.inference.differences(output, self.baseline, everyone).times(-1)
+
+    def slice_through_leader(self, free: Sequence[str]) -> Ints:
+        """The systems that have data, and agree with the leader on all but some parameters."""
+        same = self.counts > 0
+        for name, values in self.parameters.items():
+            if name not in free:
+                own = values[self.leader]
+                same &= np.array([value is own or value == own for value in values])
+        return np.flatnonzero(same)
+
     def change(self, output: str) -> Interval:
         """The leader's less the baseline's."""
         assert self.baseline is not None
@@ -149,9 +179,20 @@ class Facts:
 
     def has_varied(self, output: str, systems: list[int]) -> bool:
         """Whether it has in any of `systems`, or is known not to."""
-        bounds = [self.samples.bound(output, used) for used in self.samples.phases]
+        bounds = [self.samples.bound(output, used) for used in self.samples.every_phase]
         alike = (b.needs_floor and not (b.moments().sds[systems] > 0).any() for b in bounds)
         return not all(alike)
+
+    def is_random(self, label: str) -> bool:
+        """Whether it has differed between two replications of some system."""
+        inputs, phases = self.samples.measured(label).inputs, self.samples.every_phase
+        every = (self.samples.series(name, used) for name in inputs for used in phases)
+        return any((series.moments().sds > 0).any() for series in every)
+
+    @cached_property
+    def first_random(self) -> str:
+        """The objective, unless each system fixes that and some other output is random."""
+        return next(filter(self.is_random, self.all_outputs), self.outputs[0])
 
     @cached_property
     def supported_delta(self) -> float | None:
@@ -167,8 +208,10 @@ class Facts:
         gaps = series.against(self.leader, systems)
         return self.sign * gaps.means, gaps.sds / np.sqrt(gaps.n.clip(1))
 
-    def fewest(self, systems: Ints | slice) -> int:
+    def fewest(self, systems: Ints | slice, *, or_confirmed: bool = False) -> int:
         """The least replications on which a stage judged any of `systems`. A search judges none."""
         phases = self.samples.phases[self.searched :] or self.samples.phases
+        if or_confirmed and self.samples.confirmation:
+            phases = [*phases, self.samples.confirmation]
         counts = (used.counts[systems] for used in phases)
         return min((int(own[own > 0].min()) for own in counts if own.any()), default=0)

@@ -180,8 +180,8 @@ class Fieller(PairedBound):
         ends = np.minimum(low, estimate), np.maximum(high, estimate)
         return Intervals(*(self._beyond_rounding(own, system) for own in (estimate, *ends)))
 
-    def unshared_loss(self, error: float, leader: int) -> Floats:
-        return self._linear.unshared_loss(error, leader)
+    def unshared_loss(self, error: float, leader: int, sign: float = 1.0) -> Floats:
+        return self._linear.unshared_loss(error, leader, sign)
 
     def estimates_beside(self, reference: int) -> Floats:
         return self._linear.estimates_beside(reference)

@@ -77,7 +77,7 @@ class Constraint:
             self.__attrs_init__(output, None, limit, tolerance)
 
     def __str__(self) -> str:
-        return f"{self.output} at {'least' if self.at_most is None else 'most'} {_limit(self):g}"
+        return f"{self.output} at {'least' if self.at_most is None else 'most'} {limit_of(self):g}"
 
 
 def _centre(name: str, bound: Any, tolerance: float | None) -> tuple[float, float]:
@@ -97,8 +97,13 @@ def _centre(name: str, bound: Any, tolerance: float | None) -> tuple[float, floa
     return (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
 
 
-def _limit(constraint: Constraint) -> float:
+def limit_of(constraint: Constraint) -> float:
     return (constraint.at_least if constraint.at_most is None else constraint.at_most) or 0.0
+
+
+def is_strict(constraint: Constraint) -> bool:
+    """Whether its tolerance only stands for none."""
+    return constraint.tolerance < 2e-9 * (abs(limit_of(constraint)) or 1)
 
 
 class Criterion(NamedTuple):
@@ -173,11 +178,18 @@ class Goal:
 
     @cached_property
     def limits(self) -> Floats:
-        return self.signs[self.limit_rows] * [_limit(rule) for rule in self.constraints]
+        return self.signs[self.limit_rows] * [limit_of(rule) for rule in self.constraints]
 
     @cached_property
     def tolerances(self) -> Floats:
         return np.array([rule.tolerance for rule in self.constraints])
+
+    def distances(self, excesses: Floats) -> Floats:
+        """How far each column is past its worst limit: in tolerances, or else as a share of it."""
+        scales = self.tolerances
+        if any(map(is_strict, self.constraints)):
+            scales = np.where(self.limits, np.abs(self.limits), 1.0)
+        return (excesses / scales[:, None]).max(axis=0)
 
     @cached_property
     def declared(self) -> list[Support | None]:

@@ -10,6 +10,7 @@ from rsenv import validate
 from rsenv.analysis.bound import Bound
 from rsenv.analysis.goal import Goal
 from rsenv.analysis.support import EXACT, Support
+from rsenv.analysis.tallies import in_words
 
 SCREENING = ("inclusion", "rate", "system", "set")  # each implies those before it
 NORMAL = "replications are independent and normally distributed"
@@ -108,7 +109,9 @@ def shapes_assumed_by(bounds: Sequence[Bound]) -> tuple[str, ...]:
     """What they assume of each output, by name."""
     shapes = [text for bound in bounds for text in bound.assumptions]
     read = (column for bound in bounds if bound.normal for column in bound.inputs)
-    if normal := list(dict.fromkeys(column.name for column in read if column.support != EXACT)):
+    if normal := list(
+        dict.fromkeys(in_words(column.name) for column in read if column.support != EXACT)
+    ):
         verb = "are" if len(normal) > 1 else "is"
         shapes.append(f"{validate.series(normal)} {verb} normally distributed")
     return tuple(dict.fromkeys(shapes))

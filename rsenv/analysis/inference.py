@@ -8,19 +8,24 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from rsenv.analysis.bound import PairErrors
+from rsenv.analysis.bound import PairedBound, PairErrors
 from rsenv.analysis.intervals import Intervals
 from rsenv.analysis.means import Student
 from rsenv.analysis.samples import Samples, UsedPhase
 from rsenv.analysis.sampling import Sizes
-from rsenv.theory import Ints, Mask, confidence
+from rsenv.theory import Floats, Ints, Mask, confidence
+from rsenv.theory.moments import Moments
 
 _MOST_IN_PAIRS = 200  # systems; among more, a screen's distances come from their own intervals
+_ON_THE_PICK = 0.8  # of the confirmation's error on pairs
+_WILDER = 4  # a ratio of standard deviations that ten normal values give in 1 of 4,000 pairs
 
 
-def _judged(used: UsedPhase) -> Mask:
-    """The systems with the two observations that any interval needs."""
-    return used.counts >= 2 * used.sampling.batch
+def _prefers_fresh(old: Intervals, fresh: Intervals, old_sds: Floats, fresh_sds: Floats) -> Mask:
+    """The narrower serves, unless one sample has seen what the other has not, or they disagree."""
+    narrower = ~(old.high - old.low < fresh.high - fresh.low)
+    apart = (fresh.low > old.high) | (fresh.high < old.low)
+    return apart | (fresh_sds > _WILDER * old_sds) | (narrower & ~(old_sds > _WILDER * fresh_sds))
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -28,6 +33,8 @@ class Inference:
     samples: Samples
     alpha: float
     stages: int  # that could have taken fresh replications, whether or not they came to
+    confirms: bool  # whether a confirmation was asked for. It has half of alpha
+    pick: int | None
     baseline: int | None
     pooled: str | None  # the output on which all systems are taken to have one variance
     separately: bool  # whether each system's interval is wanted by itself, as nothing is chosen
@@ -39,24 +46,31 @@ class Inference:
         sizes = [used.sampling.sizes for used in self.samples.phases]
         return self.stages == 1 and sizes == [Sizes.FIXED]
 
-    @property
-    def _stage_alpha(self) -> float:
-        return self.alpha / self.stages
+    def _alpha_of(self, used: UsedPhase) -> float:
+        stages = 1 if used is self.samples.confirmation else self.stages
+        return self.alpha / stages / (2 if self.confirms else 1)
 
     def _own_error(self, used: UsedPhase) -> float:
-        return self._stage_alpha / (2 * used.population)
+        return self._alpha_of(used) / (2 * used.population)
 
-    def _pair_error(self, used: UsedPhase, with_baseline: bool, alone: bool) -> float:
-        """The baseline's few pairs get half of alpha, so that the saving's interval is narrow."""
-        k = used.population
+    def _favoured(self, used: UsedPhase) -> tuple[int | None, float]:
+        """The system that was named before the phase, and the share of alpha that its pairs get."""
+        if used is self.samples.confirmation:
+            return self.pick, _ON_THE_PICK
+        return self.baseline, 1.0 if self.separately else 0.5
+
+    def _pair_error(self, used: UsedPhase, favoured: bool, alone: bool) -> float:
+        k, alpha, (named, share) = used.population, self._alpha_of(used), self._favoured(used)
+        if self.separately and favoured:
+            return alpha / max(2 * (k - 1), 2)
         if k <= 2 or (alone and self.fixed):
-            return self._stage_alpha / 2
-        if self.baseline is None:
-            return self._stage_alpha / (k * (k - 1))
-        return self._stage_alpha / (4 * (k - 1) if with_baseline else 2 * (k - 1) * (k - 2))
+            return alpha / 2
+        if named is None or self.separately:
+            return alpha / (k * (k - 1))
+        return alpha * (share / (2 * (k - 1)) if favoured else (1 - share) / ((k - 1) * (k - 2)))
 
     def levels(self, label: str) -> Intervals:
-        """Every system's own, from the last phase that it was in."""
+        """Every system's own, from the last stage that it was in, or from the confirmation."""
         if label not in self._levels:
             self._levels[label] = self._work_out_levels(label)
         return self._levels[label]
@@ -64,28 +78,103 @@ class Inference:
     def _work_out_levels(self, label: str) -> Intervals:
         estimate = self.samples.estimates(label)
         low, high = np.where(np.isnan(estimate), np.nan, [[-np.inf], [np.inf]])
-        for used in self.samples.phases:
-            systems = np.flatnonzero(_judged(used))
-            error = self._stage_alpha / 2 if self.separately else self._own_error(used)
-            _, low[systems], high[systems] = self.samples.bound(label, used).intervals(
-                error, systems
-            )
+        sds = np.full(len(estimate), np.nan)
+        for used in self.samples.every_phase:
+            systems, bound = np.flatnonzero(used.judged), self.samples.bound(label, used)
+            error = self._alpha_of(used) / 2 if self.separately else self._own_error(used)
+            if used is self.samples.confirmation:
+                old = Intervals(estimate[systems], low[systems], high[systems])
+                fresh, spreads = bound.intervals(error, systems), bound.moments().sds[systems]
+                systems = systems[_prefers_fresh(old, fresh, sds[systems], spreads)]
+            if len(systems):
+                _, low[systems], high[systems] = bound.intervals(error, systems)
+                sds[systems] = bound.moments().sds[systems]
         return Intervals(estimate, np.minimum(low, estimate), np.maximum(high, estimate))
+
+    def fresh_levels(self, label: str, systems: Ints) -> Intervals:
+        """Of confirmed systems, on the confirmation's replications alone."""
+        used = self.samples.confirmation
+        assert used
+        return self.samples.bound(label, used).intervals(self._own_error(used), systems)
+
+    def fresh_differences(self, label: str, system: int, others: Ints) -> Intervals:
+        places = np.full(len(others), len(self.samples.phases))
+        return self._differences(label, system, others, places)
+
+    def sources(self, system: int, others: Ints) -> Ints:
+        """The phase that serves each pair on every output, by its place; -1 if they share none."""
+        places = self._last_stages(system, others)
+        if (fresh := self.samples.confirmation) and fresh.judged[system]:
+            both = np.flatnonzero(fresh.judged[others] & (others != system))
+            preferred = self._rest_on_confirmation(system, others[both], places[both])
+            places[both[preferred]] = len(self.samples.phases)
+        return places
+
+    def _last_stages(self, system: int, others: Ints) -> Ints:
+        places = np.full(len(others), -1)
+        for place, used in enumerate(self.samples.phases):
+            places[used.judged[others] & used.judged[system]] = place
+        return places
+
+    def _rest_on_confirmation(self, system: int, others: Ints, old: Ints) -> Mask:
+        """As the first measure in use that varies has it."""
+        preferred, new = np.ones(len(others), dtype=bool), 0 * old + len(self.samples.phases)
+        for label in reversed(list(self.samples.in_use)):
+            before, fresh = (self._differences(label, system, others, own) for own in (old, new))
+            sds, fresh_sds = (self._spreads(label, system, others, own) for own in (old, new))
+            varies = (sds > 0) | (fresh_sds > 0)
+            preferred = np.where(varies, _prefers_fresh(before, fresh, sds, fresh_sds), preferred)
+        return preferred
+
+    def _spreads(self, label: str, system: int, others: Ints, places: Ints) -> Floats:
+        sds = np.full(len(others), np.nan)
+        for place, used in enumerate(self.samples.every_phase):
+            if (own := places == place).any():
+                sds[own] = self.gaps(label, used, system, others[own]).sds
+        return sds
+
+    def gaps(self, label: str, used: UsedPhase, system: int, others: Ints) -> Moments:
+        """To describe `system` less each of `others` by, where no bound is needed."""
+        bound = self.samples.bound(label, used)
+        if used.phase.crn and isinstance(bound, PairedBound):
+            return bound.gaps(system, others)
+        n, means, sds, _ = bound.moments()
+        fewer = np.minimum(n[system], n[others])
+        variances = sds[system] ** 2 / n[system] + sds[others] ** 2 / n[others]
+        return Moments(fewer, means[system] - means[others], np.sqrt(fewer * variances))
 
     def differences(
         self, label: str, system: int, others: Ints, *, alone: bool = False
     ) -> Intervals:
-        """`system` less each of `others`, from the last phase that both were in.
+        """`system` less each of `others`.
 
         They hold together, for all pairs. With `alone`, each holds by itself if sizes were fixed.
         """
+        found = self._differences(label, system, others, self.sources(system, others), alone)
+        # A confirmation may be too short to call an output constant that the run has shown to be.
+        short = np.flatnonzero(
+            found.high - found.low == np.inf if self.samples.confirmation else ()
+        )
+        if len(short):
+            own = others[short]
+            before = self._differences(label, system, own, self._last_stages(system, own))
+            same = short[(before.low == before.high) & (before.estimate == found.estimate[short])]
+            same = same[
+                self._spreads(label, system, others[same], self.sources(system, others[same])) == 0
+            ]
+            found.low[same] = found.high[same] = found.estimate[same]
+        return found
+
+    def _differences(
+        self, label: str, system: int, others: Ints, places: Ints, alone: bool = False
+    ) -> Intervals:
         columns = np.full((3, len(others)), np.nan)
-        with_baseline = (others == self.baseline) | (system == self.baseline)
-        for used in self.samples.phases:
-            both = _judged(used)[others] & _judged(used)[system]
-            for group, named in ((both & with_baseline, True), (both & ~with_baseline, False)):
+        for place, used in enumerate(self.samples.every_phase):
+            named, _ = self._favoured(used)
+            for favoured in (True, False):
+                group = (places == place) & (((others == named) | (system == named)) == favoured)
                 if group.any():
-                    error = self._pair_error(used, named, alone)
+                    error = self._pair_error(used, favoured, alone)
                     columns[:, group] = self._pairs(label, used, system, others[group], error)
         columns[:, others == system] = 0.0
         return Intervals(*columns)
@@ -96,13 +185,26 @@ class Inference:
         errors = PairErrors(error, self._own_error(used))
         return self.samples.bound(label, used).differences(errors, system, others, used.phase.crn)
 
+    def side_by_side(self, label: str, pair: Ints) -> Floats:
+        """The estimates of two systems, on the very replications that give their difference."""
+        (place,) = self.sources(pair[0], pair[1:])
+        if place < 0:
+            return self.samples.estimates(label)[pair]
+        used = self.samples.every_phase[place]
+        bound, (measure, inputs) = self.samples.bound(label, used), self.samples.measured(label)
+        paired = used.phase.crn and isinstance(bound, PairedBound)
+        n = bound.series.counts[pair].min() if paired else None
+        every = [self.samples.series(name, used) for name in inputs]
+        return np.array([measure.estimate(*(own.values(s)[:n] for own in every)) for s in pair])
+
     def past_floor(self, label: str, system: int) -> Mask:
         """Whether each system's pair with `system` is long enough for a rare event to show."""
         past = np.zeros(self.samples.k, dtype=bool)
-        for used in self.samples.phases:
-            bound, both = self.samples.bound(label, used), _judged(used) & _judged(used)[system]
+        places = self.sources(system, np.arange(self.samples.k))
+        for place, used in enumerate(self.samples.every_phase):
+            bound, own = self.samples.bound(label, used), places == place
             shared = np.minimum(bound.series.counts, bound.series.counts[system])
-            past[both] = (shared[both] >= used.sampling.floor) | (not bound.needs_floor)
+            past[own] = (shared[own] >= used.sampling.floor) | (not bound.needs_floor)
         return past
 
     def against(self, label: str, control: int) -> Intervals:
@@ -152,7 +254,7 @@ class Inference:
         rivals = rivals[rivals != pick]
         if not len(rivals):
             return 0.0
-        if not _judged(used)[[pick, *rivals]].all():
+        if not used.judged[[pick, *rivals]].all():
             return np.inf
         upper = bound.intervals(self.alpha / 2, rivals).times(sign).high
         lower = bound.intervals(self.alpha / 2 / len(rivals), [pick]).times(sign).low

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rsenv.theory import Floats
 
@@ -13,6 +16,9 @@ class Interval(NamedTuple):
     estimate: float
     low: float
     high: float
+
+    def negated(self) -> Interval:
+        return Interval(0.0 - self.estimate, 0.0 - self.high, 0.0 - self.low)
 
 
 class Intervals(NamedTuple):
@@ -25,6 +31,13 @@ class Intervals(NamedTuple):
     @classmethod
     def around(cls, estimate: Floats, below: Floats, above: Floats) -> Intervals:
         return cls(estimate, estimate - below, estimate + above)
+
+    @classmethod
+    def stack(cls, each: Sequence[Interval]) -> Intervals:
+        return cls(*np.array(each, dtype=float).T)
+
+    def of(self, places: Any) -> Intervals:
+        return Intervals(*(column[places] for column in self))
 
     def at(self, place: int) -> Interval:
         return Interval(*(float(column[place]) + 0.0 for column in self))

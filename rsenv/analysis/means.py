@@ -107,13 +107,13 @@ class Normal(MeanBound):
     def _radii(self, error: float, sample: Moments, least: float) -> Floats:
         return confidence.guarded_radii(self.margins(error, sample.n), sample)
 
-    def unshared_loss(self, error: float, leader: int) -> Floats:
+    def unshared_loss(self, error: float, leader: int, sign: float = 1.0) -> Floats:
         if not self.sampling.rare:
             return super().unshared_loss(error, leader)
         counts, means, sds, _ = self.moments()
         margin = min(self.margins(error, counts[leader : leader + 1])[0], 1e50)
-        own, shared = self.series.values(leader), np.minimum(counts, counts[leader])
-        return guards.unshared_loss(own, means[leader], sds[leader], shared, margin)
+        own, shared = sign * self.series.values(leader), np.minimum(counts, counts[leader])
+        return guards.unshared_loss(own, sign * means[leader], sds[leader], shared, margin)
 
 
 class NormalAtLooks(Normal):

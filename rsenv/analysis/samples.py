@@ -13,7 +13,7 @@ from rsenv.analysis.measures import Mean, Measure, OfMeans
 from rsenv.analysis.sampling import Sampling, Sizes
 from rsenv.analysis.support import YES_OR_NO, Support
 from rsenv.analysis.tallies import is_note
-from rsenv.theory import Floats, Ints
+from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.moments import Moments, moments_of
 from rsenv.theory.running import positions
 
@@ -57,6 +57,11 @@ class UsedPhase(NamedTuple):
     counts: Ints  # of each system's replications
     population: int  # how many systems could have taken part
     sampling: Sampling
+
+    @property
+    def judged(self) -> Mask:
+        """The systems with the two observations that any interval needs."""
+        return self.counts >= 2 * self.sampling.batch
 
 
 class Measured(NamedTuple):
@@ -127,9 +132,8 @@ class UsedSeries:
         return self._moments_of(np.arange(len(self.counts)), self.counts)
 
     def against(self, system: int, others: Any) -> Moments:
-        return self._moments_of(
-            others, np.minimum(self.counts[others], self.counts[system]), system
-        )
+        shared = np.minimum(self.counts[others], self.counts[system])
+        return self._moments_of(np.arange(len(self.counts))[others], shared, system)
 
 
 class Samples:
@@ -138,14 +142,17 @@ class Samples:
     def __init__(
         self,
         table: OutputTable,
-        phases: list[UsedPhase],
+        phases: list[UsedPhase],  # the procedure's
+        confirmation: UsedPhase | None,
         k: int,
         in_use: Mapping[str, Measured],
         declared: Mapping[str, Support],
         judged: Mapping[str, Support | None],  # the supports that the run itself came to
     ) -> None:
-        self._table, self.phases, self.k, self._in_use = table, phases, k, in_use
-        self._declared, self._supports = declared, dict(judged)
+        self.table, self.phases, self.confirmation, self.k = table, phases, confirmation, k
+        self.every_phase = phases if confirmation is None else [*phases, confirmation]
+        self.in_use, self.declared, self.judged = in_use, declared, judged
+        self._supports = dict(judged)
         self._asked: dict[str, Measured] = {}
         self._series: dict[tuple[str, int], UsedSeries] = {}
         self._bounds: dict[tuple[str, int], Bound] = {}
@@ -157,11 +164,11 @@ class Samples:
     @property
     def names(self) -> list[str]:
         """Of the outputs, and of the notes on those that are tallies."""
-        return self._table.names
+        return self.table.names
 
     @property
     def left_out(self) -> Sequence[LeftOut]:
-        return self._table.left_out
+        return self.table.left_out
 
     def admit(self, measure: Measure) -> str:
         """Take in a measure of these outputs that the run did not use, and give its label."""
@@ -169,7 +176,7 @@ class Samples:
         return str(measure)
 
     def measured(self, label: str) -> Measured:
-        return self._in_use.get(label) or self._asked.get(label) or Measured(Mean(label), [label])
+        return self.in_use.get(label) or self._asked.get(label) or Measured(Mean(label), [label])
 
     def is_mean(self, label: str) -> bool:
         return isinstance(self.measured(label).measure, Mean)
@@ -180,18 +187,18 @@ class Samples:
     def series(self, output: str, used: UsedPhase) -> UsedSeries:
         key = output, used.phase.index
         if key not in self._series:
-            self._series[key] = UsedSeries(self._table, output, used)
+            self._series[key] = UsedSeries(self.table, output, used)
         return self._series[key]
 
     def of_system(self, output: str, system: int) -> Floats:
         """Its single replications, over all phases."""
         one = np.array([system])
-        return np.concatenate([self.series(output, u).replications(one) for u in self.phases])
+        return np.concatenate([self.series(output, u).replications(one) for u in self.every_phase])
 
     def bound(self, label: str, used: UsedPhase) -> Bound:
         key, sampling = (label, used.phase.index), used.sampling
         if key not in self._bounds:
-            if sampling.sizes is Sizes.TWO_STAGE and label not in self._in_use:
+            if sampling.sizes is Sizes.TWO_STAGE and label not in self.in_use:
                 sampling = sampling._replace(sizes=Sizes.ANY)  # other outputs set its size
             measure, inputs = self.measured(label)
             columns = [Column(name, self.series(name, used), self.support(name)) for name in inputs]
@@ -200,10 +207,10 @@ class Samples:
 
     def estimates(self, label: str) -> Floats:
         """Of every system, over all phases."""
-        counts = sum((used.counts for used in self.phases), np.zeros(self.k))
+        counts = sum((used.counts for used in self.every_phase), np.zeros(self.k))
         found = np.where(counts > 0, 0.0, np.nan)
         if self.is_mean(label):
-            for used in self.phases:
+            for used in self.every_phase:
                 had, means = used.counts > 0, self.series(label, used).moments().means
                 found[had] += means[had] * (used.counts[had] / counts[had])
             return found
@@ -224,7 +231,9 @@ class Samples:
     def support(self, output: str) -> Support | None:
         """What was declared, or else yes or no, unless some value is outside it."""
         if output not in self._supports:
-            support = self._declared.get(output, YES_OR_NO)
-            refuted = any(self.series(output, used).contradicts(support) for used in self.phases)
+            support = self.declared.get(output, YES_OR_NO)
+            refuted = any(
+                self.series(output, used).contradicts(support) for used in self.every_phase
+            )
             self._supports[output] = None if refuted else support
         return self._supports[output]

@@ -108,7 +108,7 @@ class _Shapes:
             suspects, least = list(self._shown(label)), 0.0
             corrected = facts.samples.bound(label, self._used).corrects_skew
             needs = _GUARDED_NEEDS if corrected else guards.COCHRAN
-            tests = len(facts.names) if facts.aim.estimates else len(suspects)
+            tests = max(len(facts.names) if facts.aim.estimates else 0, len(suspects))
         for systems, values, harmful in suspects:
             skew, n = diagnostics.skewness(values), int(self._counts[[*systems]].min())
             matters = abs(skew) > least and skew * harmful >= 0 and n < needs * skew**2
@@ -132,6 +132,17 @@ class _Shapes:
             yield _Suspect(tuple(systems), self._gaps(output, *systems)[0], 0)
         else:
             yield from (_Suspect((system,), self._first(output, system), 0) for system in systems)
+        if facts.has_options and self._used.phase.crn:
+            yield from self._changes(output)
+
+    def _changes(self, output: str) -> Iterator[_Suspect]:
+        """Paired differences may be skewed where neither system is."""
+        today = self._facts.baseline
+        assert today is not None
+        gaps = self._facts.inference.gaps(output, self._used, today, np.arange(len(self._counts)))
+        for system in np.argsort(-np.nan_to_num(gaps.skews**2))[:_CLOSEST].tolist():
+            if system != today and self._counts[[system, today]].min() > 4:
+                yield _Suspect((system, today), self._gaps(output, system, today)[0], 0)
 
     def _deciding(self, output: str) -> Iterator[_Suspect]:
         """Each system on its own, then each difference from the leader."""

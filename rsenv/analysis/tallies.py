@@ -43,6 +43,11 @@ def tallies_among(names: Iterable[str]) -> list[str]:
     return [tally_of(name) for name in names if name.endswith(Note.COUNT)]
 
 
+def in_words(name: str) -> str:
+    """As in "the count of wait", for a note. Any other name stays."""
+    return f"the {name.rpartition('#')[2]} of {tally_of(name)}" if is_note(name) else name
+
+
 def not_a_tally(output: str) -> str:
     return (
         f"{output!r} is one number in each replication, with no count of the observations behind "

@@ -15,7 +15,7 @@ class Verdict(StrEnum):
 
     BEST = "best"  # the pick
     KEPT = "kept"
-    RULED_OUT = "ruled out"  # shown not to be the best
+    RULED_OUT = "ruled out"  # shown not to be the best, among the best few, or a trade-off
     TOO_CLOSE = (
         "too close to matter"  # shown to be within delta of the pick, and to meet the limits
     )
@@ -39,6 +39,9 @@ class Reason(NamedTuple):
     @classmethod
     def over(cls, limit: Constraint, shows: Verdict, verb: str = "fails") -> Reason:
         return cls(f"infeasible: {verb} {limit}", shows, f"seems to fail {limit}", limit)
+
+
+LEFT_BY_SEARCH = Reason("left by the search")
 
 
 class Fates(NamedTuple):

@@ -8,11 +8,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rsenv.report import page, plain, terminal, words
+from rsenv.errors import InputError
+from rsenv.report import formats, page, plain, terminal, web, words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+PRINTED_ROWS, DETAILED_ROWS = 20, 50  # the most of a table
 
 
 class Answer(ABC):
@@ -21,13 +24,17 @@ class Answer(ABC):
     __slots__ = ()
 
     @abstractmethod
-    def _page(self) -> page.Page: ...
+    def _page(self, most: int) -> page.Page:
+        """Its tables have `most` rows at most."""
 
     @abstractmethod
     def _fields(self) -> Iterable[tuple[str, Any]]: ...
 
     @abstractmethod
     def _figures(self) -> page.Figures: ...
+
+    def _figures_of_workings(self) -> page.Figures:
+        return ()
 
     @abstractmethod
     def plot(self, ax: Axes | None = None) -> Figure: ...
@@ -39,15 +46,48 @@ class Answer(ABC):
         """The attributes as JSON text."""
         return plain.to_json(self._fields())
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one HTML page that needs no other file."""
-        return page.write(path, self._page(), self._figures())
+    @property
+    def details(self) -> str:
+        """The whole answer as text, with all its tables and assumptions. Print it."""
+        shown = self._page(DETAILED_ROWS)
+        return terminal.in_full(shown, terminal.warning_lines(shown.warnings))
+
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, add: Iterable[Answer] = ()
+    ) -> Path:
+        """Write one HTML page that needs no other file, or a workbook.
+
+        Parameters
+        ----------
+        path : path
+            It ends in `.html` or `.xlsx`.
+        title : str, optional
+            The report's title.
+        add : list of answers, optional
+            Those that follow this one in the same report.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
+        target, form = formats.chosen_by(path)
+        answers = [self, *(add if isinstance(add, Iterable) else [add])]
+        if not all(isinstance(answer, Answer) for answer in answers):
+            raise InputError(f"add takes a list of answers, such as results, not {add!r:.80}.")
+        chapters = [
+            page.Chapter(own._page(form.most_rows), own._figures(), own._figures_of_workings())
+            for own in answers
+        ]
+        form.write(target, chapters, None if title is None else str(title))
+        return target
 
     def __str__(self) -> str:
-        return terminal.page_text(self._page())
+        shown = self._page(PRINTED_ROWS)
+        return terminal.on_a_screen(shown, terminal.warning_lines(shown.warnings))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {words.printable(self._page().answer)}>"
+        return f"<{type(self).__name__} {words.printable(self._page(1).answer)}>"
 
     def _repr_html_(self) -> str:
-        return page.fragment(self._page())
+        return web.fragment(self._page(PRINTED_ROWS))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -27,11 +27,11 @@ from rsenv.report import (
     plots,
     promises,
     searches,
-    terminal,
     words,
 )
 from rsenv.report.findings import Findings, StageSummary
 from rsenv.report.presenters import presenter
+from rsenv.report.units import checked_units
 from rsenv.report.warnings import warnings
 
 if TYPE_CHECKING:
@@ -145,7 +145,12 @@ class Result(Answer):
         return found.inference.differences(self._output(output), first, others, alone=alone).at(0)
 
     def _system(self, name: str) -> int:
+        """By its name, or as it is printed, with long decimals rounded."""
         names = self._found.names
+        if name not in names and self._found.parameters:
+            printed = [self._found.labels.name(system) for system in range(len(names))]
+            if printed.count(name) == 1:
+                return printed.index(name)
         return names.index(validate.known("system", name, names))
 
     def _output(self, given: str | Measure | None) -> str:
@@ -216,6 +221,11 @@ class Result(Answer):
         - `confidence` of those ranges, and `estimates` of every output for `Estimate`.
         - `baseline`, and the pick's `changes` from it by output.
         - `supported_delta` for a budget's pick, and `grid_size` for a search.
+        - `options`: for `Estimate` with a baseline, each system's change from it, by output.
+        - `confirmed`: the systems that had fresh replications after the pick.
+        - `near_misses`: each one's `system`, its `saving`, and by how much it `misses` each limit.
+        - `edges`: the parameters whose range to widen, each "lowest" or "highest".
+        - `conditions`: the parameters that all systems share.
         """
         return super().to_json()
 
@@ -244,7 +254,8 @@ class Result(Answer):
         DataFrame
             Otherwise a row a system: `mean`, `standard_error`, `count`, `kept`, `verdict`, `mean
             NAME` for each other output, `low`, `high`, `behind`, `behind_low`, `behind_high`, and
-            the parameters.
+            the parameters. `Estimate` with a baseline adds `change NAME`, `change_low NAME` and
+            `change_high NAME`.
         """
         return (exports.replications_frame if replications else exports.systems_frame)(self._found)
 
@@ -254,76 +265,87 @@ class Result(Answer):
         *,
         title: str | None = None,
         units: Mapping[str, str] | None = None,
+        add: Iterable[Answer] = (),
     ) -> Path:
-        """Write one HTML page that needs no other file.
+        """Write one HTML page that needs no other file, or a workbook.
 
         Parameters
         ----------
         path : path
-            It ends in `.html`.
+            It ends in `.html` or `.xlsx`.
         title : str, optional
-            The page's title.
+            The report's title.
         units : mapping, optional
-            Outputs' units, like `{'wait': 'min'}`.
+            Outputs' units, like `{'wait': 'min'}`, besides those of the scenario.
+        add : list of answers, optional
+            Those that follow this one in the same report.
 
         Returns
         -------
         Path
             The file that was written.
         """
-        found = self._found
-        if not isinstance(units, Mapping | None):
-            raise InputError(f"units maps outputs to units, like {{'wait': 'min'}}, not {units!r}.")
-        units = {
-            validate.known("output", str(output), found.all_outputs): str(unit)
-            for output, unit in (units or {}).items()
-        }
-        shown = page.of_run(found, 500, title, units)
-        return page.write(path, shown, self._figures(units), plots.every(found))
+        for output in checked_units(units):
+            validate.known("output", output, self._found.may_have_units)
+        return Answer.report(self._in_units(units), path, title=title, add=add)
 
-    def _page(self) -> page.Page:
-        return page.of_run(self._found, 20, None, {})
+    def _in_units(self, units: Mapping[str, str] | None) -> Result:
+        return Result(self._found.with_units(checked_units(units))) if units else self
 
-    def _figures(self, units: Mapping[str, str] | None = None) -> page.Figures:
-        return presenter(self._found.aim).figures(self._found, units or {})
+    def _page(self, most: int) -> page.Page:
+        return page.of_run(self._found, most)
+
+    def _figures(self) -> page.Figures:
+        return presenter(self._found.aim).figures(self._found)
+
+    def _figures_of_workings(self) -> page.Figures:
+        return plots.every(self._found)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The differences if the run ranks its systems, or else the means."""
-        return self.plot_differences(ax) if self._found.compares else self.plot_means(ax)
+        """The differences, or else the means. Under a fixed objective, the random output."""
+        return presenter(self._found.aim).plot(self._found, ax)
 
-    def plot_differences(self, ax: Axes | None = None) -> Figure:
-        """How far each of the first systems is behind the pick, with its range."""
-        return comparisons.differences(self._found, ax, {})
+    def plot_differences(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
+        """How far each of the first systems is behind the pick, or for `Estimate` from today."""
+        found = self._found
+        if found.has_options:
+            return comparisons.options(found, ax, self._output(output or found.first_random))
+        if self._output(output) != found.outputs[0]:
+            raise InputError(
+                f"This run's differences are in {found.outputs[0]}. For {output}, use "
+                "plot_means(output=...) or compare(a, b, output)."
+            )
+        return comparisons.differences(found, ax)
 
     def plot_spread(self, ax: Axes | None = None) -> Figure:
         """Single replications of the first systems, and of the baseline."""
-        return comparisons.spread(self._found, ax, {})
+        return comparisons.spread(self._found, ax)
 
     def plot_map(self, ax: Axes | None = None) -> Figure:
         """The objective over the two parameters with the most values."""
-        return comparisons.landscape(self._found, ax, {})
+        return comparisons.landscape(self._found, ax)
 
     def plot_outputs(
         self, ax: Axes | None = None, *, x: str | None = None, y: str | None = None
     ) -> Figure:
         """The means of one output against those of another, with the first systems named."""
-        return comparisons.trade_off(self._found, ax, {}, x, y)
+        return comparisons.trade_off(self._found, ax, x, y)
 
     def plot_precision(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
         """The running mean of the most sampled systems, with its interval as that narrows."""
-        return estimates.narrowing(self._found, ax, {}, output)
+        return estimates.narrowing(self._found, ax, output)
 
     def plot_search(self, ax: Axes | None = None) -> Figure:
         """How far behind the pick each of a search's leaders was, along the run."""
-        return searches.progress(self._found, ax, {})
+        return searches.progress(self._found, ax)
 
     def plot_parameter(self, ax: Axes | None = None, *, name: str) -> Figure:
         """After a search, how the objective moves with one parameter around the pick."""
-        return searches.profile(self._found, ax, {}, name)
+        return searches.profile(self._found, ax, name)
 
-    def plot_means(self, ax: Axes | None = None) -> Figure:
-        """Means with their ranges, coloured by fate."""
-        return plots.means(self._found, ax)
+    def plot_means(self, ax: Axes | None = None, *, output: str | None = None) -> Figure:
+        """Means with their ranges, of the first output that is random unless one is named."""
+        return plots.means(self._found, ax, self._output(output or self._found.first_random))
 
     def plot_eliminations(self, ax: Axes | None = None) -> Figure:
         """Who was eliminated when, and in which stage."""
@@ -344,15 +366,6 @@ class Result(Answer):
     def plot_processors(self, ax: Axes | None = None) -> Figure:
         """The work of each processor over time. The run needs `trace=True`."""
         return plots.processors(self._found, ax)
-
-    def __str__(self) -> str:
-        workings = self._found.workings
-        read = str(workings.data).splitlines() if workings.from_tables else []
-        parts = [
-            terminal.as_text(self._found, with_warnings=True),
-            "\n".join(map(terminal.paragraph, read)),
-        ]
-        return "\n\n".join(filter(None, parts))
 
     def __repr__(self) -> str:
         return f"<Result {words.printable(presenter(self._found.aim).answer(self._found))}>"

@@ -12,6 +12,7 @@ from rsenv.analysis.aims import Aim
 from rsenv.answers.answer import Answer
 from rsenv.errors import InputError
 from rsenv.report import curves, page, plain, table, words
+from rsenv.report.figures import Style
 from rsenv.report.presenters import presenter
 from rsenv.theory import Floats, Ints
 from rsenv.theory.confidence import wilson
@@ -104,6 +105,7 @@ class Study(Answer):
     _procedure: str
     _aim: Aim
     _k: int
+    _versions: str
 
     def _fields(self) -> Iterable[tuple[str, Any]]:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
@@ -134,20 +136,19 @@ class Study(Answer):
         if self.se["mean_replications"] > 0:
             yield "Replications of each run", curves.spending(self._runs["replications"], None)
 
-    def _page(self) -> page.Page:
+    def _page(self, most: int) -> page.Page:
         good = f"within {self.delta:g} of the best" if self.delta else "the best"
         answer, share = presenter(self._aim).success.format(good=good, delta=self.delta), self.pgs
-        shown = list(MEASURES)[: 8 if self._aim.screens else 4]
-        style = {name: ",.1f" if name.startswith("mean") else ".4f" for name in shown}
-        rows = [
-            [MEASURES[n], f"{getattr(self, n):{style[n]}}", f"{self.se[n]:{style[n]}}"]
-            for n in shown
-        ]
+        shown = dict(list(MEASURES.items())[2 : 8 if self._aim.screens else 4])
+        rows = []
+        for name, meaning in (dict(presenter(self._aim).scores) | shown).items():
+            style = Style(1 if name.startswith("mean") else 4)
+            rows.append([meaning, style.number(getattr(self, name)), style.number(self.se[name])])
         low, high = wilson(np.array(share), self.macroreplications)
         return page.Page(
             question=f"Study of {self._procedure}",
             answer=f"{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
-            guarantee=(
+            promise=(
                 f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is "
                 "measured on these systems alone, and is no guarantee for others."
             ),
@@ -162,5 +163,6 @@ class Study(Answer):
                 ("Procedure", self._procedure),
                 ("Macroreplications", str(self.macroreplications)),
                 ("Seed", str(self.seed)),
+                ("Versions", self._versions),
             ],
         )

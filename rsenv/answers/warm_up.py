@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CURVES, _MOST_ROWS = 6, 20
+_MOST_CURVES = 6
 _SEVERITY = (transient.NEVER_SETTLES, transient.TOO_SHORT, transient.SETTLED)
 
 
@@ -63,6 +63,7 @@ class WarmUp(Answer):
     _curves: list[Curve] = attrs.field(converter=_slowest_first)
     _drawn: int = 0  # the points that stand for a searched grid
     _skipped: Sequence[str] = ()  # the series that only rise, or are too short
+    _versions: str = attrs.field(factory=page.versions)
 
     @property
     def length(self) -> float | None:
@@ -117,7 +118,7 @@ class WarmUp(Answer):
         outputs = list(dict.fromkeys(curve.output for curve in self._curves))[:_MOST_CURVES]
         return ((f"Welch's plot of {output}.", self.plot(output=output)) for output in outputs)
 
-    def _page(self) -> page.Page:
+    def _page(self, most: int) -> page.Page:
         slowest = self._curves[0]
         subject = f"{slowest.output} of {slowest.system}"
         remedy = "raise until" if slowest.clock == SIMULATED_TIME else "lengthen the run"
@@ -165,7 +166,7 @@ class WarmUp(Answer):
                 c.output,
                 f"{c.length:g}{_unit(c)}" if c.verdict == transient.SETTLED else c.verdict,
             ]
-            for c in self._curves[:_MOST_ROWS]
+            for c in self._curves[:most]
         ]
         table = Table(
             ["system", "output", "warm-up"], rows, range(2, 3), len(self._curves) - len(rows)
@@ -178,10 +179,10 @@ class WarmUp(Answer):
         return page.Page(
             question="Length of the warm-up",
             answer=answer,
-            guarantee=reason,
+            promise=reason,
             effort=f"{self._runs} of each {who}{seeded}.",
             tables=[Section("Each system", table)],
-            repeat=repeat,
+            repeat=[*repeat, ("Versions", self._versions)],
         )
 
 

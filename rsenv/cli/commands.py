@@ -9,11 +9,21 @@ import typer
 from typer import Argument, Option
 
 from rsenv.cli import cluster, on_files, output, script
-from rsenv.cli.options import Json, Progress, Report, Script, Seed, Title, Unit, Workers
+from rsenv.cli.options import (
+    Details,
+    Json,
+    Progress,
+    Report,
+    Script,
+    Seed,
+    Title,
+    Unit,
+    Workers,
+)
 from rsenv.course.writing import write_course
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
-from rsenv.report import page, terminal
+from rsenv.report import terminal
 from rsenv.store.export import export_store
 from rsenv.version import VERSION
 
@@ -95,12 +105,15 @@ def run(
     processors: Annotated[int | None, Option(help="Processors of the modelled clock.")] = None,
     progress: Progress = None,
     as_json: Json = False,
+    details: Details = False,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Run a scenario script, and print the answer with its guarantee."""
-    dressing = output.dressing(report, title, unit)
+    deliver = output.Delivery(
+        as_json=as_json, details=details, report=report, title=title, units=unit
+    )
     machine = None if processors is None else Machine(processors=processors)
     with output.diverted():
         scenario, _ = script.load(file)
@@ -122,14 +135,7 @@ def run(
         events = terminal.trace_text(result._found) if trace else ""
         if as_json:
             print(events, end="")
-    output.deliver(
-        result,
-        result.to_json()
-        if as_json
-        else events + terminal.as_text(result._found, with_warnings=False),
-        report,
-        **dressing,
-    )
+    deliver(result, before=events)
 
 
 @app.command()
@@ -148,7 +154,7 @@ def study(
     report: Report = None,
 ) -> None:
     """Repeat a scenario against known means, which the script may define as `truth`."""
-    page.check_target(report)
+    deliver = output.Delivery(as_json=as_json, report=report)
     with output.diverted():
         scenario, names = script.load(file)
         found = scenario.study(
@@ -159,7 +165,7 @@ def study(
             delta=delta,
             progress=progress,
         )
-    output.deliver(found, found.to_json() if as_json else str(found), report)
+    deliver(found)
 
 
 @app.command("warm-up")
@@ -187,7 +193,7 @@ def warm_up(
     report: Report = None,
 ) -> None:
     """Suggest a warm-up, from a scenario's pilots or from a file of rows over time."""
-    page.check_target(report)
+    deliver = output.Delivery(as_json=as_json, report=report)
     with output.diverted():
         if script.is_one(file):
             scenario, _ = script.load(file)
@@ -204,7 +210,7 @@ def warm_up(
             workers=_workers(workers),
             progress=progress,
         )
-    output.deliver(found, found.to_json() if as_json else str(found), report)
+    deliver(found)
 
 
 app.command()(on_files.estimate)
@@ -230,7 +236,7 @@ def replicate(
 @app.command()
 def export(
     store: Annotated[Path, Argument(help="A store that `run --store` wrote.")],
-    file: Annotated[Path, Argument(help="The CSV file to write.")],
+    file: Annotated[Path, Argument(help="The .csv, .tsv or .xlsx file to write.")],
 ) -> None:
-    """Write a store's replications as CSV."""
+    """Write a store's replications as a table."""
     print(f"Wrote {export_store(store, file):,} replications to {file}")

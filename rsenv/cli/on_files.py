@@ -7,14 +7,14 @@ from typer import Argument, Option
 
 from rsenv import validate
 from rsenv.cli import output, screening
-from rsenv.cli.options import Json, Report, Title, Unit
+from rsenv.cli.options import Details, Json, Report, Title, Unit
 from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
 from rsenv.files.reading import RowsWithin
 from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.procedures.screening.limited import ScreenUnderLimits
 from rsenv.procedures.screening.sttb import STTB
-from rsenv.report import plain, terminal, words
+from rsenv.report import words
 from rsenv.scenario import Scenario
 from rsenv.systems.recorded import recorded
 
@@ -32,6 +32,10 @@ Within = Annotated[
     str | None, Option(help="Reduce the rows of a replication to their 'mean', 'last' or 'sum'.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")]
+Crn = Annotated[
+    bool | None,
+    Option(help="Replications with one number share random numbers. A store says so itself."),
+]
 Limits = list[str] | None
 Encoding = Annotated[str | None, Option(help="The files' encoding.")]
 
@@ -58,6 +62,10 @@ def estimate(
         float | None, Option(help="Say how many more replications would give this half-width.")
     ] = None,
     alpha: Annotated[float, Option(help="The chance that a given range misses its mean.")] = 0.05,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="Today's system, to set every other against.")
+    ] = None,
+    crn: Crn = None,
     batch_means: BatchMeans = 1,
     system: SystemColumns = None,
     replication: ReplicationColumn = None,
@@ -67,12 +75,15 @@ def estimate(
     within: Within = None,
     sheet: Sheet = None,
     as_json: Json = False,
+    details: Details = False,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Give an interval on each mean, from replications that any tool recorded."""
-    dressing = output.dressing(report, title, unit)
+    deliver = output.Delivery(
+        as_json=as_json, details=details, report=report, title=title, units=unit
+    )
     precision = validate.optional(validate.positive)("--precision", precision)
     systems = recorded(
         data,
@@ -84,19 +95,21 @@ def estimate(
         within=within,
         sheet=sheet,
     )
-    result = Scenario(systems, Estimate(alpha=alpha), maximize=name, batch_means=batch_means).run(
-        seed=0
-    )
+    result = Scenario(
+        systems,
+        Estimate(alpha=alpha),
+        maximize=name,
+        crn=crn,
+        batch_means=batch_means,
+        baseline=baseline,
+    ).run(seed=0)
     output.tell(repr(systems).splitlines())
     more = screening.more_for_precision(result._found, precision) if precision else None
-    if as_json:
-        text = plain.to_json([*result._fields(), ("more_replications", more)])
-    else:
-        text = terminal.as_text(result._found, with_warnings=False)
-        if more:
-            lead = f"For the mean {result._found.outputs[0]} to within {precision:g}, run about:"
-            text += f"\n\n{screening.needs_text(lead, more)}"
-    output.deliver(result, text, report, **dressing)
+    advice = ""
+    if more:
+        lead = f"For the mean {result._found.outputs[0]} to within {precision:g}, run about:"
+        advice = screening.needs_text(lead, more)
+    deliver(result, after=advice, fields={"more_replications": more})
 
 
 def screen(
@@ -107,10 +120,7 @@ def screen(
         float, Option(help="Also keep systems this close to the best, and plan a pick.")
     ] = 0.0,
     alpha: Annotated[float, Option(help="The chance of losing a given good system.")] = 0.05,
-    crn: Annotated[
-        bool | None,
-        Option(help="Replications with one number share random numbers. A store says so itself."),
-    ] = None,
+    crn: Crn = None,
     baseline: Annotated[
         str | None, Option(metavar="NAME", help="Today's system, to compare the leader with.")
     ] = None,
@@ -140,12 +150,15 @@ def screen(
     within: Within = None,
     sheet: Sheet = None,
     as_json: Json = False,
+    details: Details = False,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Make a short list from replications that any tool recorded."""
-    dressing = output.dressing(report, title, unit)
+    deliver = output.Delivery(
+        as_json=as_json, details=details, report=report, title=title, units=unit
+    )
     if (minimize is None) == (maximize is None):
         raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")
     systems = recorded(
@@ -177,9 +190,5 @@ def screen(
     found = result._found
     output.tell(repr(systems).splitlines())
     more = screening.more_replications(found, delta, alpha) if delta and not limits else None
-    if as_json:
-        text = plain.to_json([*result._fields(), ("more_replications", more)])
-    else:
-        advice = screening.advice(found, more, delta, alpha)
-        text = f"{terminal.as_text(found, with_warnings=False)}\n\n{advice}"
-    output.deliver(result, text, report, **dressing)
+    advice = screening.advice(found, more, delta, alpha)
+    deliver(result, after=advice, fields={"more_replications": more})

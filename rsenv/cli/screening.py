@@ -9,7 +9,7 @@ import numpy as np
 from rsenv.analysis.goal import Constraint
 from rsenv.errors import InputError
 from rsenv.procedures.screening.sttb import FIXED_SIZES
-from rsenv.report import table, terminal, words
+from rsenv.report import columns, table, words
 from rsenv.report.findings import Findings
 from rsenv.theory.constants import rinott_sizes
 
@@ -84,4 +84,4 @@ def more_for_precision(found: Findings, precision: float) -> dict[str, int]:
 def needs_text(lead: str, more: dict[str, int]) -> str:
     rows = [[name, f"{count:,}"] for name, count in list(more.items())[:20]]
     needs = table.Table(["system", "more replications"], rows, range(1, 2), len(more) - len(rows))
-    return f"{terminal.paragraph(lead)}\n\n{terminal.render(needs)}"
+    return f"{columns.paragraph(lead)}\n\n{columns.render(needs)}"

@@ -35,6 +35,7 @@ class Record:
         self.finished = False
         self.best: int | None = None
         self.phases: list[Observations] = []
+        self.confirmation: Observations | None = None  # the last of the phases, if it is one
         self.stages: list[StageRecord] = []
         self.left_in = np.full(k, -1, dtype=np.int16)  # an index into stages
         self.reasons = {Reason("kept"): 0}

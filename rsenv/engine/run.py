@@ -13,6 +13,7 @@ import simpy
 from rsenv.analysis.goal import Goal
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.samples import Phase
+from rsenv.analysis.verdicts import LEFT_BY_SEARCH
 from rsenv.engine.clock import ModelledClock
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.memory import MemoryWatch
@@ -61,14 +62,17 @@ class Run:
         batch: int,
         cap: int | None,
         visits: Visits | None = None,
+        baseline: int | None = None,
     ) -> None:
         self.source, self.names, self.env, self.visits = source, names, env, visits
         self.seed, self.crn, self.batch = seed, crn, batch
+        self.baseline = baseline  # one that is off a search's grid has no number until that ends
         self.goal = goal.named(source.outputs)
         self.cap = math.inf if cap is None else cap
         self.record = Record(len(names))
         self.clock = env.machine and ModelledClock(env, env.machine, seed)
         self.halted: str | None = None
+        self.ends_on_a_search = False
         self.guarantee = Guarantee()  # what holds if the run ends now
         self.forecast: str | None = None
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
@@ -110,6 +114,28 @@ class Run:
         """Under a cap the checks come last, and get only what the procedure left."""
         self.source.withdraw()
         yield self._checking or self.env._spawn(self._check())
+
+    def admit_visited(self) -> None:
+        """Let the points that a search has newly visited enter contention."""
+        if more := len(self.names) - self.record.k:
+            self.record.grow(more)
+
+    def enter_baseline(self) -> None:
+        """Give a number to one that is off a search's grid. It is not yet in contention."""
+        if self.visits and self.baseline is None:
+            self.baseline = self.visits.visit_baseline()
+            if self.baseline is not None:
+                self.admit_visited()
+                self.record.drop(np.array([self.baseline]), LEFT_BY_SEARCH)
+
+    def short_list_baseline(self, *, to_be_judged: bool) -> None:
+        """After a search. Unless a later stage judges it, one that seems infeasible stays out."""
+        self.enter_baseline()
+        record, baseline = self.record, self.baseline
+        if baseline is not None:
+            why = list(record.reasons)[record.reason[baseline]]
+            if to_be_judged or (len(record.alive) and not why.limit):
+                record.revive(np.array([baseline]))
 
     def catch_up(self, baseline: int) -> Process:
         """Run the baseline on every replication that those kept had, as far as they can be had."""

@@ -36,3 +36,6 @@ class Visits(Protocol):
         """How many points could have been visited."""
 
     def visit(self, point: Point) -> int: ...
+
+    def visit_baseline(self) -> int | None:
+        """One that lies off the grid, if there is such. It has no point."""

@@ -180,14 +180,13 @@ class Stage:
 
     @property
     def points(self) -> Sequence[Point]:
-        """Each visited system's position on each axis. A baseline is visited from the start."""
+        """Each visited system's position on each axis. The first is the baseline's, or near it."""
         return self._visits.points
 
     def visit(self, points: Sequence[Point]) -> Ints:
         """The systems at these allowed points. Those that are new enter contention."""
         systems = np.array([*map(self._visits.visit, points)], dtype=np.int64)
-        if more := len(self.names) - self._record.k:
-            self._record.grow(more)
+        self._run.admit_visited()
         return systems
 
     @property
@@ -320,6 +319,8 @@ class Stage:
 
         Its value is the guarantee of all the stages so far.
         """
+        if self._traits.aim.searches and self._data.used and not self._delegated:
+            self._run.short_list_baseline(to_be_judged=True)
         looked = not self._delegated and (self._data.used > 0 or self._peeked is not None)
         if looked or len(self.alive) < self._guaranteed_for:  # its own work comes with no promise
             self._before = Guarantee()
@@ -374,6 +375,8 @@ class Stage:
         if self._requests.open == self._requests.most_open == 1:
             raise InputError("The procedure ended on a request that it must yield to wait for.")
         self._run.withdraw(self._requests)
+        if self._traits.aim.searches and not (self._delegated or self._run.ends_on_a_search):
+            self._run.short_list_baseline(to_be_judged=True)
         if guarantee is None:
             guarantee = Guarantee()
         if not isinstance(guarantee, Guarantee):
@@ -427,25 +430,3 @@ class Stage:
         if self.env.tracing and len(systems):
             names = "; ".join(self.names[system] for system in systems[:3])
             self.env.log(kind, (names if len(systems) <= 3 else f"{len(systems):,} systems") + text)
-
-
-def conduct(run: Run, procedure: Controller, baseline: int | None) -> None:
-    """Run `procedure` on all the systems, to its end or until it is cut short."""
-    record, traits = run.record, traits_of(procedure)
-    aim = traits.aim
-
-    def whole_run() -> Process:
-        guarantee = yield from stage._drive()
-        sole = len(record.alive) == 1 and aim.picks
-        record.best, record.finished = int(record.alive[0]) if sole else None, True
-        if aim.searches and run.pick and run.pick() in record.alive:
-            record.best = run.pick()
-        run.guarantee = guarantee
-        if baseline is not None:
-            yield from run.catch_up(baseline)
-        return guarantee
-
-    stage = Stage(run, procedure, run.new_phase(traits), None, False)
-    run.complete(whole_run())
-    if record.best is not None:
-        run.env.log("select", run.names[record.best])

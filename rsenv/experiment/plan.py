@@ -14,19 +14,21 @@ from rsenv.analysis.goal import Constraint, Criterion, Goal, Unnamed
 from rsenv.analysis.measures import Measure, OfMeans, measure_of
 from rsenv.analysis.support import declared_supports
 from rsenv.engine.environment import Environment
-from rsenv.engine.procedure import Procedure
+from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.run import Run
 from rsenv.engine.source import Source
+from rsenv.engine.streams import MOST_PHASES
 from rsenv.engine.traits import Traits, traits_of
 from rsenv.errors import InputError
 from rsenv.files.reading import likeness
+from rsenv.report.units import checked_units
 from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS, Models, System, gather
 from rsenv.systems.naming import same, spell
 from rsenv.systems.recorded import Recorded
-from rsenv.systems.visited import Visited, find
+from rsenv.systems.visited import OffGrid, Visited, baseline_of
 from rsenv.workers.outputs import Within, check_within
 
 
@@ -40,6 +42,14 @@ class Plan:
     baseline: int | None  # a system; before a search starts, a place on its grid
     derivation: Derivation = attrs.field(factory=Derivation)
     within: Within | None = None
+    off_grid: OffGrid | None = None  # a search's baseline, in place of `baseline`
+    confirm: int | None = None
+    units: Mapping[str, str] = attrs.field(factory=dict)
+
+    @property
+    def description(self) -> str:
+        confirmed = f"confirm={self.confirm} after " if self.confirm else ""
+        return confirmed + describe(self.procedure)
 
     @cached_property
     def traits(self) -> Traits:
@@ -57,7 +67,9 @@ class Plan:
         """A search's systems are the points that it visits, so each run has its own."""
         if not (self.searches and isinstance(self.systems, Grid)):
             return self
-        visited = Visited(self.systems)
+        visited = Visited(self.systems, self.off_grid)
+        if self.off_grid and self.off_grid.nearest:
+            visited.visit(self.off_grid.nearest)
         today = (
             None if self.baseline is None else visited.visit(self.systems.point_at(self.baseline))
         )
@@ -86,6 +98,7 @@ class Plan:
             batch=self.batch_means,
             cap=cap,
             visits=visits,
+            baseline=self.baseline,
         )
 
 
@@ -101,6 +114,8 @@ def make_plan(
     baseline: Any,
     derive: Any,
     within: Any,
+    confirm: Any,
+    units: Any,
 ) -> Plan:
     family = _family(systems)
     if not isinstance(procedure, Procedure):
@@ -131,7 +146,7 @@ def make_plan(
     for measure in goal.measures if batch_means > 1 else ():
         if not isinstance(measure, OfMeans):
             raise InputError(f"The {measure} is of single replications. Leave batch_means out.")
-    if baseline is not None and traits.aim.several_objectives:
+    if baseline is not None and traits.aim.several_objectives and not traits.aim.estimates:
         raise InputError(
             f"{type(procedure).__name__} makes no single pick to set against a baseline. Leave it "
             "out, and use result.compare(a, b) for any pair."
@@ -149,14 +164,36 @@ def make_plan(
             "on all the data, with no crn, batch means or derive. Export each replication for "
             "the rest."
         )
-    today: int | None
-    if baseline is not None and searches and isinstance(family, Grid):
-        today = find(
-            family, baseline.name if isinstance(baseline, System) else baseline, "baseline"
+    plan = Plan(
+        family, procedure, goal, crn, batch_means, None, derivation, within,
+        confirm=_confirm(confirm, procedure, batch_means), units=checked_units(units),
+    )  # fmt: skip
+    if baseline is None:
+        return plan
+    if not (goal.directed or traits.aim.estimates):
+        raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
+    if not (searches and isinstance(family, Grid)):
+        return attrs.evolve(plan, baseline=_baseline(family, baseline))
+    today = baseline_of(family, baseline)
+    if isinstance(today, OffGrid):
+        return attrs.evolve(plan, off_grid=today)
+    return attrs.evolve(plan, baseline=today)
+
+
+def _confirm(given: Any, procedure: Procedure, batch_means: int) -> int | None:
+    if given is None:
+        return None
+    if isinstance(given, bool):
+        raise InputError(f"confirm is a number of replications, like confirm=30, not {given!r}.")
+    replications = validate.whole(2 * batch_means)("confirm", given)
+    if not traits_of(procedure).aim.confirmable:
+        raise InputError(
+            f"{type(procedure._parts()[-1]).__name__} makes no single pick to confirm. Leave "
+            "confirm out, or end on a procedure that picks one, such as Champion."
         )
-    else:
-        today = _baseline(family, goal, baseline)
-    return Plan(family, procedure, goal, crn, batch_means, today, derivation, within)
+    if len(procedure._parts()) == MOST_PHASES:
+        raise InputError(f"With confirm, a chain has at most {MOST_PHASES - 1} stages. Use fewer.")
+    return replications
 
 
 def _short_list(family: Systems, search: Procedure, batch_means: int) -> int:
@@ -171,11 +208,7 @@ def _short_list(family: Systems, search: Procedure, batch_means: int) -> int:
     return min(traits_of(search).keeps or MOST_MODELS, family.lattice.size)
 
 
-def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
-    if given is None:
-        return None
-    if not goal.directed:
-        raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
+def _baseline(family: Systems, given: Any) -> int:
     if not isinstance(given, Mapping):
         name = given.name if isinstance(given, System) else given
         if isinstance(family, Recorded) and isinstance(name, str):
@@ -191,10 +224,12 @@ def _baseline(family: Systems, goal: Goal, given: Any) -> int | None:
         return found[0]
     text = ", ".join(f"{key}={value}" for key, value in spelled.items())
     names = [family.names[system] for system in found] or validate.nearest(text, family.names)
+    listable = not found and isinstance(family, Models)
+    remedy = " To add it, list it beside the rest as a System." if listable else ""
     raise InputError(
         f"The baseline {text} fits {len(found):,} systems, and must fit one. "
         f"{'Add the parameters that tell these apart' if found else 'The nearest'}: "
-        f"{validate.listing(names, 5)}."
+        f"{validate.listing(names, 5)}.{remedy}"
     )
 
 

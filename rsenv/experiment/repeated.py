@@ -16,17 +16,17 @@ from rsenv.analysis.goal import Goal, Unnamed
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.intervals import Intervals
 from rsenv.answers.study import Curve, SamplePath, Study
+from rsenv.engine.conducting import conduct
 from rsenv.engine.environment import Environment, Process
-from rsenv.engine.procedure import describe
 from rsenv.engine.run import HOPELESS, INTERRUPTED, OUT_OF_MEMORY, Run
 from rsenv.engine.scheduler import Scheduler
-from rsenv.engine.stage import conduct
 from rsenv.errors import Error, InputError, RunError
 from rsenv.experiment.plan import Plan
 from rsenv.experiment.single import findings
 from rsenv.experiment.status import leader
 from rsenv.experiment.truth import true_means
 from rsenv.report import progress
+from rsenv.report.page import versions
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS
@@ -88,7 +88,7 @@ class Runs:
         with contextlib.closing(plan.systems._open(plan.setup(env, seed))) as source:
             run = plan.start(source, env, seed)
             run.watch = watch
-            conduct(run, plan.procedure, plan.baseline)
+            conduct(run, plan.procedure, plan.confirm)
         if run.halted == INTERRUPTED:
             raise KeyboardInterrupt
         if run.halted == OUT_OF_MEMORY:
@@ -138,6 +138,11 @@ def run_study(
             "A study scores a search against the true best of its whole grid, so that may have at "
             f"most {MOST_MODELS:,} points, and there are no paths. Use a coarser grid without "
             "paths=True, or compare the picks of scenario.run(seed=...) yourself."
+        )
+    if plan.off_grid:
+        raise InputError(
+            "A study scores a search against the true means of its grid, and the baseline lies off "
+            "it. Give a baseline on the grid, or none."
         )
     goal, traits = plan.goal, plan.traits
     unnamed = goal.outputs[0] in (Unnamed.FIRST, Unnamed.EVERY)  # until a run has shown them
@@ -259,7 +264,8 @@ def _summarise(
             "replications": used,
             "kept": sizes,
         },
-        procedure=describe(plan.procedure),
+        procedure=plan.description,
+        versions=versions(),
         aim=aim,
         k=len(wanted),
     )

@@ -14,16 +14,17 @@ from rsenv.analysis.inference import Inference
 from rsenv.analysis.measures import Mean
 from rsenv.analysis.samples import Measured, Samples, UsedPhase
 from rsenv.analysis.verdicts import Fates
+from rsenv.engine.conducting import conduct
 from rsenv.engine.environment import Environment
 from rsenv.engine.observations import Observations
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import Run
-from rsenv.engine.stage import conduct
 from rsenv.engine.traits import USUAL_ALPHA
 from rsenv.experiment.plan import Plan
 from rsenv.experiment.status import Status
 from rsenv.report import progress
 from rsenv.report.findings import Findings, Sketch, StageSummary, Workings
+from rsenv.report.page import versions
 from rsenv.store.database import Store
 from rsenv.store.export import archive
 from rsenv.systems.family import Setup
@@ -52,7 +53,7 @@ def run_once(
         store = None
         if path is not None:
             store = stack.enter_context(contextlib.closing(Store(path)))
-            seed = store.begin(seed, draw_seed(), describe(plan.procedure))
+            seed = store.begin(seed, draw_seed(), plan.description)
         seed = draw_seed() if seed is None else seed
         source = plan.systems._open(setup(env, seed, store=store))
         stack.callback(source.close)
@@ -60,7 +61,7 @@ def run_once(
         status = Status(run, plan)
         with progress.following(status.line, show) as shown:
             run.watch = status.watch if shown else None
-            conduct(run, plan.procedure, plan.baseline)
+            conduct(run, plan.procedure, plan.confirm)
         if store and not source.costly:
             archive(run, store, plan.derivation.names)
     return findings(plan, run)
@@ -75,22 +76,26 @@ def findings(plan: Plan, run: Run) -> Findings:
     for row, label in enumerate(labels):
         if not samples.is_mean(label):
             means[row], errors[row] = samples.estimates(label), np.nan
-            if samples.is_of_means(label) and len(samples.phases) == 1:
+            if samples.is_of_means(label) and len(samples.every_phase) == 1:
                 errors[row] = np.where(record.counts() > run.batch, samples.errors(label), np.nan)
     recorded, traits, promise = source.available(record.phases[0].phase), plan.traits, run.guarantee
     inference = Inference(
         samples=samples,
         alpha=traits.alpha or min(USUAL_ALPHA, max(1 - promise.confidence, _LEAST_ALPHA)),
         stages=max(len(plan.stages), len(samples.phases)),
-        baseline=plan.baseline,
+        confirms=plan.confirm is not None,
+        pick=record.best,
+        baseline=run.baseline,
         pooled=labels[0] if traits.pooled else None,
         separately=traits.aim.estimates,
     )
+    parameters = plan.systems._parameters()
     return Findings(
         goal=goal,
         aim=traits.aim,
         delta=traits.sole_delta or (0.0 if run.halted else promise.delta),
-        baseline=plan.baseline,
+        baseline=run.baseline,
+        confirm=plan.confirm,
         batch_means=plan.batch_means,
         searched=bool(run.visits),
         origin=Origin(
@@ -111,7 +116,9 @@ def findings(plan: Plan, run: Run) -> Findings:
         means=means,
         errors=errors,
         workings=_workings(plan, run),
-        parameters=plan.systems._parameters(),
+        parameters=parameters,
+        spans=plan.systems._spans(parameters),
+        units=plan.units,
         params=None if record.best is None else plan.systems._params(record.best),
     )
 
@@ -124,8 +131,9 @@ def _workings(plan: Plan, run: Run) -> Workings:
     return Workings(
         procedure=describe(plan.procedure),
         in_use=frozenset([*(kind.__name__ for kind in kinds), *(e.name for e in record.stages)]),
+        versions=versions(),
         seed=run.seed,
-        crn=[data.phase.crn for data in record.phases],
+        crn=[data.phase.crn for data in record.phases if data is not record.confirmation],
         data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
         from_tables=getattr(plan.systems, "_from_tables", False),
         grid_size=run.visits.population if run.visits else None,
@@ -136,7 +144,7 @@ def _workings(plan: Plan, run: Run) -> Workings:
         simulated=max(source.simulated, run.clock.finished if run.clock else 0, record.used),
         reused=source.reused,
         warnings=[*source.warnings, *filter(None, [run.forecast])],
-        machine=env.machine,
+        processors=env.machine.processors if env.machine else None,
         elapsed=float(env.now) if env.machine or env.tracing else None,
         trace=env.trace,
         spans=env._spans,
@@ -145,9 +153,11 @@ def _workings(plan: Plan, run: Run) -> Workings:
 
 def _population(plan: Plan, run: Run, data: Observations) -> int:
     """A search chose its points by their outputs, so its ranges must allow for the whole grid."""
+    if data is run.record.confirmation:
+        return data.population
     if run.visits and not data.phase.index:
-        return min(run.visits.population, _LARGEST_POPULATION)
-    return min(data.population + (plan.baseline is not None), run.record.k)
+        return min(run.visits.population + bool(plan.off_grid), _LARGEST_POPULATION)
+    return min(data.population + (run.baseline is not None), run.record.k)
 
 
 def _samples(plan: Plan, run: Run) -> Samples:
@@ -163,7 +173,8 @@ def _samples(plan: Plan, run: Run) -> Samples:
     }
     table = run.source.table({part.phase.index: part.counts for part in used})
     judged = dict(zip(names, run.record.supports(), strict=True))
-    return Samples(table, used, run.record.k, in_use, goal.supports, judged)
+    confirmation = used.pop() if run.record.confirmation and run.record.confirmation.used else None
+    return Samples(table, used, confirmation, run.record.k, in_use, goal.supports, judged)
 
 
 def _labels(run: Run) -> list[str]:

@@ -63,7 +63,9 @@ class Status:
             reached = words.rounded(run.guarantee.delta, up=True, digits=2)
             notes.append(f"within {reached:g} of the best, aiming for {aim:g}")
         self._standing = ", ".join(notes)
-        if budget:
+        if record.finished:  # what is left is all asked for
+            self._total = record.used
+        elif budget:
             self._total = record.used - data.used + budget
         elif run.estimate:
             with np.errstate(all="ignore"):

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from rsenv.analysis.means import Normal
-from rsenv.analysis.verdicts import Reason
+from rsenv.analysis.verdicts import Reason, Verdict
 from rsenv.engine.paths import MOST_PATHS, Path
 from rsenv.procedures.evidence import Evidence
 from rsenv.theory import Floats, Ints, Mask
 from rsenv.theory.pairs import prefix_sds
 
-BEATEN = Reason("beaten", meaning="worse, or too close")
+BEATEN = Reason("beaten", meaning=Verdict.NOT_SETTLED)
 _MOST_FOR_TWINS = 100  # systems; among more, trying every pair would cost more than it saves
 
 

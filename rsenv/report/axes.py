@@ -7,6 +7,7 @@ import warnings
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from rsenv.report.units import Unit
 from rsenv.report.words import printable
 
 if TYPE_CHECKING:
@@ -26,6 +27,14 @@ def label(text: str, most: int = 36) -> str:
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
     return text.replace("$", r"\$")
+
+
+def in_unit(axis: Any, unit: Unit, name: str, *, difference: bool = False) -> str:
+    """Have `axis` show a share in percent, and give its label."""
+    if not unit.share:
+        return unit.heading(name)
+    axis.set_major_formatter(lambda x, _: f"{100 * x:z.6g}{'' if difference else '%'}")
+    return f"{name} (points)" if difference else name
 
 
 def png(figure: Any, dpi: int = 150) -> bytes:

@@ -8,8 +8,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.report import axes, figures
-from rsenv.report.figures import Units
+from rsenv.report import axes
 from rsenv.report.findings import Findings
 from rsenv.theory import confidence
 
@@ -24,17 +23,18 @@ CAPTION = (
 )
 
 
-def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None) -> Figure:
+def narrowing(found: Findings, ax: Axes | None, output: str | None) -> Figure:
     from matplotlib.ticker import LogLocator
 
-    output = validate.known("output", output or found.outputs[0], found.all_outputs)
+    output = validate.known("output", output or found.first_random, found.all_outputs)
     if not found.samples.is_mean(output):
         raise InputError(f"This plot follows a mean, which the {output} is not. Name an output.")
     if not found.has_spread.any():
         raise InputError("This plot follows a mean, over two observations or more.")
     ax, batch, final = axes.prepare(ax), found.batch_means, found.inference.levels(output)
     systems = np.argsort(-found.counts, kind="stable")[:_MOST_SYSTEMS]
-    for system, colour, dash in zip(systems, axes.LINES, axes.DASHES, strict=False):
+    names = found.labels.short(systems.tolist(), 36)
+    for system, name, colour, dash in zip(systems, names, axes.LINES, axes.DASHES, strict=False):
         values = found.samples.of_system(output, system).reshape(-1, batch).mean(axis=1)
         if len(values) < 2 or np.isnan(values).any():
             continue
@@ -42,7 +42,7 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
             int
         )
         means, radii = confidence.running_t(found.inference.alpha / 2, values, n)
-        ax.plot(n * batch, means, color=colour, ls=dash, label=axes.label(found.names[system]))
+        ax.plot(n * batch, means, color=colour, ls=dash, label=axes.label(name, 44))
         ax.fill_between(n * batch, means - radii, means + radii, color=colour, alpha=0.15, lw=0)
         if np.isfinite(final.at(system)).all():
             ax.vlines(n[-1] * batch, final.low[system], final.high[system], colour, lw=3)
@@ -51,5 +51,5 @@ def narrowing(found: Findings, ax: Axes | None, units: Units, output: str | None
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter("")
     ax.grid(alpha=0.25)
-    y = axes.label(f"mean {figures.heading(output, units)}", 50)
+    y = axes.label(f"mean {axes.in_unit(ax.yaxis, found.unit(output), output)}", 50)
     return axes.finish(ax, "How fast does the range narrow?", "replications", y)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rsenv.analysis.intervals import Intervals
+from rsenv.analysis.misses import NearMiss
 from rsenv.analysis.tallies import is_note
 from rsenv.report import plain
 from rsenv.report.findings import Findings
@@ -41,6 +42,22 @@ def fields(found: Findings) -> Iterator[tuple[str, Any]]:
     yield "supported_delta", found.supported_delta
     yield "verdicts", plain.ByName(found.names, found.verdicts.every())
     yield "grid_size", found.workings.grid_size
+    outputs = found.all_outputs if found.has_options and found.replications else ()
+    yield "options", {output: by_system(found.options(output)) for output in outputs} or None
+    yield "confirmed", [found.names[system] for system in found.confirmed.tolist()]
+    yield "near_misses", [_near_miss(found, miss) for miss in found.near_misses]
+    yield "edges", {edge.parameter: "lowest" if edge.lowest else "highest" for edge in found.edges}
+    fixed = (name for name in found.parameters if name not in found.labels.varied)
+    yield "conditions", {name: found.parameters[name][0] for name in fixed}
+
+
+def _near_miss(found: Findings, miss: NearMiss) -> dict[str, Any]:
+    rules = found.goal.constraints
+    return {
+        "system": found.names[miss.system],
+        "saving": miss.saving._asdict() if miss.saving else None,
+        "misses": {str(rules[place]): size._asdict() for place, size in miss.excesses.items()},
+    }
 
 
 def _beside(columns: dict[str, Any], more: dict[str, Any], prefix: str) -> None:
@@ -65,6 +82,9 @@ def systems_frame(found: Findings) -> Any:
     columns |= {"low": means.low, "high": means.high}
     if found.compares:
         columns |= dict(zip(("behind", "behind_low", "behind_high"), found.behind, strict=True))
+    for output in found.all_outputs if found.has_options and found.replications else ():
+        names = (f"{part} {output}" for part in ("change", "change_low", "change_high"))
+        columns |= dict(zip(names, found.options(output), strict=True))
     _beside(columns, found.parameters, "parameter")
     return plain.to_frame(columns, list(found.names), "system")
 
@@ -72,10 +92,13 @@ def systems_frame(found: Findings) -> Any:
 def replications_frame(found: Findings) -> Any:
     """Laid out as a store's export, so that `recorded` knows how the replications came about."""
     samples, everyone, none = found.samples, np.arange(len(found.names)), np.empty(0, dtype=int)
-    systems = np.concatenate([none, *(everyone.repeat(used.counts) for used in samples.phases)])
+    systems = np.concatenate(
+        [none, *(everyone.repeat(used.counts) for used in samples.every_phase)]
+    )
+    fixed = found.inference.fixed and samples.confirmation is None
     origins = [
-        str(Address(found.workings.seed, p.index + 1, p.crn, number + 1, found.inference.fixed))
-        for p, counts, *_ in samples.phases
+        str(Address(found.workings.seed, p.index + 1, p.crn, number + 1, fixed))
+        for p, counts, *_ in samples.every_phase
         for number in positions(0 * counts, counts).tolist()
     ]
     order = np.argsort(systems, kind="stable")
@@ -90,7 +113,9 @@ def replications_frame(found: Findings) -> Any:
     listed = [*filter(samples.is_mean, found.all_outputs), *filter(is_note, inputs)]
     for name in dict.fromkeys(listed):
         if not (name in found.parameters and name in found.outputs):
-            parts = (samples.series(name, used).replications(everyone) for used in samples.phases)
+            parts = (
+                samples.series(name, used).replications(everyone) for used in samples.every_phase
+            )
             values[name] = np.concatenate([none, *parts])[order]
     _beside(columns, values, "output")
     parameters = {name: [own[s] for s in systems] for name, own in found.parameters.items()}

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +12,15 @@ import numpy as np
 
 from rsenv.analysis import cautions, claims, shapes, tally_checks
 from rsenv.analysis.bound import EVERY_SYSTEM
+from rsenv.analysis.edges import Edge, edges
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
+from rsenv.analysis.misses import NearMiss, near_misses
+from rsenv.analysis.objections import Objection, objections
 from rsenv.engine.environment import Event, Span
-from rsenv.engine.machine import Machine
 from rsenv.engine.paths import Path
+from rsenv.report.labels import Labels
+from rsenv.report.units import Unit, unit_of
 from rsenv.theory import Ints
 
 
@@ -49,6 +54,7 @@ class Workings:
     """How the run was set up, and how it went."""
 
     procedure: str
+    versions: str  # of what made it
     in_use: frozenset[str]  # the names of its procedures, and of the classes that they build on
     seed: int
     crn: list[bool]  # in each phase
@@ -62,7 +68,7 @@ class Workings:
     simulated: int
     reused: int
     warnings: list[str]  # from the procedure, and from the source of outputs
-    machine: Machine | None
+    processors: int | None  # of a modelled machine
     elapsed: float | None
     trace: list[Event]
     spans: list[Span]
@@ -71,8 +77,43 @@ class Workings:
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class Findings(Facts):
     workings: Workings
-    parameters: dict[str, list[Any]]  # each system's value, or its label if that is no plain value
     params: dict[str, Any] | None  # of the pick
+    units: Mapping[str, str]  # as the user gave them
+
+    def with_units(self, units: Mapping[str, str]) -> Findings:
+        """The same, shown in these units too. What was worked out is kept."""
+        changed = copy.copy(self)
+        vars(changed).update(units={**self.units, **units}, _units={})
+        return changed
+
+    @property
+    def may_have_units(self) -> list[str]:
+        return [*self.all_outputs, *self.behind_the_answer]
+
+    @cached_property
+    def _units(self) -> dict[str, Unit]:
+        return {}
+
+    def unit(self, label: str) -> Unit:
+        if label not in self._units:
+            self._units[label] = unit_of(self, self.units, label)
+        return self._units[label]
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels(self)
+
+    @cached_property
+    def objections(self) -> list[Objection]:
+        return objections(self)
+
+    @cached_property
+    def near_misses(self) -> list[NearMiss]:
+        return near_misses(self, self.verdicts)
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        return edges(self)
 
     @cached_property
     def cautions(self) -> list[cautions.Caution]:
@@ -84,7 +125,7 @@ class Findings(Facts):
 
     @cached_property
     def terms(self) -> Guarantee:
-        return claims.final_terms(self, self.cautions)
+        return claims.final_terms(self, self.cautions, self.objections)
 
     @cached_property
     def interval_terms(self) -> claims.IntervalTerms:
@@ -92,26 +133,26 @@ class Findings(Facts):
 
     @cached_property
     def verdicts(self) -> claims.Verdicts:
-        return claims.judge(self, self.terms)
-
-    @cached_property
-    def varied(self) -> dict[str, int]:
-        """The parameters that differ between systems, and how many values each has."""
-        sizes = {name: len(set(values)) for name, values in self.parameters.items()}
-        return {name: size for name, size in sizes.items() if size > 1}
+        return claims.judge(self, self.terms, self.objections)
 
     @cached_property
     def ranking(self) -> Ints:
-        """The pick, then the rest that were kept, then the others, those over a limit last."""
+        """The pick, then the rest that were kept, the others, and last those over a limit."""
         if not self.goal.directed and not self.goal.constraints:
-            return np.arange(len(self.names))
-        tier = np.where(self.fates.left_in < 0, 1, 2) + self.fates.left_on_a_limit(EVERY_SYSTEM)
+            return np.argsort(np.arange(len(self.names)) != self.baseline, kind="stable")
+        set_aside = self.fates.left_on_a_limit(EVERY_SYSTEM)
+        tier = np.where(self.fates.left_in < 0, 1, 2) + set_aside
         tier += 2 * ~self.covered
         if self.best is not None:
             tier[self.best] = 0
-        paired = self.compares and any(self.workings.crn) and not self.from_the_best
+        paired = any(used.phase.crn for used in self.samples.every_phase) or len(self.confirmed)
+        paired = paired and self.compares and not self.from_the_best
         lasted = np.where(self.covered, 0, -self.counts)  # a few replications may flatter a point
         distance = self.behind.estimate if paired else -self.sign * self.means[0]
+        if self.goal.constraints:
+            goal, rows = self.goal, self.goal.limit_rows
+            excesses = goal.signs[rows, None] * self.means[rows] - goal.limits[:, None]
+            distance = np.where(set_aside, goal.distances(excesses), distance)
         return np.lexsort((distance, lasted, tier))
 
     def measure(self, label: str, shown: str | None = None) -> str:

@@ -40,18 +40,20 @@ def _write_mapping(out: io.StringIO, items: Iterable[tuple[str, Any]], indent: s
         if isinstance(value, ByName) and len(value.names) > _MOST_SPREAD_OUT:
             names = iter(value.names)
             for first in range(0, len(value.names), 50_000):
-                numbers = _plain(value.values[first : first + 50_000])
+                numbers = plain_value(value.values[first : first + 50_000])
                 part = dict(zip(islice(names, len(numbers)), numbers, strict=True))
                 out.write((", " if first else "{") + json.dumps(part)[1:-1])
             out.write("}")
         elif isinstance(value, dict) and any(isinstance(v, ByName) for v in value.values()):
             _write_mapping(out, value.items(), inner)
         else:
-            out.write(json.dumps(_plain(value), indent=1, allow_nan=False).replace("\n", inner))
+            out.write(
+                json.dumps(plain_value(value), indent=1, allow_nan=False).replace("\n", inner)
+            )
     out.write(f"{indent}}}")
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     if isinstance(value, ByName):
         value = dict(zip(value.names, value.values.tolist(), strict=True))
     if isinstance(value, np.ndarray) and (value.dtype == object or np.isfinite(value).all()):
@@ -65,9 +67,9 @@ def _plain(value: Any) -> Any:
     if attrs.has(type(value)):
         value = attrs.asdict(value, recurse=False)
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain_value(item) for item in value]
     return getattr(value, "__name__", None) or str(value)
 
 

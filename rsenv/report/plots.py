@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rsenv.analysis.goal import Constraint, limit_of
+from rsenv.analysis.verdicts import Verdict
 from rsenv.errors import InputError
 from rsenv.report import axes, words
 from rsenv.report.axes import finish, label, prepare
 from rsenv.report.findings import Findings
+from rsenv.report.rows import name_rows
 from rsenv.theory import Ints, Mask
 
 if TYPE_CHECKING:
@@ -33,18 +36,29 @@ def thinned(order: Ints) -> Ints:
 
 def fates(found: Findings, systems: Ints) -> Iterator[tuple[Mask, dict[str, Any]]]:
     """Each group of `systems` with the same fate, and its style, the most notable last."""
-    over = found.fates.left_on_a_limit(systems)
-    best, left = systems == found.best, found.fates.left_in[systems] >= 0
+    verdicts, best = found.verdicts.every()[systems], systems == found.best
+    over = found.fates.left_on_a_limit(systems) | (verdicts == Verdict.INFEASIBLE)
+    left = found.fates.left_in[systems] >= 0
+    beaten, close = (verdicts == own for own in (Verdict.RULED_OUT, Verdict.TOO_CLOSE))
     kept = "in contention" if found.halted else found.aim.kept_as
-    small, pick = len(systems) > 200, label(found.names[found.best or 0], 32)
+    small = len(systems) > 200
     for group, name, colour, marker, size in (
-        (over, "set aside by a limit", axes.RED, "x", 2.5 if small else 6),
-        (left & ~over, "eliminated", axes.GREY, "o", 2 if small else 5),
+        (left & over, "set aside by a limit", axes.RED, "x", 2.5 if small else 6),
+        (beaten & ~over, Verdict.RULED_OUT, axes.GREY, "o", 2 if small else 5),
+        (left & ~(over | beaten | close), Verdict.NOT_SETTLED, axes.PURPLE, "v", 2 if small else 5),
+        (close, Verdict.TOO_CLOSE, axes.GREEN, "^", 3 if small else 6),
         (~left & ~best, kept, axes.ORANGE, "s", 3 if small else 6),
-        (best, f"{'leading' if found.halted else 'best'}: {pick}", axes.BLUE, "D", 7),
+        (best, f"the {words.leader(found)}", axes.BLUE, "D", 7),
     ):
         if group.any():
-            yield group, {"label": name, "color": colour, "marker": marker, "ms": size, "ls": ""}
+            look = {"color": colour, "marker": marker, "ms": size, "ls": ""}
+            yield group, {"label": str(name), **look}
+
+
+def draw_limit(ax: Axes, rule: Constraint) -> None:
+    limit, band = limit_of(rule), {"color": axes.SKY, "alpha": 0.35, "lw": 0}
+    ax.axvspan(limit - rule.tolerance, limit + rule.tolerance, label="tolerance band", **band)  # type: ignore[arg-type]
+    ax.axvline(limit, color="black", lw=0.8, ls="--")
 
 
 def _rows(found: Findings, order: Ints, ax: Axes | None) -> Axes:
@@ -52,9 +66,7 @@ def _rows(found: Findings, order: Ints, ax: Axes | None) -> Axes:
     few = len(order) <= _NAMED
     ax = prepare(ax, max(2.8, 1.7 + 0.24 * len(order)) if few else 4.5)
     if few:
-        ax.set_yticks(
-            np.arange(1, len(order) + 1), [label(found.names[s]) for s in order], fontsize=9
-        )
+        name_rows(ax, found, order, np.arange(1, len(order) + 1))
         ax.set_ylim(len(order) + 0.7, 0.3)
     else:
         ax.set_yscale("log")
@@ -73,11 +85,13 @@ def _with_ranges(found: Findings) -> str:
     return f"with {words.percent(1 - found.inference.alpha)} ranges"
 
 
-def means(found: Findings, ax: Axes | None = None) -> Figure:
-    order = np.argsort(found.means[0] * (-1 if found.goal.maximize else 1), kind="stable")
+def means(found: Findings, ax: Axes | None, output: str) -> Figure:
+    estimates = found.estimates(output)
+    downward = found.goal.maximize and output == found.outputs[0]
+    order = np.argsort(-estimates if downward else estimates, kind="stable")
     ax, at = _rows(found, order, ax), thinned(order)
-    _, low, high = (column[order[at]] for column in found.inference.levels(found.outputs[0]))
-    centres, low, high = found.means[0, order[at]], _finite(low), _finite(high)
+    _, low, high = found.inference.levels(output).of(order[at])
+    centres, low, high = estimates[order[at]], _finite(low), _finite(high)
     for group, style in fates(found, order[at]):
         faint = 0.3 if group.sum() > 200 else 0.9
         ax.hlines(
@@ -90,7 +104,8 @@ def means(found: Findings, ax: Axes | None = None) -> Figure:
         )
         ax.plot(centres[group], at[group] + 1, **style)
     rank = "rank by mean" if len(order) > _NAMED else ""
-    return finish(ax, f"Means, {_with_ranges(found)}", label(found.outputs[0], 70), rank)
+    x = label(axes.in_unit(ax.xaxis, found.unit(output), output), 70)
+    return finish(ax, f"Means, {_with_ranges(found)}", x, rank)
 
 
 def eliminations(found: Findings, ax: Axes | None = None) -> Figure:
@@ -138,6 +153,8 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
             "AKPlus have one, on means that they take for normal."
         )
     ax, entries = prepare(ax, 4.6), []
+    systems = list(dict.fromkeys(system for path in paths[:4] for system in path.systems))
+    names = dict(zip(systems, found.labels.short(systems, 30), strict=True))
     for path, colour, dash in zip(paths[:4], axes.LINES, axes.DASHES, strict=False):
         for edge in (path.upper, path.lower):
             if edge is not None:
@@ -145,7 +162,7 @@ def boundary(found: Findings, ax: Axes | None = None) -> Figure:
         (line,) = ax.plot(
             path.steps, path.sums, color=colour, ls=dash, lw=1.8, marker="o", markevery=[-1]
         )
-        entries.append((line, " against ".join(label(found.names[s], 32) for s in path.systems)))
+        entries.append((line, " against ".join(label(names[s]) for s in path.systems)))
     ax.axhline(0, color="black", lw=0.5)
     return finish(
         ax,
@@ -162,11 +179,9 @@ def allocation(found: Findings, ax: Axes | None = None) -> Figure:
     top = np.argsort(-found.counts, kind="stable")[:_MOST_LINES]
     spent = np.array([used for used, _ in history])
     lanes = np.array([counts[top] for _, counts in history]).T
-    entries = []
-    for system, lane, colour, dash in zip(top, lanes, axes.LINES, axes.DASHES, strict=False):
-        entries.append(
-            (ax.plot(spent, lane, color=colour, ls=dash)[0], label(found.names[system], 32))
-        )
+    entries, names = [], found.labels.short(top.tolist(), 30)
+    for name, lane, colour, dash in zip(names, lanes, axes.LINES, axes.DASHES, strict=False):
+        entries.append((ax.plot(spent, lane, color=colour, ls=dash)[0], label(name)))
     if rest := len(found.names) - len(top):
         line = ax.plot(spent, (spent - lanes.sum(axis=0)) / rest, color=axes.GREY, lw=3, alpha=0.6)[
             0
@@ -188,16 +203,7 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
             f"There is no constraint {index}: this run has {len(found.goal.constraints)}."
         )
     ax, rule, row = prepare(ax, 4.4), found.goal.constraints[index], index + 1
-    limit = found.goal.limits[index] * found.goal.signs[row]
-    ax.axvspan(
-        limit - rule.tolerance,
-        limit + rule.tolerance,
-        color=axes.SKY,
-        alpha=0.35,
-        lw=0,
-        label="tolerance band",
-    )
-    ax.axvline(limit, color="black", lw=0.8, ls="--")
+    draw_limit(ax, rule)
     systems = found.ranking[thinned(found.ranking)]
     x, y = found.means[row, systems], found.means[0, systems]
     across, up = (found.inference.levels(found.outputs[output]) for output in (row, 0))
@@ -207,8 +213,12 @@ def constraint(found: Findings, ax: Axes | None = None, index: int = 0) -> Figur
             ax.hlines(y[group], _finite(across.low[own]), _finite(across.high[own]), **faint)
             ax.vlines(x[group], _finite(up.low[own]), _finite(up.high[own]), **faint)
         ax.plot(x[group], y[group], **style)
-    title = f"{label(str(rule), 40)}, {_with_ranges(found)}"
-    return finish(ax, title, label(str(rule.output), 70), label(found.outputs[0]))
+    title = f"{label(words.constraint(found, rule), 40)}, {_with_ranges(found)}"
+    limited, objective = (
+        axes.in_unit(axis, found.unit(output), output)
+        for axis, output in ((ax.xaxis, found.outputs[row]), (ax.yaxis, found.outputs[0]))
+    )
+    return finish(ax, title, label(limited, 70), label(objective))
 
 
 def processors(found: Findings, ax: Axes | None = None) -> Figure:
@@ -216,8 +226,8 @@ def processors(found: Findings, ax: Axes | None = None) -> Figure:
         raise InputError("There is no work to draw. Run with trace=True, and workers or a Machine.")
     ax, count = prepare(ax), max(span.processor for span in found.workings.spans) + 1
     title, unit, who = "Work on the workers", "seconds", "worker"
-    if found.workings.machine:
-        count = found.workings.machine.processors
+    if found.workings.processors:
+        count = found.workings.processors
         title, unit, who = "Work on the modelled processors", "modelled time", "processor"
     lanes, starts, ends = np.array(found.workings.spans).T
     if count <= 32 and len(lanes) <= _MOST_SPANS:
@@ -262,7 +272,7 @@ def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     """The plots that apply to this run, each with a description."""
     if not found.replications:
         return
-    yield "Each system's mean with its interval", means(found)
+    yield "Each system's mean with its interval", means(found, None, found.first_random)
     for index, rule in enumerate(found.goal.constraints):
         yield f"The objective against {rule.output}", constraint(found, index=index)
     if found.counts.min() < found.counts.max():

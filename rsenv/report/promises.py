@@ -8,11 +8,41 @@ from decimal import Decimal
 from rsenv.analysis.claims import rarest_windfall
 from rsenv.analysis.guarantee import NORMAL, REPEATED, Guarantee
 from rsenv.report.findings import Findings
-from rsenv.report.words import delta_of, guarded_procedure, percent, plural, rarity, rounded
+from rsenv.report.words import delta_of, guarded_procedure, leader, percent, plural, rarity, rounded
 
 
 def guarantee(found: Findings) -> str:
-    return _guarantee(found) + _unsearched(found)
+    """The whole of it, in its exact terms."""
+    return " ".join(filter(None, (_promise(found), basis(found, "This"), _unsearched(found))))
+
+
+def in_short(found: Findings) -> str:
+    """What someone who acts on the answer must know. `basis` has the rest."""
+    terms = found.terms
+    if any(objection.refutes for objection in found.objections):
+        return "The confirmation contradicts the run's promise, so do not rely on the pick."
+    if found.has_options and _is_made(found):
+        level = percent(terms.confidence)
+        text = f"With {level} confidence, the changes in any one output all lie in their ranges."
+    elif terms.kind != "good" or not _is_made(found):
+        text = _promise(found)
+    else:
+        who, output = f"the {leader(found)}", found.outputs[0]
+        size = found.unit(output).amount(float(delta_of(terms)), difference=True)
+        rivals = f"none of the {_others(found)}"
+        if terms.constrained:
+            rivals = f"{who} meets the limits to within their tolerances, and {rivals} that "
+            rivals, who = f"{rivals}clearly meets them", "it"
+        text = (
+            f"{_stopped(found)}With {percent(terms.confidence)} confidence, {rivals} beats {who} "
+            f"by more than {size} in {found.measure(output)}."
+        )
+    unproved = "That is unproved here." if _is_made(found) and not terms.proved else ""
+    return " ".join(filter(None, (text, unproved, _unsearched(found))))
+
+
+def _others(found: Findings) -> str:
+    return "others on the search's short list" if found.terms.searched else "other systems"
 
 
 def _unsearched(found: Findings) -> str:
@@ -24,18 +54,36 @@ def _unsearched(found: Findings) -> str:
     if found.aim.searches:
         advice = f" To certify its short list, chain {guarded_procedure(found)}(delta=...) to it."
         advice = advice if len(found.kept) else ""
-        return f" {visited}, and its means flatter its favourites.{advice}"
-    return f" {visited}. Nothing is promised about those that are not on its short list."
+        return f"{visited}, and its means flatter its favourites.{advice}"
+    return f"{visited}. Nothing is promised about those that are not on its short list."
 
 
-def _guarantee(found: Findings) -> str:
-    terms = found.terms
-    stopped = f"The run is unfinished: {found.halted}. " if found.halted else ""
+def _stopped(found: Findings) -> str:
+    return f"The run is unfinished: {found.halted}. " if found.halted else ""
+
+
+def _is_alone(found: Findings) -> bool:
+    alone = len(found.names) == 1 and not found.terms.searched
+    return alone and not found.goal.constraints and found.terms.kind != "estimate"
+
+
+def _is_made(found: Findings) -> bool:
+    """Whether anything is promised."""
+    leaderless = found.halted and found.best is None
+    return not (leaderless or _is_alone(found) or found.terms.kind == "none")
+
+
+def basis(found: Findings, subject: str = "The promise") -> str:
+    """What the promise assumes, and what the run could have missed."""
+    return _proof(found, subject) + _unseen(found) if _is_made(found) else ""
+
+
+def _promise(found: Findings) -> str:
+    terms, stopped = found.terms, _stopped(found)
     if found.halted and found.best is None:
         kept = "" if found.aim.estimates else " The systems kept are those still in contention."
         return f"{stopped}No guarantee holds.{kept}"
-    alone = len(found.names) == 1 and not terms.searched
-    if alone and not found.goal.constraints and terms.kind != "estimate":
+    if _is_alone(found):
         return "There is only one system, so it is the best. Nothing was compared."
     estimate = _estimate(terms) + _supported(found)
     if terms.kind == "none":
@@ -56,18 +104,20 @@ def _guarantee(found: Findings) -> str:
         note = " If the lead is smaller, nothing is promised."
     if terms.kind == "feasible" and found.best is not None:
         note = " There is no guarantee on the objective."
-    return f"{stopped}{opening}{_claim(found)}.{note} {_basis(found)}{_unseen(found)}{estimate}"
+    return f"{stopped}{opening}{_claim(found)}.{note}{estimate}"
 
 
-def _basis(found: Findings) -> str:
+def _proof(found: Findings, subject: str) -> str:
     """Whether the promise is proved, and from what."""
     terms = found.terms
+    if any(objection.refutes for objection in found.objections):
+        return "The confirmation shows that the promise failed, by chance or a false assumption."
     if terms.uncovered:
         return (
-            f"This is unproved here: the procedure's proof is for normal outputs, and does not "
-            f"cover these, since {' and '.join(terms.uncovered)}.{_covering(found)}"
+            f"{subject} is unproved here: the procedure's proof is for normal outputs, and does "
+            f"not cover these, since {' and '.join(terms.uncovered)}.{_covering(found)}"
         )
-    status = "This is proved" if terms.proved else "This is unproved"
+    status = f"{subject} is {'proved' if terms.proved else 'unproved'}"
     if not found.promise.proved and found.aim.estimates and not found.inference.fixed:
         status += ", as the values themselves decided when to stop"
     assumptions = " and that ".join(_in_batches(found, text) for text in terms.assumptions)

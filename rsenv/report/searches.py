@@ -10,9 +10,8 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.errors import InputError
-from rsenv.report import axes, figures
+from rsenv.report import axes
 from rsenv.report.axes import finish, label, prepare
-from rsenv.report.figures import Units
 from rsenv.report.findings import Findings
 
 if TYPE_CHECKING:
@@ -27,11 +26,13 @@ def _need_a_search(found: Findings) -> None:
         raise InputError("This plot is of a Search that has found a leader, and this run has none.")
 
 
-def _worse_by(found: Findings, units: Units) -> str:
-    return label(f"{figures.heading(found.outputs[0], units)}: worse than the pick by", 50)
+def _worse_by(found: Findings, ax: Axes) -> str:
+    output = found.outputs[0]
+    heading = axes.in_unit(ax.yaxis, found.unit(output), output, difference=True)
+    return label(f"{heading}: worse than the pick by", 50)
 
 
-def progress(found: Findings, ax: Axes | None, units: Units) -> Figure:
+def progress(found: Findings, ax: Axes | None) -> Figure:
     _need_a_search(found)
     used, leaders = np.array(found.workings.leads).T
     behind, end = found.behind_in_search(leaders)[0], found.workings.stages[0].replications
@@ -39,17 +40,17 @@ def progress(found: Findings, ax: Axes | None, units: Units) -> Figure:
     ax.step([*used, end], [*behind, behind[-1]], where="post", color=axes.BLUE)
     ax.plot(used, behind, "o", color=axes.BLUE, ms=3.5, label="a new leader")
     if found.replications > end:
-        name = label(found.workings.stages[-1].name)
+        name = label(", ".join(stage.name for stage in found.workings.stages[1:]))
         ax.axvspan(end, found.replications, color=axes.SKY, alpha=0.3, lw=0, label=name)
     ax.axhline(0, color="black", lw=0.6)
     ax.set_xlim(0, found.replications)
     ax.grid(alpha=0.25)
-    return finish(ax, "How did the search progress?", "replications", _worse_by(found, units))
+    return finish(ax, "How did the search progress?", "replications", _worse_by(found, ax))
 
 
-def profile(found: Findings, ax: Axes | None, units: Units, parameter: str) -> Figure:
+def profile(found: Findings, ax: Axes | None, parameter: str) -> Figure:
     _need_a_search(found)
-    parameter = validate.known("parameter", parameter, found.varied)
+    parameter = validate.known("parameter", parameter, found.labels.varied)
     seen = np.flatnonzero(found.samples.phases[0].counts >= 2 * found.batch_means)
     differing = np.zeros(len(seen))
     for name, values in found.parameters.items():
@@ -74,17 +75,17 @@ def profile(found: Findings, ax: Axes | None, units: Units, parameter: str) -> F
         ax.set_ylim(min(-0.08 * top, 1.1 * behind[alone].min(initial=0)), 1.25 * top)
     ax.grid(alpha=0.25)
     title = f"How much does {label(parameter)} matter?"
-    return finish(ax, title, label(parameter), _worse_by(found, units))
+    return finish(ax, title, label(parameter), _worse_by(found, ax))
 
 
-def every(found: Findings, units: Units) -> Iterator[tuple[str, Figure]]:
+def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     if not (found.workings.leads and found.compares):
         return
     caption = "Each leader beside the pick, on the replications that the search gave both."
-    yield caption, progress(found, None, units)
-    for name in list(found.varied)[:_MOST_PARAMETERS]:
+    yield caption, progress(found, None)
+    for name in list(found.labels.varied)[:_MOST_PARAMETERS]:
         caption = (
             f"The points that the search visited, by {name}. Bars are two standard errors, and "
             "describe the search's samples alone."
         )
-        yield caption, profile(found, None, units, name)
+        yield caption, profile(found, None, name)

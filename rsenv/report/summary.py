@@ -1,30 +1,44 @@
-"""The numbers behind an answer, in sentences: the saving, the limits, and what ranges mean."""
+"""What a result has found, in sentences: the saving, what to look at next, and what ranges mean."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from rsenv import validate
-from rsenv.analysis.goal import Constraint
-from rsenv.analysis.intervals import Interval
 from rsenv.analysis.verdicts import Verdict
-from rsenv.report import figures, words
-from rsenv.report.figures import Units
+from rsenv.report import figures, standings, words
 from rsenv.report.findings import Findings
 
-_MOST_CHANGES = 12
+_LONGEST_NAME = 60  # of today's system, beyond which only what differs is said
+_MOST_CONDITIONS = 8
 
 
-def saving(found: Findings, units: Units) -> str | None:
+def sentences(found: Findings) -> list[str]:
+    parts = [saving(found), _short_baseline(found), *_confirmation(found), _edges(found)]
+    return [text for text in [*parts, _conditions(found)] if text]
+
+
+def name(found: Findings, system: int) -> str:
+    """In a sentence beside the leader."""
+    whole = found.labels.name(system)
+    return whole if len(whole) <= _LONGEST_NAME else found.labels.brief(system)
+
+
+def saving(found: Findings) -> str | None:
     """The leader against the baseline, on the objective."""
     baseline, output = found.baseline, found.outputs[0]
     if baseline is None or not found.compares:
         return None
-    today, nothing = f"today ({found.names[baseline]})", "No change is shown to be better than"
-    who = "the pick" if found.best is not None else found.names[found.leader]
+    nothing = "No change is shown to be better than"
+    if baseline == found.leader and found.best is not None:
+        long = len(found.labels.name(baseline)) > _LONGEST_NAME
+        return f"{nothing} today{'' if long else f' ({name(found, baseline)})'}, which is the pick."
+    today = f"today ({name(found, baseline)})"
     if baseline == found.leader:
-        return f"{nothing} {today}, which {'is the pick' if found.best is not None else 'leads'}."
-    change, unit = found.change(output), units.get(output, "")
+        return f"{nothing} {today}, which leads."
+    who = "the pick" if found.best is not None else found.labels.name(found.leader)
+    change, unit = found.change(output), found.unit(output)
     if math.isnan(change.estimate):
         return f"{nothing} {today}, which has too few replications to compare."
     breach = _breach(found, baseline)
@@ -32,13 +46,15 @@ def saving(found: Findings, units: Units) -> str | None:
         breach = f" But {who} is not shown to meet the limits.{breach}"
     if change.low > 0 or change.high < 0:
         better, lower = (change.estimate > 0) == (found.sign > 0), change.estimate < 0
-        size = Interval(-change.estimate, -change.high, -change.low) if lower else change
+        size = figures.difference(change.negated() if lower else change, unit)
         verb = ("saves" if lower else "gains") if better else ("gives up" if lower else "adds")
-        return (
-            f"Against {today}, {who} {verb} {figures.interval(size, unit=unit)} in "
-            f"{found.measure(output)}.{breach}"
-        )
-    moved = f"{who} changes {found.measure(output)} by {figures.interval(change, unit=unit)}"
+        return f"Against {today}, {who} {verb} {size} in {found.measure(output)}.{breach}"
+    size = standings.change(
+        found, figures.Style.in_a_sentence(change, unit), output, change, found.leader
+    )
+    moved = f"{who} moves {found.measure(output)} by {size}"
+    if found.verdicts.at(baseline) is Verdict.RULED_OUT and not breach:
+        return f"Today's system is not the best, but the gain is not settled: {moved}."
     if found.aim.screens and found.fates.why(baseline) and not breach:  # it asks less than a range
         return f"The screen drops {today}, but the gain is not settled: {moved}."
     return f"Against {today}, {moved}.{breach}" if breach else f"{nothing} {today}: {moved}."
@@ -46,55 +62,81 @@ def saving(found: Findings, units: Units) -> str | None:
 
 def _breach(found: Findings, system: int) -> str:
     if found.verdicts.at(system) is Verdict.INFEASIBLE:
-        return f" Today's system fails {found.goal.constraints[found.verdicts.broken[system]]}."
+        broken = found.goal.constraints[found.verdicts.broken[system]]
+        return f" Today's system fails {words.constraint(found, broken)}."
     if (why := found.fates.why(system)) and why.limit:
-        return f" Today's system is not shown to meet {why.limit} with its tolerance to spare."
+        rule = words.constraint(found, why.limit)
+        return f" Today's system is not shown to meet {rule} with its tolerance to spare."
     return ""
 
 
-def changes(found: Findings, units: Units) -> str | None:
-    """The leader against the baseline, on every other output."""
-    others = found.all_outputs[1:]
-    if found.baseline is None or found.baseline == found.leader or not (found.compares and others):
+def _short_baseline(found: Findings) -> str | None:
+    """A finished run gives it the pick's replications, unless they cannot be had."""
+    if found.baseline is None or found.best is None or found.halted or found.inference.fixed:
         return None
-    parts = []
-    for name in others[:_MOST_CHANGES]:
-        change, unit = found.change(name), units.get(name, "")
-        if math.isnan(change.estimate) or found.has_varied(name, [found.leader, found.baseline]):
-            parts.append(f"{name} by {figures.interval(change, unit=unit)}")
-        else:
-            alone = Interval(change.estimate, change.estimate, change.estimate)
-            parts.append(f"{name} by {figures.interval(alone, unit=unit)} (it has not varied)")
-    more = f"; and {len(others) - _MOST_CHANGES} more" if len(others) > _MOST_CHANGES else ""
-    return f"It changes {'; '.join(parts)}{more}."
-
-
-def levels(found: Findings, units: Units) -> str | None:
-    """The pick's own mean, and how it stands to each limit."""
-    if found.best is None or not found.has_spread[found.best]:
+    own, wanted = found.counts[[found.baseline, found.best]]
+    if not 1 < own < wanted:
         return None
+    cause = "The run was cut short" if found.origin.fewest_recorded is None else "The data ran out"
+    return f"{cause} when today's system had {own:,} replications, to the pick's {wanted:,}."
 
-    def level(output: str) -> str:
-        mean = found.inference.levels(output).at(found.leader)
-        return f"{found.measure(output)} is {figures.interval(mean, unit=units.get(output, ''))}"
 
-    limits = [
-        f" Its {level(output)}, against a limit of {_limit(rule)}."
-        for output, rule in zip(found.outputs[1:], found.goal.constraints, strict=False)
+def _confirmation(found: Findings) -> Iterator[str]:
+    """What matters against the pick is a warning instead."""
+    fresh = found.samples.confirmation
+    if fresh is None or any(objection.matters for objection in found.objections):
+        return
+    had = f"{fresh.counts.max():,} fresh replications"
+    slight = next((objection for objection in found.objections if not objection.row), None)
+    if slight:
+        lead = figures.difference(slight.size, found.unit(found.outputs[0]))
+        seems = "is" if slight.size.high <= slight.allowed else "seems"
+        rival = name(found, slight.system)
+        yield f"On {had}, {rival} beats the pick by {lead}, which {seems} too little to matter."
+    elif len(found.confirmed) > 1:
+        rivals = words.plural(len(found.confirmed) - 1, "rival")
+        yield f"On {had} of the pick and {rivals}, nothing speaks against it."
+
+
+def _edges(found: Findings) -> str | None:
+    ends = [
+        f"{edge.parameter} ({'lowest' if edge.lowest else 'highest'} "
+        f"{found.labels.value(edge.parameter, found.leader)})"
+        for edge in found.edges
     ]
+    if not ends:
+        return None
     return (
-        f"The {'leader' if found.halted else 'pick'}'s {level(found.outputs[0])}.{''.join(limits)}"
+        f"The pick is at the end of the range of {validate.series(ends, 4)}, and "
+        f"{found.outputs[0]} is still improving there: widen the range, if you can."
     )
 
 
-def _limit(rule: Constraint) -> str:
-    side, limit = ("least", rule.at_least or 0) if rule.at_most is None else ("most", rule.at_most)
-    strict = rule.tolerance < 2e-9 * (abs(limit) or 1)
-    return f"at {side} {limit:g}" + ("" if strict else f" with a tolerance of {rule.tolerance:g}")
+def _conditions(found: Findings) -> str | None:
+    fixed = found.labels.conditions
+    if not fixed:
+        return None
+    more = f", and {len(fixed) - _MOST_CONDITIONS} more" if len(fixed) > _MOST_CONDITIONS else ""
+    return f"Held fixed: {', '.join(fixed[:_MOST_CONDITIONS])}{more}."
 
 
-def sentences(found: Findings, units: Units) -> list[str]:
-    return [text for part in (saving, changes, levels) if (text := part(found, units))]
+def _levels(found: Findings) -> str:
+    """The pick's own, of each measure in use."""
+    if found.best is None or not found.has_spread[found.best]:
+        return ""
+    first, *limited = (
+        f"{found.measure(output)} is "
+        + figures.level(found.inference.levels(output).at(found.best), found.unit(output))
+        for output in dict.fromkeys(found.outputs)
+    )
+    rest = "".join(f" Its {text}." for text in limited)
+    return f"The {words.leader(found)}'s {first}, over all its replications.{rest}"
+
+
+def confidence_of_ranges(found: Findings) -> str:
+    if not found.compares and found.best is None:
+        return ""
+    return f"Ranges have {words.percent(1 - found.inference.alpha)} confidence."
 
 
 def about_ranges(found: Findings) -> str:
@@ -113,6 +155,17 @@ def about_ranges(found: Findings) -> str:
         f"The table's ranges hold together with {level} confidence, allowing {allowing}. Any other "
         f"range has that confidence by itself, for one output at a time. {_basis(found)}"
     )
+
+
+def how_to_read_options(found: Findings) -> str:
+    paired = "paired on the same random numbers" if any(found.workings.crn) else "not paired"
+    return f"Today's row gives its levels, and the others their change from it, {paired}."
+
+
+def about_options(found: Findings) -> str:
+    level = words.percent(found.interval_terms.confidence)
+    together = f"The ranges of one output hold together with {level} confidence."
+    return f"{how_to_read_options(found)} {together} {_basis(found)}".strip()
 
 
 def about_estimates(found: Findings) -> str:
@@ -148,11 +201,9 @@ def _unvaried(found: Findings) -> str:
 
 
 def about_means(found: Findings) -> str:
-    parts = [about_left_out(found)]
+    parts = [_levels(found), about_outputs(found)]
     if any(found.workings.crn) and found.compares and found.counts.min() < found.counts.max():
-        parts.append(
-            "Systems ran different replications, so compare them by the differences above."
-        )
+        parts.append("Systems ran different replications, so compare them by their differences.")
     if gaps := [output for output in found.all_outputs if found.with_gaps(output)]:
         parts.append(
             f"There is no mean of {validate.series(gaps)} where a replication gave no number."
@@ -164,3 +215,12 @@ def about_left_out(found: Findings) -> str:
     """A series or a table gets a warning instead."""
     texts = [f"{own.name} ({own.description})" for own in found.samples.left_out if not own.rows]
     return f"Left out, as no number: {validate.series(texts)}." if texts else ""
+
+
+def about_outputs(found: Findings) -> str:
+    """Those that are left out or scaled."""
+    shares = [output for output in found.all_outputs if found.unit(output).share]
+    scaled = (
+        f"Taken for shares of 1, and shown in percent: {validate.series(shares)}." if shares else ""
+    )
+    return f"{about_left_out(found)} {scaled}".strip()

@@ -1,107 +1,51 @@
-"""Results as rows of text, for the terminal and the page."""
+"""Tables of text, for the terminal, the page and the workbook."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
-
-import numpy as np
-
-from rsenv.analysis.verdicts import Verdict
-from rsenv.report import figures
-from rsenv.report.figures import Units
-from rsenv.report.findings import Findings
-from rsenv.theory import Ints
 
 
 class Table(NamedTuple):
     header: list[str]
-    rows: list[list[str]]
-    numeric: range  # the columns that align right
-    omitted: int = 0
+    rows: Sequence[Sequence[str]]  # a cell may be a `Number` or a `Key`, which know their values
+    numeric: Collection[int]  # the columns that align right
+    omitted: int = 0  # rows
+    keys: int = 1  # the first columns, which name a row
+    names: Sequence[str] = ()  # each row's system
+    brief: Callable[[int], str] | None = None  # one cell in place of a row's keys, by its system
+    systems: Sequence[int] = ()
+    brief_heading: str = "system"
+    pinned: int | None = None  # the row that is never left out
+    rest: Callable[[Sequence[int]], str] | None = None  # says what became of all but these systems
+
+    def places(self, most: int) -> list[int]:
+        """Those of the first rows, with the pinned one in place of the last if need be."""
+        first = list(range(min(most, len(self.rows))))
+        return (
+            first if self.pinned in (None, *first) or not most else [*first[:-1], self.pinned or 0]
+        )
+
+    def only(self, places: Sequence[int]) -> Table:
+        return self._replace(
+            rows=[self.rows[place] for place in places],
+            omitted=self.omitted + len(self.rows) - len(places),
+            names=[self.names[place] for place in places] if self.names else (),
+            systems=[self.systems[place] for place in places] if self.systems else (),
+            pinned=places.index(self.pinned) if self.pinned in places else None,
+        )
+
+    @property
+    def more(self) -> str:
+        """As in "12 more, all ruled out"."""
+        return f"{self.omitted:,} more{self.rest(self.systems) if self.rest else ''}"
 
 
 class Section(NamedTuple):
     heading: str
     table: Table
     note: str = ""
-    pinned: Sequence[str] = ()  # the rows that are never folded away, by their first cell
-
-
-def rows_worth_showing(found: Findings, most: int) -> int:
-    """After a search, those of its short list and of the baseline."""
-    baseline = found.baseline
-    apart = baseline is not None and not found.covered[baseline]
-    return min(most, int(found.covered.sum()) + apart or most)
-
-
-def shown(found: Findings, most: int) -> Ints:
-    """The first of the ranking, and the baseline wherever it stands."""
-    first, baseline = found.ranking[:most], found.baseline
-    return first if baseline is None or baseline in first else np.append(first[:-1], baseline)
-
-
-def name(found: Findings, system: int) -> str:
-    return f"{found.names[system]} (today)" if system == found.baseline else found.names[system]
-
-
-def distance(found: Findings) -> str:
-    """What `behind` is measured from."""
-    if found.from_the_best:
-        return "worse than the best by"
-    return f"worse than the {'leader' if found.best is None or found.halted else 'pick'} by"
-
-
-def verdict(found: Findings, system: int) -> str:
-    """With the procedure's own reason, where that says more."""
-    shown, why = found.verdicts.at(system), found.fates.why(system)
-    if why is None:
-        return found.fate(system)
-    if shown is Verdict.INFEASIBLE:
-        return f"{shown}: fails {found.goal.constraints[found.verdicts.broken[system]]}"
-    if shown is Verdict.BORDERLINE:
-        return f"{shown}: near the limit of {why.limit}"
-    if why.limit:
-        return f"{shown}: {why.meaning}"
-    if shown is Verdict.NOT_SETTLED:
-        return why.meaning or f"{shown}: {why.text}"
-    return shown
-
-
-def verdicts_table(found: Findings, most: int, units: Units) -> Table:
-    systems, omitted = shown(found, most), max(len(found.names) - most, 0)
-    if not found.compares:
-        rows = [[name(found, system), verdict(found, system)] for system in systems]
-        return Table(["system", "verdict"], rows, range(0), omitted)
-    behind = found.behind
-    form = figures.style(behind.estimate[systems], (behind.high - behind.low)[systems] / 2)
-    rows = [
-        [name(found, s), figures.interval(behind.at(s), form), verdict(found, s)] for s in systems
-    ]
-    unit = f" ({units[found.outputs[0]]})" if units.get(found.outputs[0]) else ""
-    return Table(["system", distance(found) + unit, "verdict"], rows, range(1, 2), omitted)
-
-
-def means_table(found: Findings, most: int, units: Units, *, with_intervals: bool = False) -> Table:
-    systems, columns = shown(found, most), []
-    for output in found.all_outputs:
-        if with_intervals:
-            levels = found.inference.levels(output)
-            form = figures.style(levels.estimate[systems], (levels.high - levels.low)[systems] / 2)
-            columns.append([figures.interval(levels.at(system), form) for system in systems])
-        else:
-            means, errors = found.estimates(output)[systems], found.samples.errors(output)[systems]
-            form = figures.style(means, 2 * errors)
-            columns.append([figures.number(mean, form) for mean in means])
-    rows = [
-        [name(found, system), f"{found.counts[system]:,}", *cells]
-        for system, *cells in zip(systems, *columns, strict=True)
-    ]
-    header = ["system", "replications", *(figures.heading(o, units) for o in found.all_outputs)]
-    return Table(header, rows, range(1, len(header)), max(len(found.names) - most, 0))
-
-
-def stages_table(found: Findings) -> Table:
-    stages = found.workings.stages
-    rows = [[s.name, f"{s.entered:,}", f"{s.kept:,}", f"{s.replications:,}"] for s in stages]
-    return Table(["stage", "entered", "kept", "replications"], rows, range(1, 4))
+    lead: str = ""  # what a terminal says above the table, which has no heading there
+    sizes: Sequence[int] = (20,)  # the rows that a terminal shows, as room runs short
+    narrower: Sequence[Table] = ()  # the same rows, for a terminal that the table overruns
+    terse: str = ""  # what it says at the end, in place of the note

@@ -1,92 +1,89 @@
-"""Results as text that fits the terminal."""
+"""An answer as text: what fits a screen, or the whole of it."""
 
 from __future__ import annotations
 
-import io
-import shutil
-import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from rsenv.report import page, table
+from rsenv.report.columns import paragraph, render, render_briefly
 from rsenv.report.findings import Findings
-from rsenv.report.table import Table
+from rsenv.report.page import Page
+from rsenv.report.table import Section
 from rsenv.report.words import printable
 
-_WIDEST, _NARROWEST = 100, 30
-_MOST_ROWS = 20
+SCREEN = 35  # lines
+# Each squeeze shows fewer rows. Later ones leave the promise's basis to `details`, and the last
+# leaves columns to it too.
+_SQUEEZES, _LAST_WITH_BASIS, _FEWEST_PARTS = 7, 1, 2
+_POINTER = "The rest is in .details (or --details), and in the report."
 
 
-def width() -> int:
-    return max(min(shutil.get_terminal_size((_WIDEST, 24)).columns, _WIDEST), _NARROWEST)
+def _joined(parts: Iterable[str]) -> str:
+    return "\n\n".join(filter(None, parts))
 
 
-def paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), width(), break_long_words=False, break_on_hyphens=False)
+def _lines(texts: Iterable[str]) -> str:
+    return "\n".join(paragraph(text) for text in texts if text)
 
 
-def _parts(shown: Table) -> Iterator[list[int]]:
-    """Columns that fit side by side, each time with the first. Text may wrap to fit."""
-    cells = [[printable(cell) for cell in row] for row in (shown.header, *shown.rows)]
-    needs = [2 + max(len(row[column]) for row in cells) for column in range(len(shown.header))]
-    needs = [n if c in shown.numeric else min(n, width() // 3) for c, n in enumerate(needs)]
-    part = [0]
-    for column in range(1, len(needs)):
-        if len(part) > 1 and sum(needs[c] for c in (*part, column)) > width() + 2:
-            yield part
-            part = [0]
-        part.append(column)
-    yield part
+def warning_lines(warnings: Sequence[str]) -> list[str]:
+    return [f"Warning: {warning}" for warning in warnings]
 
 
-def render(shown: Table) -> str:
-    from rich import box, console
-    from rich import table as rich_table
-    from rich.text import Text
+def _shortened(section: Section, squeeze: int) -> str:
+    rows = section.sizes[min(squeeze, len(section.sizes) - 1)]
+    if not rows:
+        return ""
+    one_short = rows + 1 == len(section.table.rows) and not section.table.omitted
+    places = section.table.places(rows + one_short)  # that row takes no more room than word of it
+    forms = [table.only(places) for table in (section.table, *section.narrower)]
+    last = squeeze == len(section.sizes) - 1 == _SQUEEZES - 1
+    drawn = render_briefly(forms, _FEWEST_PARTS if last else None)
+    return f"{paragraph(section.lead)}\n{drawn}" if section.lead else drawn
 
-    # A rule of hyphens under the header, since many encodings cannot print a drawn line.
-    ruled = box.Box(str(box.SIMPLE_HEAD).replace(box.SIMPLE_HEAD.head_row_horizontal, "-"))
-    texts = []
-    for part in _parts(shown):
-        drawn = rich_table.Table(box=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for column in part:
-            numeric, head = column in shown.numeric, Text(printable(shown.header[column]))
-            side: Any = "right" if numeric else "left"
-            drawn.add_column(
-                head, justify=side, overflow="fold", no_wrap=numeric and len(head) < 30
-            )
-        for row in shown.rows:
-            drawn.add_row(*(Text(printable(row[column])) for column in part))
-        out = io.StringIO()
-        console.Console(file=out, width=width(), color_system=None, force_jupyter=False).print(
-            drawn
-        )
-        texts.append("\n".join(line.rstrip() for line in out.getvalue().splitlines()))
-    return "\n\n".join(texts) + (f"\n... and {shown.omitted:,} more" if shown.omitted else "")
+
+def _squeezed(page: Page, squeeze: int, warnings: Sequence[str]) -> str:
+    sections = [*page.decision, *page.tables[:1]]
+    closing = [f"{page.question}. {page.effort}", *(section.terse for section in sections)]
+    closing += [page.basis] if squeeze <= _LAST_WITH_BASIS else []
+    closing += [_POINTER] if page.guarantee else []
+    return _joined(
+        [
+            _lines([page.answer, *page.findings]),
+            *(_shortened(section, squeeze) for section in page.decision),
+            _lines([page.promise, *warnings]),
+            *(_shortened(section, squeeze) for section in page.tables[:1]),
+            _lines([" ".join(filter(None, closing)), *page.reading]),
+        ]
+    )
+
+
+def on_a_screen(page: Page, warnings: Sequence[str]) -> str:
+    """The fullest form that fits, or else that would but for `warnings`, which are never cut."""
+    for counted in dict.fromkeys([tuple(warnings), ()]):
+        for squeeze in range(_SQUEEZES):
+            if _squeezed(page, squeeze, counted).count("\n") < SCREEN:
+                return _squeezed(page, squeeze, warnings)
+    return _squeezed(page, _SQUEEZES - 1, warnings)
+
+
+def _whole(section: Section) -> str:
+    parts = [paragraph(section.heading), render(section.table), paragraph(section.note)]
+    return "\n".join(filter(None, parts))
+
+
+def in_full(page: Page, warnings: Sequence[str]) -> str:
+    return _joined(
+        [
+            _lines([page.answer, *page.findings]),
+            *map(_whole, page.decision),
+            _lines([page.guarantee or page.promise, *warnings]),
+            *map(_whole, [*page.tables, *page.workings]),
+            _lines([f"{page.question}. {page.effort}", *page.reading]),
+        ]
+    )
 
 
 def trace_text(found: Findings) -> str:
     events = found.workings.trace
     lines = (f"{round(e.time, 4):>12,.10g}  {e.kind:<9}  {printable(e.text)}\n" for e in events)
     return f"{'time':>12}  event\n{''.join(lines)}\n"
-
-
-def page_text(shown: page.Page) -> str:
-    """A page with one table."""
-    closing = paragraph(f"{shown.question}. {shown.effort}")
-    return "\n\n".join(
-        [shown.answer, paragraph(shown.guarantee), render(shown.tables[0].table), closing]
-    )
-
-
-def as_text(found: Findings, *, with_warnings: bool) -> str:
-    shown = page.of_run(found, table.rows_worth_showing(found, _MOST_ROWS), None, {})
-    closing = [f"{shown.question}. {shown.effort}", *(part.note for part in shown.tables)]
-    parts = [
-        "\n".join(map(paragraph, (shown.answer, *shown.findings))),
-        paragraph(shown.guarantee),
-        *(paragraph(f"Warning: {warning}") for warning in shown.warnings if with_warnings),
-        *(render(part.table) for part in shown.tables + shown.workings),
-        paragraph(" ".join(filter(None, closing))),
-    ]
-    return "\n\n".join(parts)

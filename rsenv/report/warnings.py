@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from rsenv import validate
 from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.tallies import Note, tally_of
-from rsenv.report import words
+from rsenv.report import figures, summary, words
 from rsenv.report.findings import Findings
 
 _TEXTS = {
@@ -51,7 +53,11 @@ _TEXTS = {
     Symptom.UNREDUCED: "The output {output} is left out, as it is a series or a table. To use it, "
     "say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'.",
 }
-_FEWEST_BATCHES = 5
+_FEWEST_BATCHES, _MOST_OBJECTIONS = 5, 2
+_AFTER_AN_OBJECTION = {  # by whether the run promised anything
+    True: "Look for rare events in the model, and run again with a lower rare= or alpha=.",
+    False: "Run again with a larger budget, or with a procedure that gives a guarantee.",
+}
 
 
 def warnings(found: Findings) -> list[str]:
@@ -59,7 +65,7 @@ def warnings(found: Findings) -> list[str]:
     alike: dict[tuple[Symptom, bool], list[Caution]] = {}
     for caution in sorted(found.cautions, key=lambda c: (c.symptom.value, -abs(c.size), c.output)):
         alike.setdefault((caution.symptom, _decides(found, caution)), []).append(caution)
-    texts = list(found.workings.warnings)
+    texts = [*_of_confirmation(found), *found.workings.warnings, *_of_units(found)]
     for first, *rest in alike.values():
         others = [caution.output for caution in rest]
         likewise = f" The same goes for {validate.series(others, len(others))}." if others else ""
@@ -67,12 +73,44 @@ def warnings(found: Findings) -> list[str]:
     return list(dict.fromkeys(texts))
 
 
+def _of_confirmation(found: Findings) -> Iterator[str]:
+    fresh = found.samples.confirmation
+    had = int(fresh.counts.max()) if fresh else 0
+    weighty = [objection for objection in found.objections if objection.matters]
+    for objection in weighty[:_MOST_OBJECTIONS]:
+        output = found.outputs[objection.row]
+        size = figures.difference(objection.size, found.unit(output))
+        said = f"{summary.name(found, objection.system)} beats it by {size} in {output}"
+        if objection.row:
+            rule = found.goal.constraints[objection.row - 1]
+            said = f"it misses {words.constraint(found, rule)} by {size}"
+        yield (
+            f"The confirmation speaks against the pick: on {had:,} fresh replications, {said}. "
+            + _AFTER_AN_OBJECTION[found.promise.kind != "none"]
+        )
+    if found.confirm and found.best is not None and not found.halted and had < found.confirm:
+        remedy = "Let the run finish, within a higher max_replications if it has one"
+        if found.origin.fewest_recorded is not None:
+            remedy = "Record more"
+        yield f"The confirmation got {had:,} of its {found.confirm:,} replications. {remedy}."
+
+
+def _of_units(found: Findings) -> Iterator[str]:
+    """A model's outputs are known only once it has run, and then it is too late to refuse."""
+    unknown = [output for output in found.units if output not in found.may_have_units]
+    if unknown and found.replications:
+        yield (
+            f"There is a unit for {validate.listing(unknown)}, but no such output. The outputs are "
+            f"{validate.listing(found.all_outputs)}."
+        )
+
+
 def _decides(found: Findings, caution: Caution) -> bool:
     return caution.output in found.goal.outputs + found.outputs and not found.aim.estimates
 
 
 def _text(found: Findings, caution: Caution) -> str:
-    output, names = caution.output, [found.names[system] for system in caution.systems[:5]]
+    output, names = caution.output, [found.labels.name(system) for system in caution.systems[:5]]
     systems, batch = validate.listing(names, 4), _batch_means(found, caution.batch)
     subject = f"The {'output ' if found.samples.is_mean(output) else ''}{output} of {systems}"
     if len(names) == 2:

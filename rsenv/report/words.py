@@ -6,8 +6,10 @@ import math
 import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from rsenv.analysis.goal import Constraint, is_strict, limit_of
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.report.findings import Findings
+from rsenv.report.units import Unit
 
 
 def printable(text: str) -> str:
@@ -43,6 +45,30 @@ def rarity(chance: float) -> str:
     return f"{rounded(100 * chance, up=True, digits=2):g}%"
 
 
+def leader(found: Findings) -> str:
+    return "leader" if found.best is None or found.halted else "pick"
+
+
+def bare_limit(found: Findings, rule: Constraint) -> str:
+    side = "at least" if rule.at_most is None else "at most"
+    return f"{side} {_unit_of(found, rule).amount(limit_of(rule))}"
+
+
+def _unit_of(found: Findings, rule: Constraint) -> Unit:
+    return found.unit(found.outputs[1 + found.goal.constraints.index(rule)])
+
+
+def constraint(found: Findings, rule: Constraint) -> str:
+    """As in "wait at most 15 min"."""
+    return f"{rule.output} {bare_limit(found, rule)}"
+
+
+def limit(found: Findings, rule: Constraint) -> str:
+    """As in "at most 15 min (tolerance 1)"."""
+    tolerance = Unit(share=_unit_of(found, rule).share).amount(rule.tolerance, difference=True)
+    return bare_limit(found, rule) + ("" if is_strict(rule) else f" (tolerance {tolerance})")
+
+
 def guarded_procedure(found: Findings) -> str | None:
     """The one to advise for outputs that are not normal, unless it is in use already."""
     name = "AKPlus" if found.goal.constraints else "Champion"
@@ -52,15 +78,17 @@ def guarded_procedure(found: Findings) -> str | None:
 def effort(found: Findings) -> str:
     text = f"{plural(found.replications, 'replication')} of {plural(len(found.names), 'system')}"
     extras = []
+    if fresh := found.samples.confirmation:
+        extras.append(f"{fresh.counts.sum():,} to confirm")
     # On real workers the count varies by chance, so it is shown only for a modelled machine.
-    if found.workings.machine and found.workings.simulated > found.replications:
+    if found.workings.processors and found.workings.simulated > found.replications:
         extras.append(f"{found.workings.simulated:,} simulated, with look-ahead")
     if found.workings.reused:
         extras.append(f"{found.workings.reused:,} from the store")
     text += f" ({'; '.join(extras)})" if extras else ""
     text += f", seed {found.workings.seed}" if found.workings.data is None else ""
     text += ", common random numbers" if any(found.workings.crn) else ""
-    if found.workings.machine:
-        processors = plural(found.workings.machine.processors, "processor")
+    if found.workings.processors:
+        processors = plural(found.workings.processors, "processor")
         text += f". Modelled time {found.workings.elapsed:,.6g} on {processors}"
     return text + "."

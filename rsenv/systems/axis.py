@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import islice
@@ -40,6 +42,17 @@ class Axis:
 
     def position(self, index: int) -> int:
         return self._order.index(index)
+
+    def position_near(self, value: Any) -> int:
+        """That of the first number from `value` on, or the last. Categories have no nearest."""
+        if not self.ordered:
+            return 0
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"The values of {self.key} are numbers, and {value!r} is none.")
+        falling = isinstance(self.values, range) and self.values.step < 0
+        sign = -1 if falling else 1
+        found = bisect_left(self._order, sign * float(value), key=lambda i: sign * self.values[i])
+        return min(found, len(self) - 1)
 
     def text(self, index: int) -> str:
         """Its part of a system's key, which is never shortened."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from rsenv.analysis.edges import span_of
 from rsenv.analysis.measures import Measure
 from rsenv.analysis.support import Support
 from rsenv.engine.environment import Environment
@@ -58,6 +59,10 @@ class Systems(ABC):
     def _parameters(self) -> dict[str, list[Any]]:
         """Each system's value of each parameter, or a label for one that is no plain value."""
         return {}
+
+    def _spans(self, parameters: Mapping[str, Sequence[Any]]) -> dict[str, tuple[float, float]]:
+        """The ends of those of its `parameters` that run over several numbers."""
+        return {name: span for name, values in parameters.items() if (span := span_of(values))}
 
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:  # noqa: B027
         """Refuse outputs that are known not to be there."""

@@ -49,6 +49,11 @@ def labels(values: Sequence[Any]) -> list[str]:
     return texts
 
 
+def shown(value: Any) -> Any:
+    """The value itself, or its label if it is no number or text."""
+    return value if isinstance(value, Real | str | None) else labels([value])[0]
+
+
 def _is_plain(value: Any) -> bool:
     """Whether two such values with the same text are true duplicates."""
     if isinstance(value, list | tuple | dict):

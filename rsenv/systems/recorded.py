@@ -19,6 +19,7 @@ from rsenv.errors import InputError
 from rsenv.files.mapping import LABEL, from_mapping
 from rsenv.files.merge import Column, merge
 from rsenv.files.reading import Hints, Reading, likeness
+from rsenv.systems import naming
 from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.recorded_derived import derived_columns, parameters_of
@@ -56,6 +57,15 @@ class Recorded(Systems):
             twice = f" Counted {column.repeats:,} repeated rows once." if column.repeats else ""
             lines.append(f"{name}: {len(self):,} system{'s' * (len(self) > 1)}, {each}.{twice}")
         return "\n".join(lines)
+
+    def _parameters(self) -> dict[str, list[Any]]:
+        """If every name spells out the same ones, as those of a grid do."""
+        if not all("=" in name for name in self.names):
+            return {}
+        first, *rest = every = list(parameters_of(self.names, self._readings).values())
+        if any(own.keys() != first.keys() for own in rest):
+            return {}
+        return {key: [naming.shown(own[key]) for own in every] for key in first}
 
     def _offered(self) -> list[str]:
         names = [name for reading in self._readings[::-1] for name in reading.outputs]

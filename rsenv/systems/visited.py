@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice, product
-from typing import Any
+from typing import Any, NamedTuple
 
 from rsenv import validate
 from rsenv.engine.source import Source
@@ -13,8 +13,9 @@ from rsenv.errors import InputError
 from rsenv.systems import naming
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
+from rsenv.systems.model import System
 from rsenv.systems.simulator import Simulator
-from rsenv.workers.runner import ModelRunner
+from rsenv.workers.runner import Call, ModelRunner
 
 
 class _ByPlace:
@@ -28,12 +29,58 @@ class _ByPlace:
             self._made[place] = self._make(place)
         return self._made[place]
 
+    def __setitem__(self, place: int, made: Any) -> None:
+        self._made[place] = made
 
-def runner_of(grid: Grid, seed: int) -> ModelRunner:
+
+class OffGrid(NamedTuple):
+    """A search's baseline that is no point of its grid. Its place is the one after the last."""
+
+    name: str
+    key: str  # of its streams
+    call: Call
+    nearest: Point | None  # where the search starts, if the grid allows it
+
+
+def runner_of(grid: Grid, seed: int, off_grid: OffGrid | None) -> ModelRunner:
     """It knows systems by their place on the grid, so a worker needs no word of what is visited."""
     lattice = grid.lattice
     names, keys, calls = (_ByPlace(make) for make in (lattice.name, lattice.key, lattice.call))
+    if off_grid:
+        names[lattice.size], keys[lattice.size], calls[lattice.size], _ = off_grid
     return ModelRunner(names, keys, calls, seed, [lattice.model])  # type: ignore[arg-type]
+
+
+def baseline_of(grid: Grid, given: Any) -> int | OffGrid:
+    """Its place on the grid, or what it is if it has a value for each axis and lies off them."""
+    lattice, params = grid.lattice, given.params if isinstance(given, System) else given
+    try:
+        return find(
+            grid, given.name if isinstance(given, System) and not params else params, "baseline"
+        )
+    except InputError:
+        keys = {axis.key for axis in lattice.axes}
+        if not isinstance(params, Mapping) or not keys <= params.keys():
+            raise
+    for key in params.keys() - keys:
+        if key not in lattice.fixed or not naming.same(lattice.fixed[key], params[key]):
+            raise InputError(
+                f"The baseline sets {key}, which the grid does not vary. Leave it out of the "
+                "baseline, or give the grid several values of it."
+            )
+    values, position = {}, []
+    for axis in lattice.axes:
+        own, equal = params[axis.key], axis.equal_to(params[axis.key])
+        values[axis.key] = axis.values[equal[0]] if equal else own
+        position.append(axis.position(equal[0]) if equal else axis.position_near(own))
+    system, nearest = System(lattice.model, values | lattice.fixed), tuple(position)
+    name = ", ".join(f"{key}={naming.labels([value])[0]}" for key, value in values.items())
+    key = ", ".join(f"{key}={naming.spell(value)}" for key, value in values.items())
+    if (place := lattice.named(name)) is not None and grid.allows(grid.point_at(place)):
+        name = key = f"{name} (off the grid)"  # its values only look like the point's
+    return OffGrid(
+        name, key, Call(system.model, system.params), nearest if grid.allows(nearest) else None
+    )
 
 
 def find(grid: Grid, given: Any, what: str) -> int:
@@ -65,8 +112,8 @@ def find(grid: Grid, given: Any, what: str) -> int:
 class Visited(Systems):
     names: list[str]
 
-    def __init__(self, grid: Grid) -> None:
-        self.space, self.population = grid, grid.lattice.size
+    def __init__(self, grid: Grid, off_grid: OffGrid | None) -> None:
+        self.space, self.population, self._off_grid = grid, grid.lattice.size, off_grid
         self.names, self.points, self.places = [], list[Point](), list[int]()
         self._systems: dict[Point, int] = {}
 
@@ -82,20 +129,32 @@ class Visited(Systems):
             self.names.append(self.space.lattice.name(self.places[-1]))
         return self._systems[point]
 
+    def visit_baseline(self) -> int | None:
+        if not self._off_grid:
+            return None
+        self.places.append(self.population)
+        self.names.append(self._off_grid.name)
+        return len(self.names) - 1
+
     def _open(self, setup: Setup) -> Source:
-        return Simulator(runner_of(self.space, setup.seed), setup, self.names, self.places)
+        runner = runner_of(self.space, setup.seed, self._off_grid)
+        return Simulator(runner, setup, self.names, self.places)
 
     def _params(self, system: int) -> dict[str, Any]:
+        if self._off_grid and system == len(self.points):
+            return dict(self._off_grid.call.params)
         return self.space.lattice.call(self.places[system]).params
 
     def _parameters(self) -> dict[str, list[Any]]:
-        lattice = self.space.lattice
+        lattice, apart = self.space.lattice, range(len(self.points), len(self))
         columns = {
             axis.key: [axis.shown[axis.index(point[row])] for point in self.points]
+            + [naming.shown(self._params(system)[axis.key]) for system in apart]
             for row, axis in enumerate(lattice.axes)
         }
-        plain = int | float | str | None
         return columns | {
-            key: [value if isinstance(value, plain) else naming.labels([value])[0]] * len(self)
-            for key, value in lattice.fixed.items()
+            key: [naming.shown(own)] * len(self) for key, own in lattice.fixed.items()
         }
+
+    def _spans(self, parameters: Mapping[str, Sequence[Any]]) -> dict[str, tuple[float, float]]:
+        return super()._spans({axis.key: axis.shown for axis in self.space.lattice.axes})

@@ -15,7 +15,7 @@ from rsenv import Chain, Champion, Constraint, Estimate, Scenario
 
 
 def flat(result):
-    return " ".join(str(result).split())
+    return " ".join(result.details.split())
 
 
 def run(data, procedure, **settings):
@@ -58,7 +58,7 @@ def test_ranges_on_several_outputs_are_not_said_to_hold_together():
     text = flat(
         Scenario(systems, rsenv.Static(budget=60), minimize="cost", baseline="2").run(seed=1)
     )
-    assert "It changes wait" in text and "by itself, for one output at a time" in text
+    assert "today pick change" in text and "by itself, for one output at a time" in text
 
 
 @pytest.mark.parametrize("crn", [None, True])
@@ -73,7 +73,7 @@ def test_an_output_that_has_not_varied_has_no_range_below_the_floor(procedure, n
     service, late = (result.compare("new", "old", output) for output in ("service", "late"))
     assert service == ((-8, -8, -8) if known else (-8, -math.inf, math.inf))
     assert 0 < late.high < 0.2 if known else late.high == math.inf
-    assert "service by -8 (it has not varied); late by 0 (it has not varied)" in flat(result)
+    assert "service 99 91 -8 (has not varied) late 0 0 0 (has not varied)" in flat(result)
     assert "Where service and late have not varied" in flat(result)
 
 
@@ -364,7 +364,7 @@ def test_no_feasible_system_is_said_flatly_only_if_each_is_shown_to_fail(wait, h
     values = wait + 3 * np.tile([1, -1], 2000)
     limit = Constraint("value", at_most=15, tolerance=1)
     result = run({"a": values, "b": values + 9}, rsenv.Feasibility(), subject_to=[limit])
-    assert str(result).splitlines()[0] == headline
+    assert str(result).splitlines()[0] == f"{headline}. The nearest: a"
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+import re
 import time
 
 import numpy as np
@@ -124,7 +125,7 @@ def test_the_headline_gives_the_saving_or_says_that_there_is_none():
     result = ask({"desks": 1})
     saving = result.compare("desks=1", result.best)
     assert saving.low < 3.5 < saving.high and "(desks=1), the pick saves" in flat(result)
-    assert "It changes wait by -" in flat(result) and "idle by n/a" in flat(result)
+    assert re.search(r"wait [\d.]+ [\d.]+ -[\d.]+ \(.* idle n/a 2 n/a", flat(result))
     assert "No change is shown to be better than today (desks=2), which is" in flat(ask("desks=2"))
     assert "No change is shown" in flat(ask("desks=3", rsenv.Static(budget=20)))
 
@@ -156,8 +157,10 @@ def test_screen_takes_a_baseline_and_shows_a_files_other_outputs():
         for n in range(20)
     ]
     write("d.csv", "\n".join(["scenario,replication,cost,staff", *rows]))
-    text = " ".join(cli("screen", "d.csv", "--minimize", "cost", "--baseline", "c").stdout.split())
-    assert "Against today (c)" in text and "staff by -2" in text and "n/a" in text
+    text = " ".join(
+        cli("screen", "d.csv", "--minimize", "cost", "--baseline", "c", "--details").stdout.split()
+    )
+    assert "Against today (c)" in text and "staff 2 0 -2" in text and "n/a" in text
 
 
 @pytest.mark.slow
@@ -180,10 +183,10 @@ def test_a_budget_states_the_tolerance_that_its_data_support():
 def test_the_text_fits_the_terminal_and_splits_no_word(columns, monkeypatch):
     result = scenario_for("AKPlus", baseline="s0.0").run(seed=1)
     monkeypatch.setenv("COLUMNS", "200")
-    words = set(str(result).split())
+    words = set(result.details.split())
     monkeypatch.setenv("COLUMNS", str(columns))
     assert max(map(len, str(result).splitlines())) <= columns
-    assert {word for word in str(result).split() if word.strip("-")} <= words
+    assert {word for word in result.details.split() if word.strip("-")} <= words
 
 
 @pytest.mark.slow

@@ -66,7 +66,8 @@ def test_each_path_ends_outside_its_boundary(name):
 def test_every_procedure_has_a_report(name):
     result = scenario_for(name).run(seed=1, max_replications=None if len(name) % 2 else 60)
     page = result.report("page.html").read_text()
-    assert html.unescape(page).index(result.guarantee) < page.index("<table") < page.index("<img")
+    assert page.index('class="guarantee"') < page.index("<table") < page.index("<img")
+    assert result.guarantee in html.unescape(page)
 
 
 @pytest.mark.slow
@@ -106,7 +107,7 @@ def test_the_page_in_chromium(hostile, width):
     flags += [f"--user-data-dir={Path.cwd() / 'profile'}", Path("probe.html").resolve().as_uri()]
     shown = subprocess.run(["chromium", *flags], capture_output=True, text=True, timeout=120).stdout
     scripts, images, loaded, wide, title = re.search(r"seen\|(.*)</body>", shown)[1].split("|")
-    assert (scripts, images, loaded) == ("0", "10", "10") and int(wide) <= width
+    assert (scripts, images, loaded) == ("0", "11", "11") and int(wide) <= width
     assert html.unescape(title) == f"Best: {NAMES[0]}"
 
 

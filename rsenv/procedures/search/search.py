@@ -12,7 +12,7 @@ import simpy
 
 from rsenv import validate
 from rsenv.analysis.guarantee import Guarantee
-from rsenv.analysis.verdicts import Reason, Verdict
+from rsenv.analysis.verdicts import LEFT_BY_SEARCH, Reason, Verdict
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.space import Space
 from rsenv.engine.stage import Control, Stage
@@ -46,7 +46,7 @@ class Search(Procedure):
     budget : int
         The most replications to spend. A few hundred for each parameter is a fair start.
     keep : int, default 10
-        The length of the short list.
+        The length of the short list. A baseline is added to it.
 
     Examples
     --------
@@ -222,6 +222,6 @@ class _Searching:
             over = [s for s in seen if self._samples.excess(s, -DOUBT)[row] > rule.tolerance]
             stage.eliminate(over, Reason.over(rule, Verdict.NOT_SETTLED, "seems to fail"))
         short_list = [system for system in short_list if system in stage.alive]
-        stage.keep(short_list, "left by the search")
+        stage.keep(short_list, LEFT_BY_SEARCH)
         if short_list and self._leader not in short_list:
             stage.lead(short_list[0])

@@ -9,7 +9,6 @@ import numpy as np
 from rsenv import validate
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.measures import OfMeans
-from rsenv.analysis.verdicts import Reason
 from rsenv.engine.procedure import Procedure
 from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
@@ -17,9 +16,9 @@ from rsenv.errors import InputError
 from rsenv.procedures import fields
 from rsenv.procedures.contest import Contest, Errors, OpenQuestions
 from rsenv.procedures.evidence import Evidence
+from rsenv.procedures.race import BEATEN
 from rsenv.theory import Floats, Ints
 
-_BEATEN = Reason("beaten", meaning="behind the few, or too close")
 _CELLS = 1 << 18  # of the table of leaders against rivals that is held at once
 
 
@@ -93,7 +92,7 @@ class TopM(Procedure):
             best = np.sort(np.argsort(-evidence.estimates(), kind="stable")[: self.m])
             contest = Contest(evidence, errors, [0])
             questions, excess = self._open_questions(contest, best, stage.k)
-            evidence.keep(np.union1d(best, questions.rivals), _BEATEN, excess, self.delta)
+            evidence.keep(np.union1d(best, questions.rivals), BEATEN, excess, self.delta)
             if len(questions.rivals):
                 estimate = partial(contest.remaining, questions, {0: self.delta})
                 stage.forecast(estimate, fields.SHRINK_SELECTION)
