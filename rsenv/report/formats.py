@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from rsenv.disk.replacing import target_of
 from rsenv.errors import InputError
-from rsenv.report import web
+from rsenv.report import web, workbook
 from rsenv.report.page import Chapter
 
 
@@ -18,7 +18,7 @@ class Format(NamedTuple):
 
 
 _PAGE = Format(web.write, web.MOST_ROWS)
-_BY_SUFFIX = {".html": _PAGE, ".htm": _PAGE}
+_BY_SUFFIX = {".html": _PAGE, ".htm": _PAGE, ".xlsx": Format(workbook.write, workbook.MOST_ROWS)}
 
 
 def chosen_by(path: Any) -> tuple[Path, Format]:
