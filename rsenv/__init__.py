@@ -7,6 +7,7 @@ from rsenv import models
 from rsenv.analysis.goal import Constraint
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.measures import Quantile, Ratio
+from rsenv.answers.loading import load
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
 from rsenv.engine.environment import Environment
@@ -90,6 +91,7 @@ __all__ = [
     "evaluate_allocation",
     "export_store",
     "grid",
+    "load",
     "models",
     "normal",
     "optimal_allocation",

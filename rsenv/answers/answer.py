@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rsenv.answers import saved_file
 from rsenv.errors import InputError
 from rsenv.report import formats, page, plain, terminal, web, words
 
@@ -81,6 +82,21 @@ class Answer(ABC):
         ]
         form.write(target, chapters, None if title is None else str(title))
         return target
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the whole answer to a file that `rsenv.load` and `rsenv show` open with no model.
+
+        Parameters
+        ----------
+        path : path
+            The usual ending is `.rsenv`. A file that is there must be a saved answer.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
+        return saved_file.write(path, self)
 
     def __str__(self) -> str:
         shown = self._page(PRINTED_ROWS)

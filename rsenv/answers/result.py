@@ -16,6 +16,7 @@ from rsenv.analysis.intervals import Interval
 from rsenv.analysis.measures import Measure, Quantile, Ratio
 from rsenv.analysis.verdicts import Verdict
 from rsenv.answers.answer import Answer
+from rsenv.answers.saved_values import storable
 from rsenv.engine.environment import Event
 from rsenv.errors import InputError
 from rsenv.report import (
@@ -44,6 +45,7 @@ _IN_JSON = (
 )  # fmt: skip
 
 
+@storable("Result", findings=lambda result: result._found)
 class Result(Answer):
     """The answer of one run, from `Scenario.run`. Print it, or write its `report`.
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rsenv.analysis.aims import Aim
 from rsenv.answers.answer import Answer
+from rsenv.answers.saved_values import storable
 from rsenv.errors import InputError
 from rsenv.report import curves, page, plain, table, words
 from rsenv.report.figures import Style
@@ -33,6 +34,7 @@ MEASURES = {
 }
 
 
+@storable("StudyCurve")
 class Curve(NamedTuple):
     """The state of the runs once they have used at most each of `budgets` replications."""
 
@@ -44,6 +46,7 @@ class Curve(NamedTuple):
     pgs_se: Floats
 
 
+@storable("SamplePath")
 class SamplePath(NamedTuple):
     """One run along the curve's budgets: a row a budget, a column a system."""
 
@@ -51,6 +54,7 @@ class SamplePath(NamedTuple):
     means: Floats
 
 
+@storable("Study")
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Study(Answer):
     """How a scenario fares over many runs, from `Scenario.study`. Print it for a summary.

@@ -10,6 +10,7 @@ import attrs
 
 from rsenv import validate
 from rsenv.answers.answer import Answer
+from rsenv.answers.saved_values import storable
 from rsenv.report import axes, page, plain, words
 from rsenv.report.table import Section, Table
 from rsenv.theory import Floats, transient
@@ -23,6 +24,7 @@ _MOST_CURVES = 6
 _SEVERITY = (transient.NEVER_SETTLES, transient.TOO_SHORT, transient.SETTLED)
 
 
+@storable("WarmUpCurve")
 class Curve(NamedTuple):
     """One output of one system."""
 
@@ -54,6 +56,7 @@ def _slowest_first(curves: list[Curve]) -> list[Curve]:
     return sorted(map(rounded, curves), key=lambda own: (_SEVERITY.index(own.verdict), -own.length))
 
 
+@storable("WarmUp")
 @attrs.frozen(kw_only=True, repr=False, eq=False)
 class WarmUp(Answer):
     """A suggested warm-up. Print it for the reasons, and look at its plot."""

@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from rsenv.answers.loading import load
 from rsenv.cli import cluster, on_files, output, script
 from rsenv.cli.options import (
     Details,
     Json,
     Progress,
     Report,
+    Save,
     Script,
     Seed,
     Title,
@@ -106,13 +108,14 @@ def run(
     progress: Progress = None,
     as_json: Json = False,
     details: Details = False,
+    save: Save = None,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Run a scenario script, and print the answer with its guarantee."""
     deliver = output.Delivery(
-        as_json=as_json, details=details, report=report, title=title, units=unit
+        as_json=as_json, details=details, save=save, report=report, title=title, units=unit
     )
     machine = None if processors is None else Machine(processors=processors)
     with output.diverted():
@@ -151,10 +154,11 @@ def study(
     ] = None,
     progress: Progress = None,
     as_json: Json = False,
+    save: Save = None,
     report: Report = None,
 ) -> None:
     """Repeat a scenario against known means, which the script may define as `truth`."""
-    deliver = output.Delivery(as_json=as_json, report=report)
+    deliver = output.Delivery(as_json=as_json, save=save, report=report)
     with output.diverted():
         scenario, names = script.load(file)
         found = scenario.study(
@@ -190,10 +194,11 @@ def warm_up(
     workers: Workers = "1",
     progress: Progress = None,
     as_json: Json = False,
+    save: Save = None,
     report: Report = None,
 ) -> None:
     """Suggest a warm-up, from a scenario's pilots or from a file of rows over time."""
-    deliver = output.Delivery(as_json=as_json, report=report)
+    deliver = output.Delivery(as_json=as_json, save=save, report=report)
     with output.diverted():
         if script.is_one(file):
             scenario, _ = script.load(file)
@@ -215,6 +220,30 @@ def warm_up(
 
 app.command()(on_files.estimate)
 app.command()(on_files.screen)
+
+
+@app.command()
+def show(
+    file: Annotated[Path, Argument(metavar="FILE", help="An answer that --save or save() wrote.")],
+    as_json: Json = False,
+    details: Details = False,
+    report: Report = None,
+    add: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Another saved answer, for the same report. May repeat."),
+    ] = None,
+    title: Title = None,
+    unit: Unit = None,
+) -> None:
+    """Print a saved answer, or write its report. It needs no model, and runs no code."""
+    deliver = output.Delivery(
+        as_json=as_json, details=details, report=report, title=title, units=unit
+    )
+    if add and not report:
+        raise InputError("--add is for a report. Add --report FILE.html.")
+    answer = load(file)
+    output.tell(answer._page(1).reading)
+    deliver(answer, add=[load(other) for other in add or ()])
 
 
 @app.command()

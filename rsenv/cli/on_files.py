@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from rsenv import validate
 from rsenv.cli import output, screening
-from rsenv.cli.options import Details, Json, Report, Title, Unit
+from rsenv.cli.options import Details, Json, Report, Save, Title, Unit
 from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
 from rsenv.files.reading import RowsWithin
@@ -76,13 +76,14 @@ def estimate(
     sheet: Sheet = None,
     as_json: Json = False,
     details: Details = False,
+    save: Save = None,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Give an interval on each mean, from replications that any tool recorded."""
     deliver = output.Delivery(
-        as_json=as_json, details=details, report=report, title=title, units=unit
+        as_json=as_json, details=details, save=save, report=report, title=title, units=unit
     )
     precision = validate.optional(validate.positive)("--precision", precision)
     systems = recorded(
@@ -151,13 +152,14 @@ def screen(
     sheet: Sheet = None,
     as_json: Json = False,
     details: Details = False,
+    save: Save = None,
     report: Report = None,
     title: Title = None,
     unit: Unit = None,
 ) -> None:
     """Make a short list from replications that any tool recorded."""
     deliver = output.Delivery(
-        as_json=as_json, details=details, report=report, title=title, units=unit
+        as_json=as_json, details=details, save=save, report=report, title=title, units=unit
     )
     if (minimize is None) == (maximize is None):
         raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")

@@ -11,6 +11,7 @@ Workers = Annotated[str, Option(metavar="N", help="Local worker processes, or 'a
 Progress = Annotated[bool | None, Option(help="Show progress. The default is on a terminal only.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Report = Annotated[Path | None, Option(help="Also write a page (.html) or a workbook (.xlsx).")]
+Save = Annotated[Path | None, Option(help="Also save the answer here, for `rsenv show`.")]
 Details = Annotated[bool, Option("--details", help="Print every table and assumption.")]
 Title = Annotated[str | None, Option(help="The report's title.")]
 Unit = Annotated[

@@ -14,6 +14,7 @@ from typing import Any
 
 import attrs
 
+from rsenv.answers import saved_file
 from rsenv.answers.answer import DETAILED_ROWS, PRINTED_ROWS, Answer
 from rsenv.answers.result import Result
 from rsenv.errors import InputError
@@ -53,6 +54,7 @@ class Delivery:
     as_json: bool
     details: bool = False
     report: Path | None
+    save: Path | None = None
     title: str | None = None
     units: dict[str, str] = attrs.field(default=None, converter=_units)
 
@@ -61,6 +63,8 @@ class Delivery:
             formats.chosen_by(self.report)
         elif self.title:
             raise InputError("--title is for a report. Add --report FILE.html.")
+        if self.save:
+            saved_file.checked_target(self.save)
 
     def __call__(
         self,
@@ -84,6 +88,8 @@ class Delivery:
             print(f"{text}\n\n{after}" if after else text, flush=True)
         if self.as_json or not _streams_meet():
             tell(warnings)
+        if self.save:
+            tell([f"Saved {answer.save(self.save)}"])
         if self.report:
             tell([f"Wrote {answer.report(self.report, title=self.title, add=add)}"])
 
