@@ -1,9 +1,11 @@
-"""How often a result's intervals cover the truth, and how wide they are."""
+"""How often a result's intervals cover the truth, how wide they are, and what they settle."""
 
+import json
 from itertools import product
 
 import numpy as np
 from common import header, row
+from problems import PROBLEMS, recording
 from scipy import stats
 
 import rsenv
@@ -70,4 +72,59 @@ def coverage(flags):
         row(name, case, correlation, *(f"{share:.3f}" for share in shares), f"{width:.1f}")
 
 
-PARTS = [coverage]
+def settled(values, delta, seed):
+    """One run on recorded values, and the same with a confirmation.
+
+    Gives the share of rivals with a definite verdict, the same of those confirmed, the median ratio
+    of their widths with and without the confirmation, and whether all of its verdicts are true.
+    """
+    drawn = np.random.default_rng(seed).integers(values.shape[1], size=20_000)
+    systems = rsenv.recorded({str(i): own[drawn] for i, own in enumerate(values)})
+    plain, confirmed = (
+        rsenv.Scenario(
+            systems, rsenv.Champion(delta=delta), minimize=True, crn=True, confirm=n
+        ).run()
+        for n in (None, 30)
+    )
+    rivals = [name for name in json.loads(confirmed.to_json())["confirmed"] if name != plain.best]
+    definite = [
+        np.mean([result.verdicts[name] != "not settled" for name in names if name != plain.best])
+        for result, names in ((plain, plain.verdicts), (confirmed, rivals))
+    ]
+    before, after = (
+        np.array([np.ptp(result.compare(name, plain.best)[1:]) for name in rivals])
+        for result in (plain, confirmed)
+    )
+    behind = dict(zip(plain.verdicts, values.mean(axis=1) - values.mean(axis=1).min(), strict=True))
+    false = (
+        behind[name] == 0
+        if verdict == "ruled out"
+        else verdict == "too close to matter" and abs(behind[name] - behind[plain.best]) > delta
+        for name, verdict in confirmed.verdicts.items()
+    )
+    return *definite, np.median(before), np.median(after), not any(false)
+
+
+def verdicts(flags):
+    """How many rivals get a definite verdict from Champion, and with confirm=30"""
+    header(
+        "model",
+        "definite",
+        "of those confirmed",
+        "their median width",
+        "confirmed",
+        "ratio",
+        "all true",
+    )
+    for name, problem in PROBLEMS.items():
+        values = recording(name, flags.quick)
+        runs = np.array(
+            [settled(values, problem.delta, seed) for seed in range(flags.runs(200, 1))]
+        )
+        plain, confirmed, *_, true = runs.mean(axis=0)
+        before, after = np.median(runs[:, 2:4], axis=0)
+        widths = f"{before:.4g}", f"{after:.4g}", f"{after / before:.2f}"
+        row(name, f"{plain:.2f}", f"{confirmed:.2f}", *widths, f"{true:.3f}")
+
+
+PARTS = [coverage, verdicts]

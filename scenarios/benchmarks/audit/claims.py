@@ -5,16 +5,22 @@ Claims are read as a user would. Only a few facts that say whom they are about a
 
 import json
 import re
+import tempfile
+import textwrap
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+
+import rsenv
 
 from .studies import NAMES, PER_VISIT, measure
 from .worlds import draw_output
 
 CERTAIN = 1.0
 _SLACK = 1e-9  # for the rounding of a constant
+_FIRST_TABLE = r"(?m)^(?:The systems|Each option against today|Means of every output)$"
+_SCREEN = 35  # lines
 _SELDOM = 0.02  # the share of runs on sound outputs that may be warned of correlation
 
 
@@ -30,7 +36,7 @@ class Check(NamedTuple):
 class Examined:
     def __init__(self, study, result):
         self.study, self.result, self.data = study, result, json.loads(result.to_json())
-        self.text, self.terms = " ".join(str(result).split()), result.terms
+        self.text, self.terms = " ".join(result.details.split()), result.terms
         self.rng = np.random.default_rng(study.seed)
         self.index = {name: int(name.removeprefix("i=")) for name in result.counts}
         self.kept = [self.index[name] for name in result.kept]
@@ -66,7 +72,8 @@ class Examined:
         return Check(claim, confidence, bool(held), not doubtful, warned, assumed)
 
     def _range_check(self, claim, held, measures):
-        wording = self.text.rpartition(" replications of ")[2]
+        tables = re.split(_FIRST_TABLE, self.result.details, maxsplit=1)[1]
+        wording = " ".join(tables.split())
         if self.study.procedure.role == "estimate":
             wording = self.result.guarantee + wording
         return self.check(claim, self.data["confidence"], held, measures, wording)
@@ -126,6 +133,15 @@ class Examined:
             held = _covers(found, study.truth(of, p)[self.index[name]])
             whose = {None: "an estimate", PER_VISIT: "an estimated ratio"}.get(p, "a percentile")
             yield self._range_check(f"{whose}'s range", held, [(of, p)])
+        if data["options"] and output in data["options"] and not study.p:
+            changes, truth = data["options"][output], study.truth(output)
+            held = all(
+                _covers(
+                    (0, changes["low"][n], changes["high"][n]), truth[i] - truth[study.baseline]
+                )
+                for n, i in self.index.items()
+            )
+            yield self._range_check("the options' changes, together", held, [(output, None)])
         if self.pick is not None and "The pick's" in self.text:
             name, p = self.deciding[self.rng.integers(len(self.deciding))]
             label = str(measure(name, p))
@@ -163,29 +179,66 @@ class Examined:
         def called(verdict):
             return [self.index[n] for n, own in self.result.verdicts.items() if own == verdict]
 
-        if self.study.limits:
+        checks, study = [], self.study
+        if study.limits:
             held = (self.excess[:, called("infeasible")] > 0).any(axis=0).all()
-            yield self._range_check('"infeasible"', held, self.limited)
+            checks.append(self._range_check('"infeasible"', held, self.limited))
             held = not self.desirable[called("borderline")].any()
-            yield self._range_check('"borderline"', held, self.limited)
-            if self.study.baseline is not None:
-                fails = (self.excess[:, self.study.baseline] > 0).any()
+            checks.append(self._range_check('"borderline"', held, self.limited))
+            if study.baseline is not None:
+                fails = (self.excess[:, study.baseline] > 0).any()
                 held = fails or "Today's system fails" not in self.text
-                yield self._range_check('"Today\'s system fails"', held, self.limited)
-        if self.data["behind"] and self.study.procedure.role != "top":
-            best = np.flatnonzero(
-                (self.excess <= 0).all(axis=0)
-                & (self.value >= self.value[self.allowed].max(initial=-np.inf))
-            )
-            held = not np.isin(best, called("ruled out")).any()
-            yield self._range_check('"ruled out"', held, self.deciding)
+                checks.append(self._range_check('"Today\'s system fails"', held, self.limited))
+        if self.data["behind"] or study.procedure.role == "front":
+            held = not self._belongs()[called("ruled out")].any()
+            checks.append(self._range_check('"ruled out"', held, self.deciding))
+        if self.data["behind"]:
             close, top = called("too close to matter"), self.value[self._leader()]
-            near = (
-                np.abs(top - self.value[close]) <= self.study.procedure.traits.sole_delta + _SLACK
+            near = np.abs(top - self.value[close]) <= study.procedure.traits.sole_delta + _SLACK
+            held = (near & self.allowed[close]).all()
+            checks.append(self._range_check('"too close to matter"', held, self.deciding))
+        yield from checks
+        if checks:
+            held = all(check.held for check in checks)
+            yield self._range_check("all verdicts, together", held, self.deciding)
+
+    def _belongs(self):
+        """Those that meet the limits, and that too few beat to keep them out of the answer."""
+        study = self.study
+        values = [study.world.outputs[o].sign * study.truth(o, study.p) for o in study.objectives]
+        beats = np.all([row[:, None] > row for row in values], axis=0)[self.allowed]
+        places = len(self.kept) if study.procedure.role == "top" else 1
+        return (self.excess <= 0).all(axis=0) & (beats.sum(axis=0) < places)
+
+    def near_misses(self):
+        if not self.data["near_misses"]:
+            return
+        miss = self.data["near_misses"][self.rng.integers(len(self.data["near_misses"]))]
+        system = self.index[miss["system"]]
+        if miss["saving"]:
+            held = _covers(miss["saving"].values(), self.value[system] - self.value[self._leader()])
+            yield self._range_check("what a near miss would save", held, self.deciding[:1])
+        for row, limit in enumerate(self.study.limits):
+            for rule, size in miss["misses"].items():
+                if rule.startswith(f"{measure(limit.output, limit.p)} at "):
+                    held = _covers(size.values(), self.excess[row, system] * limit.tolerance)
+                    yield self._range_check("by how much it misses", held, self.limited[row:][:1])
+                    return
+
+    def confirmation(self):
+        if self.data["confirmed"]:
+            flawed = (
+                self.value[self.pick] < self.value.max() or (self.excess[:, self.pick] > 0).any()
             )
-            yield self._range_check(
-                '"too close to matter"', (near & self.allowed[close]).all(), self.deciding
+            held = flawed or not re.search(
+                "speaks against the pick|beats the pick by \\d", self.text
             )
+            yield self._range_check("no false word against the pick", held, self.deciding)
+
+    def screen(self):
+        lines = str(self.result).splitlines()
+        warned = sum(len(textwrap.wrap(warning, 80)) + 1 for warning in self.result.warnings)
+        yield Check("the answer fits a screen", CERTAIN, len(lines) <= _SCREEN + warned)
 
     def warnings(self):
         study, said = self.study, " ".join(self.result.warnings)
@@ -228,6 +281,12 @@ class Examined:
         held = _said_of(self.result, names) == _said_of(other, names)
         yield Check("derive and within change nothing", CERTAIN, held)
 
+    def saving(self):
+        with tempfile.TemporaryDirectory() as folder:
+            again = rsenv.load(self.result.save(f"{folder}/answer.rsenv"))
+        held = (again.details, again.to_json()) == (self.result.details, self.result.to_json())
+        yield Check("a saved answer says the same", CERTAIN, held)
+
 
 def _covers(interval, truth):
     _, low, high = (np.nan if end is None else end for end in interval)
@@ -252,8 +311,9 @@ def _said_of(result, names):
 
 def examine(study, *, invariance):
     found = Examined(study, study.run())
-    parts = [found.guarantee, found.ranges, found.verdicts, found.warnings, found.ending]
+    parts = [found.guarantee, found.ranges, found.verdicts, found.near_misses, found.confirmation]
+    parts += [found.warnings, found.ending, found.screen]
     if invariance:
-        parts += [found.invariance, found.indirection]
+        parts += [found.invariance, found.indirection, found.saving]
     checks = [check for part in parts for check in part()]
     return checks, found.result.replications / study.equal_sampling

@@ -130,6 +130,7 @@ class Study:
     simulated: bool
     batch: int
     cap: int | None  # one that is meant to cut the run short
+    confirm: int | None
     within: str | None = None  # if its model returns rows
     derived: bool = False  # whether the objective is worked out from another output
 
@@ -208,6 +209,7 @@ class Study:
             within=self.within,
             derive={"alder": lambda raw: raw} if self.derived else None,
             baseline=None if self.baseline is None else f"i={self.baseline}",
+            confirm=self.confirm,
         )
         cap = self.cap or (None if self.name in all_that_is_recorded else most)
         result = scenario.run(seed=self.seed, max_replications=cap, checks=False)
@@ -245,7 +247,8 @@ def draw_study(seed, name=None):
             level -= own.sign * own.delta * rng.choice([0, 0.3, -0.3, 1.001, -1.001, 3])
             p = PER_VISIT if own.per_visit else p
             limits.append(Limit(output, p, -own.sign, float(level), own.delta))
-    takes_baseline = procedure.role not in ("front", "estimate")
+    takes_baseline = procedure.role != "front"
+    confirmable = procedure.role in ("select", "budget", "search")
     recorded_only = long_run or name == "a screen under limits"
     return Study(
         seed=seed,
@@ -259,4 +262,7 @@ def draw_study(seed, name=None):
         simulated=name.startswith("Search") or (not recorded_only and rng.random() < 0.25),
         batch=batch,
         cap=int(rng.integers(5, 90)) * k if not percentile and rng.random() < 0.12 else None,
+        confirm=int(rng.choice([10, 30, 70])) * batch
+        if confirmable and rng.random() < 0.4
+        else None,
     )
