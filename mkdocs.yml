@@ -30,6 +30,7 @@ nav:
       - how-to/other-libraries.md
       - how-to/programs.md
       - how-to/read-a-result.md
+      - how-to/send-it-on.md
       - how-to/estimate.md
       - how-to/other-questions.md
       - how-to/search.md

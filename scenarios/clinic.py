@@ -8,6 +8,8 @@ scenario = rsenv.Scenario(
     rsenv.Champion(delta=20),
     minimize="total_cost",
     baseline="nurses=4, beds=6",
+    confirm=30,
+    units={"wait": "min", "long_waits": "%"},
 )
 
 if __name__ == "__main__":
