@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import io
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
+from itertools import zip_longest
+
+from rich.cells import cell_len, chop_cells
 
 from rsenv.report.labels import cut, told_apart
 from rsenv.report.table import Table
@@ -14,7 +15,7 @@ from rsenv.report.words import plural, printable
 
 _WIDEST, _NARROWEST = 100, 30
 _GAP = 2
-_LONGEST_LABEL = 44
+_LONGEST_LABEL, _NARROWEST_TEXT = 44, 10
 _MOST_FOR_KEYS = 0.7  # of the width, where a table is split
 
 
@@ -75,12 +76,12 @@ def _turned(table: Table) -> Table:
 
 def _needs(table: Table) -> list[int]:
     columns = zip(table.header, *table.rows, strict=True)
-    return [_GAP + max(len(printable(cell)) for cell in column) for column in columns]
+    return [_GAP + max(cell_len(printable(cell)) for cell in column) for column in columns]
 
 
-def _parts(table: Table) -> Iterator[list[int]]:
+def _parts(table: Table, needs: list[int]) -> Iterator[list[int]]:
     """Columns that fit side by side, each time with the keys. Text may wrap to fit."""
-    needs = [n if c in table.numeric else min(n, width() // 3) for c, n in enumerate(_needs(table))]
+    needs = [n if c in table.numeric else min(n, width() // 3) for c, n in enumerate(needs)]
     part = list(range(table.keys))
     for column in range(table.keys, len(needs)):
         if len(part) > table.keys and sum(needs[c] for c in (*part, column)) > width() + _GAP:
@@ -91,26 +92,43 @@ def _parts(table: Table) -> Iterator[list[int]]:
 
 
 def _drawn(table: Table, most_parts: int | None) -> str:
-    parts = list(_parts(table))
-    text = "\n\n".join(_drawn_part(table, part) for part in parts[:most_parts])
+    needs = _needs(table)
+    parts = list(_parts(table, needs))
+    text = "\n\n".join(_drawn_part(table, part, needs) for part in parts[:most_parts])
     left_out = sum(len(part) - table.keys for part in parts[most_parts or len(parts) :])
     return f"{text}\n... and {plural(left_out, 'more column')}" if left_out else text
 
 
-def _drawn_part(table: Table, columns: Sequence[int]) -> str:
-    from rich import box, console
-    from rich import table as rich_table
-    from rich.text import Text
+def _drawn_part(table: Table, columns: Sequence[int], needs: list[int]) -> str:
+    """rich's tables take milliseconds a row, and a screen is fitted by drawing many."""
+    widths = {column: needs[column] - _GAP for column in columns}
+    for _ in range(sum(needs[column] for column in columns) - _GAP - width()):
+        texts = [c for c in columns if c not in table.numeric and widths[c] > _NARROWEST_TEXT]
+        widths[max(texts or columns, key=widths.__getitem__)] -= 1
 
-    # A rule of hyphens under the header, since many encodings cannot print a drawn line.
-    ruled = box.Box(str(box.SIMPLE_HEAD).replace(box.SIMPLE_HEAD.head_row_horizontal, "-"))
-    drawn = rich_table.Table(box=ruled, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for column in columns:
-        numeric, head = column in table.numeric, Text(printable(table.header[column]))
-        side: Any = "right" if numeric else "left"
-        drawn.add_column(head, justify=side, overflow="fold", no_wrap=numeric and len(head) < 30)
-    for row in table.rows:
-        drawn.add_row(*(Text(printable(row[column])) for column in columns))
-    out = io.StringIO()
-    console.Console(file=out, width=width(), color_system=None, force_jupyter=False).print(drawn)
-    return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
+    def lines(row: Sequence[str]) -> Iterator[str]:
+        cells = (_folded(printable(row[column]), widths[column]) for column in columns)
+        for line in zip_longest(*cells, fillvalue=""):
+            padded = (
+                _padded(text, widths[c], c in table.numeric)
+                for c, text in zip(columns, line, strict=True)
+            )
+            yield (" " * _GAP).join(padded).rstrip()
+
+    # Of hyphens, since many encodings cannot print a drawn line.
+    rule = "-" * (sum(widths.values()) + _GAP * (len(columns) - 1))
+    return "\n".join(
+        [*lines(table.header), rule, *(line for row in table.rows for line in lines(row))]
+    )
+
+
+def _folded(text: str, most: int) -> list[str]:
+    if cell_len(text) <= most:
+        return [text]
+    lines = textwrap.wrap(text, max(most, 2), break_on_hyphens=False)
+    return [part for line in lines for part in chop_cells(line, max(most, 2))]
+
+
+def _padded(text: str, size: int, right: bool) -> str:
+    spaces = " " * (size - cell_len(text))
+    return spaces + text if right else text + spaces
