@@ -146,6 +146,7 @@ def judge(facts: Facts, terms: Guarantee, against_the_pick: Sequence[Objection])
 
 class _Limits(NamedTuple):
     met: Mask  # every limit, to within its tolerance
+    strictly_met: Mask
     broken: Ints  # the first limit that is itself broken, or -1
     far: Mask  # whether some estimate is past its limit by more than the tolerance
 
@@ -155,7 +156,7 @@ def _inferior(facts: Facts, limits: _Limits, leader_will_do: bool) -> Mask:
     inferior = np.zeros(len(facts.names), dtype=bool)
     if not facts.aim.rules_out or not len(facts.kept) or (facts.aim.ranks and not facts.compares):
         return inferior
-    acceptable = limits.met.copy()
+    acceptable = limits.strictly_met.copy()
     acceptable[facts.kept] |= guarantee.meets_limits(facts.promise)
     acceptable[facts.leader] = leader_will_do
     inferior = shown_inferior(facts, acceptable)
@@ -169,10 +170,12 @@ def _inferior(facts: Facts, limits: _Limits, leader_will_do: bool) -> Mask:
 def _limits(facts: Facts) -> _Limits:
     goal, k = facts.goal, len(facts.names)
     met, broken, far = np.ones(k, dtype=bool), np.full(k, -1), np.zeros(k, dtype=bool)
+    strictly_met = met.copy()
     for place, row in reversed(list(enumerate(goal.limit_rows))):
         estimate, low, high = facts.inference.levels(facts.outputs[row]).times(goal.signs[row])
         limit, tolerance = goal.limits[place], goal.tolerances[place]
         met &= high <= limit + tolerance
+        strictly_met &= high <= limit
         far |= estimate > limit + tolerance
         broken[low > limit] = place
-    return _Limits(met, broken, far)
+    return _Limits(met, strictly_met, broken, far)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import attrs
 import numpy as np
+import scipy
 
 from rsenv.analysis.bound import PairedBound, PairErrors
 from rsenv.analysis.intervals import Intervals
@@ -19,13 +20,20 @@ from rsenv.theory.moments import Moments
 _MOST_IN_PAIRS = 200  # systems; among more, a screen's distances come from their own intervals
 _ON_THE_PICK = 0.8  # of the confirmation's error on pairs
 _WILDER = 4  # a ratio of standard deviations that ten normal values give in 1 of 4,000 pairs
+_BY_CHANCE = 0.002  # that normal values make the run's sample look wider than the fresh one
 
 
-def _prefers_fresh(old: Intervals, fresh: Intervals, old_sds: Floats, fresh_sds: Floats) -> Mask:
+def _has_seen_more(old: Moments, fresh: Moments) -> Mask:
+    """Whether the run's spread is the larger, as after a rare event that the fresh sample lacks."""
+    ratio = scipy.special.fdtri((old.n - 1).clip(1), (fresh.n - 1).clip(1), 1 - _BY_CHANCE)
+    return old.sds > np.minimum(np.sqrt(ratio), _WILDER) * fresh.sds
+
+
+def _prefers_fresh(old: Intervals, fresh: Intervals, before: Moments, now: Moments) -> Mask:
     """The narrower serves, unless one sample has seen what the other has not, or they disagree."""
     narrower = ~(old.high - old.low < fresh.high - fresh.low)
     apart = (fresh.low > old.high) | (fresh.high < old.low)
-    return apart | (fresh_sds > _WILDER * old_sds) | (narrower & ~(old_sds > _WILDER * fresh_sds))
+    return (narrower | apart | (now.sds > _WILDER * before.sds)) & ~_has_seen_more(before, now)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -78,17 +86,17 @@ class Inference:
     def _work_out_levels(self, label: str) -> Intervals:
         estimate = self.samples.estimates(label)
         low, high = np.where(np.isnan(estimate), np.nan, [[-np.inf], [np.inf]])
-        sds = np.full(len(estimate), np.nan)
+        last = Moments(np.zeros(len(estimate), dtype=np.int64), estimate, estimate * np.nan)
         for used in self.samples.every_phase:
             systems, bound = np.flatnonzero(used.judged), self.samples.bound(label, used)
             error = self._alpha_of(used) / 2 if self.separately else self._own_error(used)
             if used is self.samples.confirmation:
                 old = Intervals(estimate[systems], low[systems], high[systems])
-                fresh, spreads = bound.intervals(error, systems), bound.moments().sds[systems]
-                systems = systems[_prefers_fresh(old, fresh, sds[systems], spreads)]
+                fresh, now = bound.intervals(error, systems), bound.moments().of(systems)
+                systems = systems[_prefers_fresh(old, fresh, last.of(systems), now)]
             if len(systems):
                 _, low[systems], high[systems] = bound.intervals(error, systems)
-                sds[systems] = bound.moments().sds[systems]
+                last.n[systems], _, last.sds[systems], _ = bound.moments().of(systems)
         return Intervals(estimate, np.minimum(low, estimate), np.maximum(high, estimate))
 
     def fresh_levels(self, label: str, systems: Ints) -> Intervals:
@@ -121,17 +129,24 @@ class Inference:
         preferred, new = np.ones(len(others), dtype=bool), 0 * old + len(self.samples.phases)
         for label in reversed(list(self.samples.in_use)):
             before, fresh = (self._differences(label, system, others, own) for own in (old, new))
-            sds, fresh_sds = (self._spreads(label, system, others, own) for own in (old, new))
-            varies = (sds > 0) | (fresh_sds > 0)
-            preferred = np.where(varies, _prefers_fresh(before, fresh, sds, fresh_sds), preferred)
+            then, now = (self._spreads(label, system, others, own) for own in (old, new))
+            varies = (then.sds > 0) | (now.sds > 0)
+            preferred = np.where(varies, _prefers_fresh(before, fresh, then, now), preferred)
         return preferred
 
-    def _spreads(self, label: str, system: int, others: Ints, places: Ints) -> Floats:
-        sds = np.full(len(others), np.nan)
+    def run_has_seen_more(self, label: str, system: int, others: Ints) -> Mask:
+        """Whether each pair's spread was larger in the run than in the confirmation."""
+        places = self._last_stages(system, others), np.full(len(others), len(self.samples.phases))
+        return _has_seen_more(*(self._spreads(label, system, others, own) for own in places))
+
+    def _spreads(self, label: str, system: int, others: Ints, places: Ints) -> Moments:
+        found = Moments(np.zeros(len(others), dtype=np.int64), *np.full((2, len(others)), np.nan))
         for place, used in enumerate(self.samples.every_phase):
             if (own := places == place).any():
-                sds[own] = self.gaps(label, used, system, others[own]).sds
-        return sds
+                found.n[own], found.means[own], found.sds[own], _ = self.gaps(
+                    label, used, system, others[own]
+                )
+        return found
 
     def gaps(self, label: str, used: UsedPhase, system: int, others: Ints) -> Moments:
         """To describe `system` less each of `others` by, where no bound is needed."""
@@ -151,19 +166,18 @@ class Inference:
         They hold together, for all pairs. With `alone`, each holds by itself if sizes were fixed.
         """
         found = self._differences(label, system, others, self.sources(system, others), alone)
-        # A confirmation may be too short to call an output constant that the run has shown to be.
-        short = np.flatnonzero(
-            found.high - found.low == np.inf if self.samples.confirmation else ()
-        )
-        if len(short):
-            own = others[short]
-            before = self._differences(label, system, own, self._last_stages(system, own))
-            same = short[(before.low == before.high) & (before.estimate == found.estimate[short])]
-            same = same[
-                self._spreads(label, system, others[same], self.sources(system, others[same])) == 0
-            ]
-            found.low[same] = found.high[same] = found.estimate[same]
+        if self.samples.confirmation:
+            self._restore_constants(label, system, others, found)
         return found
+
+    def _restore_constants(self, label: str, system: int, others: Ints, found: Intervals) -> None:
+        """A confirmation may be too short to call constant what the run has shown to be."""
+        short = np.flatnonzero(np.isinf(found.low) & np.isinf(found.high))
+        own = others[short]
+        before = self._differences(label, system, own, self._last_stages(system, own))
+        unvaried = self._spreads(label, system, own, self.sources(system, own)).sds == 0
+        same = short[unvaried & (before.low == before.high) & (before.low == found.estimate[short])]
+        found.low[same] = found.high[same] = found.estimate[same]
 
     def _differences(
         self, label: str, system: int, others: Ints, places: Ints, alone: bool = False

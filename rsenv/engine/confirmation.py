@@ -28,10 +28,10 @@ def confirm(run: Run, pick: int, replications: int) -> Process:
     data.owner, data.population = Requests(run_ahead=False, budgeted=False), len(systems)
     wanted = math.ceil(replications / run.batch)
     size = int(min(wanted, run.room() / len(systems)))
-    if data.available is not None and (recorded := int(data.available[systems].min())) < size:
-        size = recorded
-        if run.source.adaptive:
-            data.unfix()
+    if data.available is not None:
+        size = min(size, int(data.available[systems].min()))
+    if run.source.adaptive:  # how many it holds depended on their values
+        data.unfix()
     if size >= 2:
         record.stages.append(
             StageRecord("Confirmation", len(systems), len(record.alive), record.used)

@@ -137,6 +137,7 @@ def _workings(plan: Plan, run: Run) -> Workings:
         data=repr(plan.systems) if isinstance(plan.systems, Recorded) else None,
         from_tables=getattr(plan.systems, "_from_tables", False),
         grid_size=run.visits.population if run.visits else None,
+        baseline_off_grid=plan.off_grid is not None,
         stages=[StageSummary(e.name, e.entered, e.kept, end - e.start) for e, end in stages],
         sketches=[Sketch(entry.paths) for entry in record.stages],
         snapshots=record.history(),

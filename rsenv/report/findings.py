@@ -61,6 +61,7 @@ class Workings:
     data: str | None  # what was read, for recorded systems
     from_tables: bool  # whether that took some interpreting, which the user should see
     grid_size: int | None  # for a search: its grid's points, before any `where`
+    baseline_off_grid: bool
     stages: list[StageSummary]
     sketches: list[Sketch]
     snapshots: list[tuple[int, Ints]]  # the replications used in all, and of each system

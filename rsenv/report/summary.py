@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from rsenv import validate
 from rsenv.analysis.verdicts import Verdict
 from rsenv.report import figures, standings, words
@@ -15,7 +17,8 @@ _MOST_CONDITIONS = 8
 
 
 def sentences(found: Findings) -> list[str]:
-    parts = [saving(found), _short_baseline(found), *_confirmation(found), _edges(found)]
+    parts = [saving(found), _short_baseline(found), *_within_tolerance(found)]
+    parts += [*_confirmation(found), _edges(found)]
     return [text for text in [*parts, _conditions(found)] if text]
 
 
@@ -31,9 +34,13 @@ def saving(found: Findings) -> str | None:
     if baseline is None or not found.compares:
         return None
     nothing = "No change is shown to be better than"
+    if baseline == found.leader and any(not objection.row for objection in found.objections):
+        return f"The pick is today's system ({name(found, baseline)})."
     if baseline == found.leader and found.best is not None:
         long = len(found.labels.name(baseline)) > _LONGEST_NAME
-        return f"{nothing} today{'' if long else f' ({name(found, baseline)})'}, which is the pick."
+        named = "" if long else f" ({name(found, baseline)})"
+        apart = " It is not among the grid's points." if found.workings.baseline_off_grid else ""
+        return f"{nothing} today{named}, which is the pick.{apart}"
     today = f"today ({name(found, baseline)})"
     if baseline == found.leader:
         return f"{nothing} {today}, which leads."
@@ -81,6 +88,15 @@ def _short_baseline(found: Findings) -> str | None:
     return f"{cause} when today's system had {own:,} replications, to the pick's {wanted:,}."
 
 
+def _within_tolerance(found: Findings) -> Iterator[str]:
+    goal = found.goal
+    for place, row in enumerate(goal.limit_rows if found.best is not None else ()):
+        excess = goal.signs[row] * found.means[row, found.leader] - goal.limits[place]
+        if 0 < excess <= goal.tolerances[place]:
+            rule = words.constraint(found, goal.constraints[place])
+            yield f"The {words.leader(found)} seems just to miss {rule}, within the tolerance."
+
+
 def _confirmation(found: Findings) -> Iterator[str]:
     """What matters against the pick is a warning instead."""
     fresh = found.samples.confirmation
@@ -88,14 +104,25 @@ def _confirmation(found: Findings) -> Iterator[str]:
         return
     had = f"{fresh.counts.max():,} fresh replications"
     slight = next((objection for objection in found.objections if not objection.row), None)
+    rivals = found.confirmed[found.confirmed != found.leader]
     if slight:
         lead = figures.difference(slight.size, found.unit(found.outputs[0]))
         seems = "is" if slight.size.high <= slight.allowed else "seems"
-        rival = name(found, slight.system)
-        yield f"On {had}, {rival} beats the pick by {lead}, which {seems} too little to matter."
-    elif len(found.confirmed) > 1:
-        rivals = words.plural(len(found.confirmed) - 1, "rival")
-        yield f"On {had} of the pick and {rivals}, nothing speaks against it."
+        remark = f", which {seems} too little to matter"
+        if slight.narrowly:
+            remark = ". It seems to meet the limits, but not with their tolerances to spare"
+        yield f"On {had}, {name(found, slight.system)} beats the pick by {lead}{remark}."
+        if any(own.system == found.baseline and not own.narrowly for own in found.objections):
+            yield "Today's system is shown to be better than the pick, so there is no gain in it."
+    elif found.objections:
+        yield f"On {had}, the pick is past a limit, though seemingly within the tolerance."
+    elif len(rivals):
+        _, low, high = found.inference.fresh_differences(found.outputs[0], found.leader, rivals)
+        both = f"{had} of the pick and {words.plural(len(rivals), 'rival')}"
+        if found.is_random(found.outputs[0]) and np.isinf(high if found.sign > 0 else low).all():
+            yield f"{both} are too few to test it. Raise confirm."
+        else:
+            yield f"On {both}, none is shown to be better."
 
 
 def _edges(found: Findings) -> str | None:
@@ -108,7 +135,7 @@ def _edges(found: Findings) -> str | None:
         return None
     return (
         f"The pick is at the end of the range of {validate.series(ends, 4)}, and "
-        f"{found.outputs[0]} is still improving there: widen the range, if you can."
+        f"{found.outputs[0]} improves toward it. A better system may lie beyond: widen the range."
     )
 
 
@@ -211,16 +238,11 @@ def about_means(found: Findings) -> str:
     return " ".join(filter(None, parts))
 
 
-def about_left_out(found: Findings) -> str:
-    """A series or a table gets a warning instead."""
-    texts = [f"{own.name} ({own.description})" for own in found.samples.left_out if not own.rows]
-    return f"Left out, as no number: {validate.series(texts)}." if texts else ""
-
-
 def about_outputs(found: Findings) -> str:
-    """Those that are left out or scaled."""
-    shares = [output for output in found.all_outputs if found.unit(output).share]
-    scaled = (
-        f"Taken for shares of 1, and shown in percent: {validate.series(shares)}." if shares else ""
-    )
-    return f"{about_left_out(found)} {scaled}".strip()
+    """Those that are left out or scaled. A series or a table gets a warning instead."""
+    texts = [f"{own.name} ({own.description})" for own in found.samples.left_out if not own.rows]
+    parts = [f"Left out, as no number: {validate.series(texts)}."] if texts else []
+    units = {output: found.unit(output) for output in found.all_outputs}
+    if shares := [output for output, unit in units.items() if unit.share and unit.guessed]:
+        parts.append(f"Taken for shares of 1: {validate.series(shares)}.")
+    return " ".join(parts)

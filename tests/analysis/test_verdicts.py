@@ -96,6 +96,18 @@ def test_an_infeasible_system_rules_out_nobody():
     assert result.verdicts["1"] == "infeasible" and not ruled_out(result)
 
 
+def test_nor_does_one_that_is_past_its_limit_by_less_than_the_tolerance():
+    def system(cost, wait, seed):
+        return {"cost": cost + noise(seed, 999), "wait": wait + 0.01 * noise(seed + 1, 999)}
+
+    data = {"past": system(5, 10.5, 1), "a": system(10, 0, 3), "b": system(10, 0, 5)}
+    limit = Constraint("wait", at_most=10, tolerance=1)
+    chain = rsenv.Chain(rsenv.Feasibility(), Champion(delta=2))
+    for procedure in (chain, rsenv.AGK(delta=2)):
+        result = run(data, procedure, minimize="cost", subject_to=[limit])
+        assert result.verdicts["past"] == "infeasible" and not ruled_out(result)
+
+
 def test_no_range_is_printed_that_says_nothing():
     """This rival loses every replication, by amounts that differ widely."""
     day = 100 * noise(1, 999)
@@ -169,7 +181,7 @@ def turning(lead):
 @pytest.mark.parametrize(
     "lead, headline, proved, said",
     [
-        (-9, "Best: a", True, "nothing speaks against it"),
+        (-9, "Best: a", True, "none is shown to be better"),
         (0.5, "Best: a", True, "b beats the pick by 0."),
         (1.1, "Not confirmed: a", True, "speaks against the pick"),
         (5, "Not confirmed: a", False, "do not rely on the pick"),
@@ -180,6 +192,59 @@ def test_it_says_plainly_if_it_speaks_against_the_pick(lead, headline, proved, s
     assert str(result).splitlines()[0] == headline and said in flat(result)
     assert (result.best, result.terms.proved) == ("a", proved)
     assert (result.verdicts["b"] == "ruled out") == (lead < 0)
+
+
+def test_it_says_so_if_today_is_the_better():
+    settings = {"minimize": True, "crn": True, "confirm": 30, "baseline": "b"}
+    result = run(turning(0.5), Champion(delta=1, rare=None, n0=10), **settings)
+    assert "Today's system is shown to be better than the pick" in flat(result)
+
+
+def test_fresh_replications_that_lack_a_rivals_rare_loss_do_not_overrule_the_run():
+    pick, rival = 10 + noise(1, 9999), 8 + noise(2, 9999)
+    rival[:90:8] += 60
+    settings = {"minimize": True, "crn": True}
+    used = run([pick, rival], Champion(delta=9), **settings).counts["a"]
+    rival[used:] = 8 + noise(3, 9999 - used)
+    result = run([pick, rival], Champion(delta=9), confirm=30, **settings)
+    assert str(result).startswith("Best: a") and "beats the pick by 2" not in flat(result)
+    assert result.compare("b", "a").estimate > 0
+
+
+@pytest.mark.parametrize("procedure", [rsenv.Static(budget=20), rsenv.KN(delta=1, n0=10)])
+def test_it_contradicts_no_promise_that_was_not_made(procedure):
+    result = run(turning(5), procedure, minimize=True, crn=True, confirm=30)
+    assert str(result).startswith("Not confirmed") and "contradicts" not in flat(result)
+
+
+def test_a_rival_that_only_just_meets_the_limit_refutes_nothing():
+    later = np.arange(999) >= 10
+    data = {
+        "dear": {"cost": 50 + noise(1, 999), "wait": noise(2, 999)},
+        "cheap": {"cost": noise(3, 999), "wait": np.where(later, 9.8, 12) + 0.1 * noise(4, 999)},
+    }
+    limit, procedure = Constraint("wait", at_most=10, tolerance=1), rsenv.AKPlus(delta=1, rare=None)
+    result = run(data, procedure, minimize="cost", subject_to=[limit], confirm=500, baseline="dear")
+    assert str(result).startswith("Best: dear") and result.terms.proved
+    assert "not with their tolerances to spare" in flat(result) and "No change" not in flat(result)
+
+
+def test_one_that_is_too_short_for_a_percentile_says_so():
+    worst, systems = rsenv.Quantile("value", 0.95), rsenv.normal([0, 9], 1)
+    result = Scenario(systems, Champion(delta=2), minimize=worst, confirm=30).run(seed=1)
+    assert "are too few to test it" in flat(result)
+
+
+def test_it_narrows_what_a_budgets_data_support():
+    systems = rsenv.normal([0, 0.2, 0.4], 3)
+    plain, confirmed = (
+        json.loads(
+            Scenario(systems, rsenv.OCBA(budget=30), minimize=True, confirm=n).run(seed=1).to_json()
+        )
+        for n in (None, 400)
+    )
+    assert confirmed["supported_delta"] == -min(confirmed["behind"]["low"].values())
+    assert confirmed["supported_delta"] < plain["supported_delta"] / 4
 
 
 def test_so_it_does_if_the_pick_breaks_a_limit():
