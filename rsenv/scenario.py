@@ -78,8 +78,8 @@ class Scenario:
         After the pick, run this many fresh replications of it, the baseline and the nearest rivals,
         ten systems at most. They give narrow ranges, and a warning if they speak against the pick.
     units : mapping, optional
-        Outputs' units, like `{'wait': 'min'}`. With `'%'`, an output that lies from 0 to 1 is shown
-        as a percentage.
+        Outputs' units, like `{'wait': 'min'}`. `'share'` shows an output from 0 to 1 as a
+        percentage, and `'percent'` marks one that is already. With `'%'`, its values decide which.
 
     Examples
     --------

@@ -51,7 +51,16 @@ def _improves(facts: Facts, name: str, width: float) -> bool:
     near = near[np.argsort(steps[near], kind="stable")]
     leads, errors = _leads(facts, line[near])
     clear = np.flatnonzero(np.abs(leads) > _CLEAR * errors)
-    return bool(len(clear)) and leads[clear[0]] * (width / steps[near[clear[0]]]) > facts.delta
+    if not len(clear) or _runs_into_a_limit(facts, line[near[0]]):
+        return False
+    return bool(leads[clear[0]] * (width / steps[near[clear[0]]]) > facts.delta)
+
+
+def _runs_into_a_limit(facts: Facts, neighbour: int) -> bool:
+    """Whether one more step like that from `neighbour` to the pick would break a limit."""
+    goal, rows = facts.goal, facts.goal.limit_rows
+    beyond = 2 * facts.means[rows, facts.leader] - facts.means[rows, neighbour]
+    return bool((goal.signs[rows] * beyond > goal.limits + goal.tolerances).any())
 
 
 def _leads(facts: Facts, others: Ints) -> tuple[Any, Any]:

@@ -200,6 +200,9 @@ class Facts:
         spent = len(self.samples.phases) == self.inference.stages  # else it had nothing to choose
         if not (self.aim.budgeted and self.compares and spent) or self.best is None:
             return None
+        if len(self.confirmed):  # whose narrower ranges say more
+            lows = self.behind.low[self.samples.phases[-1].counts > 0]
+            return np.inf if np.isnan(lows).any() else max(0.0, -float(lows.min()))
         return self.inference.supported_delta(self.outputs[0], self.sign, self.best)
 
     def behind_in_search(self, systems: Ints) -> tuple[Floats, Floats]:

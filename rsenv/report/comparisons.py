@@ -60,7 +60,8 @@ def differences(found: Findings, ax: Axes | None) -> Figure:
     # One very uncertain system must not squeeze the rest, so its range may run off the plot.
     finite = high[np.isfinite(high)]
     usual = np.quantile(finite, 0.75) if len(finite) else 0.0
-    right = 1.15 * max(np.nanmax(estimate), usual, delta) or 1.0
+    right = max(np.nanmax(estimate), usual, delta) or 1.0
+    right = 1.08 * finite[finite <= 2 * right].max(initial=right)
     left = min(1.15 * np.nanmin(estimate), max(np.nanmin(low), -right), -delta) - 0.03 * right
     if delta:
         ax.axvspan(-delta, delta, color=axes.SKY, alpha=0.3, lw=0, label="within delta")
@@ -69,6 +70,9 @@ def differences(found: Findings, ax: Axes | None) -> Figure:
         start, end = (end[group].clip(left - right, 2 * right) for end in (low, high))
         ax.hlines(rows[group], start, end, style["color"], lw=1.6)
         ax.plot(estimate[group], rows[group], **style)
+        for edge, past, arrow in ((left, low < left, "<"), (right, high > right, ">")):
+            cut = rows[group & past]
+            ax.plot(np.full(len(cut), edge), cut, arrow, color=style["color"], ms=5, clip_on=False)
     ax.set_xlim(left, right)
     return finish(ax, "How far behind is each?", _worse_by(found, ax.xaxis), "")
 
@@ -153,6 +157,14 @@ def _tick(axis: Any, levels: list[Any]) -> None:
     axis.set_ticks(range(0, len(levels), step), texts)
 
 
+def _shades() -> Any:
+    """White is for no data, and sand for what beats the leader, as one over a limit may."""
+    from matplotlib import colormaps, colors
+
+    blues = colors.ListedColormap(colormaps["Blues_r"](np.linspace(0, 0.8, 64)))
+    return blues.with_extremes(under="#F5DFB0", bad="white")
+
+
 def landscape(found: Findings, ax: Axes | None) -> Figure:
     free = varied(found)[:2]
     if not free or not found.compares:
@@ -172,15 +184,15 @@ def landscape(found: Findings, ax: Axes | None) -> Figure:
     cells = np.full((len(up), len(across)), np.nan)
     cells[y, x] = behind
     top = np.nanquantile(behind, 0.9) if np.nanmax(behind) > 0 else 1.0
-    image = ax.imshow(cells, "Blues_r", vmin=0, vmax=top or 1.0, origin="lower", aspect="auto")
-    bar = ax.get_figure().colorbar(image, ax=ax, extend="max")  # type: ignore[union-attr]
+    image = ax.imshow(cells, _shades(), vmin=0, vmax=top or 1.0, origin="lower", aspect="auto")
+    bar = ax.get_figure().colorbar(image, ax=ax, extend="both" if np.nanmin(behind) < 0 else "max")  # type: ignore[union-attr]
     bar.set_label(_worse_by(found, bar.ax.yaxis))
     step = np.full(len(behind), top / 10)
     form = Style.fitting(Intervals.around(behind, step, step), found.unit(found.outputs[0]))
     for column, row, value in (
         zip(x, y, behind, strict=True) if len(x) <= _MOST_CELLS_LABELLED else ()
     ):
-        ink = "white" if value < 0.45 * top else "black"
+        ink = "white" if 0 <= value < 0.45 * top else "black"
         ax.text(column, row, form.digits(value), ha="center", va="center", color=ink, size=8)
     marks = (
         (

@@ -57,8 +57,10 @@ def _with_limits(
 def _beside_today(found: Findings, output: str) -> list[str]:
     change = found.change(output)
     style = Style.fitting(Intervals.stack([change]), found.unit(output))
-    levels = found.inference.side_by_side(output, np.array([found.baseline, found.leader]))
-    if not change.low < change.high < math.inf:
+    pair = np.array([found.baseline, found.leader])
+    levels = found.inference.side_by_side(output, pair)
+    varied = found.has_varied(output, pair.tolist())
+    if not (varied and change.low < change.high < math.inf):
         style = Style.fitting(Intervals(*[np.append(levels, change.estimate)] * 3), style.unit)
     return [
         *map(style.number, levels),
@@ -86,11 +88,10 @@ def _basis(found: Findings) -> str:
     used = found.samples.every_phase[place]
     counts = used.counts[[found.baseline or 0, found.leader]]
     kind = "fresh replication" if used is found.samples.confirmation else "replication"
+    who = words.leader(found)
     if used.phase.crn:
-        return f"Both are measured on the same {words.plural(counts.min(), kind)}."
-    return (
-        f"Today had {words.plural(counts[0], kind)}, and the {words.leader(found)} {counts[1]:,}."
-    )
+        return f"Today and the {who} are set side by side on {words.plural(counts.min(), kind)}."
+    return f"Today had {words.plural(counts[0], kind)}, and the {who} {counts[1]:,}."
 
 
 def _near_misses(found: Findings) -> Section:
@@ -126,7 +127,7 @@ def _worst(found: Findings, miss: NearMiss) -> str:
     )
     output = found.outputs[place + 1]
     by = Style.in_a_sentence(size, found.unit(output)).roughly(size.estimate)
-    return f"{output} by {by}" if size.estimate > 0 else f"{output}: too near to tell"
+    return f"{output} by {by}" if size.estimate > 0 else f"{output}: {_narrowly(size)}"
 
 
 def _missing(found: Findings, rule: Constraint, place: int) -> str:
@@ -135,9 +136,13 @@ def _missing(found: Findings, rule: Constraint, place: int) -> str:
     return f"{output} {side} {found.unit(output).amount(limit_of(rule))} by"
 
 
+def _narrowly(excess: Interval) -> str:
+    return "meets it, narrowly" if excess.high <= 0 else "too near to tell"
+
+
 def _missed_by(style: Style, size: Interval | None) -> str:
     if size is None:
         return ""
     if size.estimate <= 0:
-        return "too near to tell"
+        return _narrowly(size)
     return style.difference(size) if size.low > 0 else style.roughly(size.estimate)

@@ -35,6 +35,7 @@ class Number(str):
 class Form(Enum):
     LEVEL = auto()
     DIFFERENCE = auto()
+    ROUGH = auto()  # a difference whose range is left out
     CHANGE = auto()  # a difference with its sign, so that it is not taken for a level
 
 
@@ -99,7 +100,7 @@ class Style(NamedTuple):
             style = self._replace(places=min(self.places, max(needed, 0)))
         text = style.difference(Interval(rounded, rounded, rounded))
         about = text if text == GAP else f"about {text}"
-        return Number(about, _alone(difference), self, Form.DIFFERENCE)
+        return Number(about, _alone(difference), style, Form.ROUGH)
 
     def _cell(self, found: Interval, form: Form, remark: str = "") -> Number:
         estimate, low, high = found

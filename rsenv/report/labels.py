@@ -44,6 +44,11 @@ def cut(text: str, most: int) -> str:
     return f"{text[: (most - 2) // 2]}...{text[len(text) - (most - 3) // 2 :]}"
 
 
+def visible(text: str) -> str:
+    """In quotes, if it is empty or has a space at an end."""
+    return text if text and text == text.strip() else repr(text)
+
+
 def told_apart(texts: Sequence[str]) -> list[str]:
     """With a number after each that cutting has made the same as another."""
     counts, seen = Counter(texts), Counter[str]()
@@ -84,7 +89,9 @@ class Labels:
         if value is None and f"{parameter}=None" not in self._facts.names[system]:
             return "-" if parameter in self.varied else "None"  # this system may not have it
         return (
-            _rounded(value, self._digits_of(parameter)) if isinstance(value, float) else str(value)
+            _rounded(value, self._digits_of(parameter))
+            if isinstance(value, float)
+            else visible(str(value))
         )
 
     def _digits_of(self, parameter: str) -> int:
@@ -124,7 +131,7 @@ class Labels:
         spelled = self.varied and all(map(self.spells_parameters, systems))
         if spelled and len(set(map(tuple, rows))) == len(rows):
             return Keys(list(self.varied), rows)
-        named = [[Key(self.name(s)), *row] for s, row in zip(systems, rows, strict=True)]
+        named = [[Key(visible(self.name(s))), *row] for s, row in zip(systems, rows, strict=True)]
         return Keys(["system", *self.varied], named)
 
     def _key(self, parameter: str, system: int) -> Key:

@@ -80,7 +80,7 @@ class Presenter:
         verdicts, means = standings.verdicts_table(found, most), standings.means_table(found, most)
         narrower = standings.narrower_verdicts(found, verdicts)
         note = summary.about_ranges(found)
-        terse = f"{summary.confidence_of_ranges(found)} {summary.about_left_out(found)}".strip()
+        terse = f"{summary.confidence_of_ranges(found)} {summary.about_outputs(found)}".strip()
         return [
             Section("The systems", verdicts, note, sizes=sizes, narrower=narrower, terse=terse),
             Section("Means of every output", means, summary.about_means(found)),
@@ -154,7 +154,7 @@ class _Estimates(Presenter):
         note = f"{summary.about_estimates(found)} {summary.about_outputs(found)}".strip()
         if not (found.has_options and found.replications):
             return [Section("Means of every output", means, note, sizes=[20], terse=note)]
-        terse = f"{summary.how_to_read_options(found)} {summary.about_left_out(found)}".strip()
+        terse = f"{summary.how_to_read_options(found)} {summary.about_outputs(found)}".strip()
         about, options = summary.about_options(found), standings.options_table(found, most)
         return [
             Section(

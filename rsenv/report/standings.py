@@ -89,7 +89,9 @@ def verdict(found: Findings, system: int) -> str:
         broken = found.goal.constraints[found.verdicts.broken[system]]
         return f"{shown}: fails {words.constraint(found, broken)}"
     if why.limit:
-        verb = "near the limit of" if shown is Verdict.BORDERLINE else "seems to fail"
+        goal, place = found.goal, found.goal.constraints.index(why.limit)
+        over = goal.signs[place + 1] * found.means[place + 1, system] > goal.limits[place]
+        verb = "seems to fail" if over and shown is not Verdict.BORDERLINE else "near the limit of"
         return f"{shown}: {verb} {words.constraint(found, why.limit)}"
     if shown is Verdict.NOT_SETTLED:
         return why.meaning or f"{shown}: {why.text}"
@@ -190,7 +192,14 @@ def options_table(found: Findings, most: int) -> Table:
         for place, system in enumerate(systems[1:].tolist()):
             cells.append(change(found, style, output, changes.at(place), system))
         numbers.append((style.unit.heading(output), cells))
-    return of_systems(found, systems, numbers, {})
+    return of_systems(found, systems, numbers, {})._replace(rest=partial(_other_options, found))
+
+
+def _other_options(found: Findings, listed: Sequence[int]) -> str:
+    output = found.outputs[0]
+    changes = np.delete(found.options(output).estimate, list(listed))
+    lower, higher = (changes < 0).sum(), (changes > 0).sum()
+    return f": {lower:,} with a lower {output}, and {higher:,} with a higher"
 
 
 def change(found: Findings, style: Style, output: str, size: Interval, system: int) -> Number:

@@ -11,14 +11,16 @@ from rsenv.analysis.facts import Facts
 from rsenv.analysis.support import Support
 from rsenv.analysis.tallies import is_note, tally_of
 from rsenv.errors import InputError
+from rsenv.theory import Floats
 
-_PERCENT = ("%", "percent", "percentage", "share")
-_ABOUT_A_SHARE = Support(-0.5, 1.5)  # of single replications, which noise may take past the ends
+# Of an output in "%": a load may pass 1, and noise may take single replications further.
+_LARGEST_SHARE, _ABOUT_ONE, _SINGLE_SHARES = 3.0, 1.05, Support(-9, 9)
 
 
 class Unit(NamedTuple):
     text: str = ""
     share: bool = False  # whether values run from 0 to 1, and are shown as percentages
+    guessed: bool = False  # whether only its values say if it is a share
 
     @property
     def scale(self) -> float:
@@ -51,13 +53,26 @@ def unit_of(facts: Facts, units: Mapping[str, str], label: str) -> Unit:
     first, *others = facts.samples.measured(label).inputs
     inherited = units.get(tally_of(first), "") if is_note(first) or not others else ""
     text = units.get(label, inherited)
-    return Unit(text, text.casefold() in _PERCENT and _is_a_share(facts, label))
+    if text in ("share", "percent"):
+        return Unit("%", share=text == "share")
+    return Unit(text, _is_a_share(facts, label), guessed=True) if text == "%" else Unit(text)
+
+
+def _sizes(facts: Facts, label: str) -> Floats:
+    estimates = facts.estimates(label)
+    return np.abs(estimates[np.isfinite(estimates)])
 
 
 def _is_a_share(facts: Facts, label: str) -> bool:
     """Any other output is taken to be in percent already."""
-    estimates, samples = facts.estimates(label), facts.samples
-    if np.any((estimates < -0.05) | (estimates > 1.05)):
+    sizes, samples = _sizes(facts, label), facts.samples
+    if len(sizes) and (sizes.min() > _ABOUT_ONE or sizes.max() > _LARGEST_SHARE):
         return False
     every = (samples.series(label, used) for used in samples.every_phase)
-    return not samples.is_mean(label) or not any(own.contradicts(_ABOUT_A_SHARE) for own in every)
+    return not samples.is_mean(label) or not any(own.contradicts(_SINGLE_SHARES) for own in every)
+
+
+def is_in_doubt(facts: Facts, label: str) -> bool:
+    """Whether an output in "%" could as well be the other of a share and a percentage."""
+    sizes = _sizes(facts, label)
+    return bool(len(sizes) and sizes.max() > _ABOUT_ONE and np.median(sizes) <= _LARGEST_SHARE)

@@ -9,6 +9,7 @@ from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.tallies import Note, tally_of
 from rsenv.report import figures, summary, words
 from rsenv.report.findings import Findings
+from rsenv.report.units import is_in_doubt
 
 _TEXTS = {
     Symptom.ALL_ZERO: "{outputs} came out as 0 in every replication. Zero variance is not "
@@ -97,6 +98,13 @@ def _of_confirmation(found: Findings) -> Iterator[str]:
 
 def _of_units(found: Findings) -> Iterator[str]:
     """A model's outputs are known only once it has run, and then it is too late to refuse."""
+    for output in found.all_outputs:
+        if found.unit(output).guessed and is_in_doubt(found, output):
+            way = "a share of 1" if found.unit(output).share else "in percent already"
+            yield (
+                f"{output} is taken to be {way}, but its values fit either. Give its unit as "
+                "'share' to have it multiplied by 100, or as 'percent' to have it left as it is."
+            )
     unknown = [output for output in found.units if output not in found.may_have_units]
     if unknown and found.replications:
         yield (

@@ -40,8 +40,12 @@ def _figure(number: Number, value: float) -> _Cell:
     digits = "0.000E+00" if style.places is None else f"#,##0.{'0' * style.places}".rstrip(".")
     if style.unit.share:
         digits += "%" if level else '" points"'
-    form = f"+{digits};-{digits};0" if number.form is Form.CHANGE else digits
-    width = len(style.digits(value, "+")) + len(style.unit.suffix(difference=not level))
+    signed = {
+        Form.CHANGE: f"+{digits};-{digits};0",
+        Form.ROUGH: f'"about "{digits};"about -"{digits}',
+    }
+    form = signed.get(number.form, digits)
+    width = len(number.partition(" (")[0]) + 1
     return _Cell(value if level else value * style.unit.scale, form, width)
 
 

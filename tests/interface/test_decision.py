@@ -106,12 +106,41 @@ def test_today_the_pick_and_the_change_add_up_for_each_output():
     assert json.loads(result.to_json())["conditions"] == {"demand": 1.1}
 
 
-@pytest.mark.parametrize("level, shown", [(0.5, "50."), (50, "50."), (1.2, "1.2")])
-def test_only_a_share_is_multiplied_for_a_percent_sign(level, shown):
-    systems = rsenv.normal({"load": [level * 1.001]}, level / 1e3)
-    result = Scenario(systems, Estimate(n=30), units={"load": "%"}).run(seed=1)
-    assert re.match(rf"Mean load: {shown}\d*% \(", str(result))
-    assert result.means["1"] == pytest.approx(level, rel=0.01)
+@pytest.mark.parametrize(
+    "levels, unit, shown, doubt",
+    [
+        ([0.5], "%", "50.", False),
+        ([50], "%", "50.", False),
+        ([0.5, 1.2], "%", "50.", True),
+        ([1.2], "%", "1.2", True),
+        ([0.5], "percent", "0.5", False),
+        ([4], "share", "400.", False),
+    ],
+)
+def test_only_a_share_is_multiplied_by_100(levels, unit, shown, doubt):
+    systems = rsenv.normal({"load": np.multiply(levels, 1.001)}, levels[0] / 1e3)
+    result = Scenario(systems, Estimate(n=30), units={"load": unit}).run(seed=1)
+    assert (
+        re.search(rf"\n1 +30 +{re.escape(shown)}", str(result)) and bool(result.warnings) == doubt
+    )
+    assert result.means["1"] == pytest.approx(levels[0], rel=0.01)
+
+
+def test_values_that_differ_by_a_space_are_quoted():
+    systems = rsenv.grid(lambda rng, a: rng.normal(), a=["", " ", "a", "a "])
+    text = str(Scenario(systems, Estimate(n=3), crn=False).run(seed=1))
+    assert all(f"\n{label} " in text for label in ("''", "' '", "a", "'a '"))
+
+
+def test_a_pick_just_past_its_limit_is_said_to_be():
+    data = {"a": {"cost": np.tile([1, 2], 99), "wait": np.tile([10.1, 10.3], 99)}}
+    limit = Constraint("wait", at_most=10, tolerance=9)
+    data["a"]["wait"] = np.where(np.arange(198) < 59, 0, 15.0) + data["a"]["wait"] - 10
+    procedure = AKPlus(delta=1)
+    result = Scenario(
+        rsenv.recorded(data), procedure, minimize="cost", subject_to=[limit], confirm=130
+    ).run()
+    assert "seems just to miss wait at most 10, within the tolerance" in flat(result)
 
 
 def test_a_unit_for_no_output_loses_no_answer():
@@ -179,6 +208,12 @@ def test_options_have_paired_ranges_on_every_output(crn):
     )
 
 
+def test_options_that_are_not_shown_are_counted_by_their_direction():
+    systems = rsenv.normal(np.append(np.arange(40) * 9, -50), 1)
+    text = flat(Scenario(systems, Estimate(n=3), baseline="1").run(seed=1))
+    assert "21 more: 1 with a lower value, and 20 with a higher" in text
+
+
 def test_a_skewed_change_is_warned_of_though_neither_system_is_skewed():
     day = 99 * np.random.default_rng(1).normal(size=60)
     data = {"today": day, "new": day + np.random.default_rng(2).lognormal(0, 1.5, 60)}
@@ -209,7 +244,7 @@ def bowl(rng, x, y):
     [
         ([10, 12, 14], {"x": "lowest"}),
         ([-9, -7, -5], {"x": "highest"}),
-        ([0, 2, 4], {}),
+        ([0, 2, 7], {}),
         ([10, 12], {}),  # each of two is an end
         ([2, 2.01, 2.02], {}),  # it is level there
     ],
@@ -220,6 +255,14 @@ def test_a_pick_at_an_end_where_it_still_improves_says_to_widen_the_range(values
     ).run(seed=1)
     assert json.loads(result.to_json())["edges"] == edges
     assert ("widen the range" in flat(result)) == bool(edges) and not result.warnings
+
+
+@pytest.mark.parametrize("limit, edges", [(10.5, {}), (99, {"x": "lowest"})])
+def test_but_not_where_a_limit_is_in_the_way(limit, edges):
+    systems = rsenv.grid(lambda rng, x: {"cost": 9 * x + rng.normal(), "wait": 30 / x}, x=[3, 4, 5])
+    rule = Constraint("wait", at_most=limit, tolerance=0.1)
+    result = Scenario(systems, AKPlus(delta=1), minimize="cost", subject_to=[rule]).run(seed=1)
+    assert json.loads(result.to_json())["edges"] == edges
 
 
 def search(baseline, last=None, **options):
@@ -248,7 +291,7 @@ def test_a_baseline_off_the_grid_is_on_the_short_list_and_may_win(last):
     )
     assert worse.compare("x=25, y=25", worse.best).low > 400
     assert worse.stages[0].kept == 11 and "x=2, y=20" in better.kept
-    assert not last or better.params == {"x": 2, "y": 20}
+    assert not last or "which is the pick. It is not among the grid's points." in flat(better)
 
 
 @pytest.mark.slow
