@@ -153,7 +153,11 @@ class _Estimates(Presenter):
         means = standings.means_table(found, most, with_intervals=True)
         note = f"{summary.about_estimates(found)} {summary.about_outputs(found)}".strip()
         if not (found.has_options and found.replications):
-            return [Section("Means of every output", means, note, sizes=[20], terse=note)]
+            return [
+                Section(
+                    "Means of every output", means, note, sizes=(20, 20, 14, 9, 6, 4), terse=note
+                )
+            ]
         terse = f"{summary.how_to_read_options(found)} {summary.about_outputs(found)}".strip()
         about, options = summary.about_options(found), standings.options_table(found, most)
         return [

@@ -168,7 +168,8 @@ class Examined:
             )
             held = not said or (gain > 0 if said[2] in ("saves", "gains") else gain < 0)
             yield self._range_check('"saves" or "gives up"', held, objective)
-        if data["supported_delta"] is not None and len(self.result.stages) == 1:
+        stages = len(self.result.stages) - bool(data["confirmed"])
+        if data["supported_delta"] is not None and stages == 1:
             held = self.value.max() - self.value[self.pick] <= data["supported_delta"] + _SLACK
             yield self._range_check('"the data support"', held, objective)
 
