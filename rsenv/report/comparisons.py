@@ -56,7 +56,7 @@ def differences(found: Findings, ax: Axes | None) -> Figure:
     ax, rows = _rows(found, systems, ax), np.arange(len(systems))
     estimate, low, high = found.behind.of(systems)
     telling = np.array([standings.says_something(found, system) for system in systems.tolist()])
-    low, high = (np.where(telling, end, estimate) for end in (low, high))
+    whole, (low, high) = (low, high), (np.where(telling, end, estimate) for end in (low, high))
     # One very uncertain system must not squeeze the rest, so its range may run off the plot.
     finite = high[np.isfinite(high)]
     usual = np.quantile(finite, 0.75) if len(finite) else 0.0
@@ -66,6 +66,9 @@ def differences(found: Findings, ax: Axes | None) -> Figure:
     if delta:
         ax.axvspan(-delta, delta, color=axes.SKY, alpha=0.3, lw=0, label="within delta")
     ax.axvline(0, color="black", lw=0.7)
+    if not telling.all():  # a bare dot would look exact
+        start, end = (own[~telling].clip(left, right) for own in whole)
+        ax.hlines(rows[~telling], start, end, axes.GREY, ":", lw=0.8, label="a very wide range")
     for group, style in fates(found, systems):
         start, end = (end[group].clip(left - right, 2 * right) for end in (low, high))
         ax.hlines(rows[group], start, end, style["color"], lw=1.6)
@@ -264,7 +267,7 @@ def only_the_first(found: Findings) -> str:
 def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     """Those that apply to this run, each with a caption."""
     if found.compares and found.first_random == found.outputs[0]:
-        caption = "Each dot is an estimate, and its line the range that the table gives, if any."
+        caption = "Each dot is an estimate, and its line the range that the table gives."
         yield caption + only_the_first(found), differences(found, None)
     limited = dict.fromkeys(found.outputs[1 : found.goal.limit_rows.stop])
     for output in filter(found.is_random, limited):
