@@ -7,8 +7,6 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
-from rich.cells import cell_len, chop_cells
-
 from rsenv.report.labels import cut, told_apart
 from rsenv.report.table import Table
 from rsenv.report.words import plural, printable
@@ -76,7 +74,7 @@ def _turned(table: Table) -> Table:
 
 def _needs(table: Table) -> list[int]:
     columns = zip(table.header, *table.rows, strict=True)
-    return [_GAP + max(cell_len(printable(cell)) for cell in column) for column in columns]
+    return [_GAP + max(_shown_length(printable(cell)) for cell in column) for column in columns]
 
 
 def _parts(table: Table, needs: list[int]) -> Iterator[list[int]]:
@@ -122,13 +120,24 @@ def _drawn_part(table: Table, columns: Sequence[int], needs: list[int]) -> str:
     )
 
 
+def _shown_length(text: str) -> int:
+    """Some characters take two places, and some none."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
 def _folded(text: str, most: int) -> list[str]:
-    if cell_len(text) <= most:
+    if _shown_length(text) <= most:
         return [text]
+    from rich.cells import chop_cells
+
     lines = textwrap.wrap(text, max(most, 2), break_on_hyphens=False)
     return [part for line in lines for part in chop_cells(line, max(most, 2))]
 
 
 def _padded(text: str, size: int, right: bool) -> str:
-    spaces = " " * (size - cell_len(text))
+    spaces = " " * (size - _shown_length(text))
     return spaces + text if right else text + spaces
