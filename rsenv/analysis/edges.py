@@ -58,9 +58,8 @@ def _improves(facts: Facts, name: str, width: float) -> bool:
 
 def _runs_into_a_limit(facts: Facts, neighbour: int) -> bool:
     """Whether one more step like that from `neighbour` to the pick would break a limit."""
-    goal, rows = facts.goal, facts.goal.limit_rows
-    beyond = 2 * facts.means[rows, facts.leader] - facts.means[rows, neighbour]
-    return bool((goal.signs[rows] * beyond > goal.limits + goal.tolerances).any())
+    beyond = 2 * facts.excesses[:, facts.leader] - facts.excesses[:, neighbour]
+    return bool((beyond > facts.goal.tolerances).any())
 
 
 def _leads(facts: Facts, others: Ints) -> tuple[Any, Any]:

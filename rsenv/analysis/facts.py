@@ -105,6 +105,12 @@ class Facts:
             return self.means[self.outputs.index(output)] + 0.0
         return self.samples.estimates(output)
 
+    @cached_property
+    def excesses(self) -> Floats:
+        """How far each system's estimate is past each limit, a row a constraint."""
+        goal, rows = self.goal, self.goal.limit_rows
+        return goal.signs[rows, None] * self.means[rows] - goal.limits[:, None]
+
     def with_gaps(self, output: str) -> list[int]:
         """The systems for which an output has no mean, since a replication gave no number."""
         if not self.samples.is_mean(output):

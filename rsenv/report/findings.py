@@ -151,9 +151,7 @@ class Findings(Facts):
         lasted = np.where(self.covered, 0, -self.counts)  # a few replications may flatter a point
         distance = self.behind.estimate if paired else -self.sign * self.means[0]
         if self.goal.constraints:
-            goal, rows = self.goal, self.goal.limit_rows
-            excesses = goal.signs[rows, None] * self.means[rows] - goal.limits[:, None]
-            distance = np.where(set_aside, goal.distances(excesses), distance)
+            distance = np.where(set_aside, self.goal.distances(self.excesses), distance)
         return np.lexsort((distance, lasted, tier))
 
     def measure(self, label: str, shown: str | None = None) -> str:

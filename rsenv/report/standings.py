@@ -89,8 +89,7 @@ def verdict(found: Findings, system: int) -> str:
         broken = found.goal.constraints[found.verdicts.broken[system]]
         return f"{shown}: fails {words.constraint(found, broken)}"
     if why.limit:
-        goal, place = found.goal, found.goal.constraints.index(why.limit)
-        over = goal.signs[place + 1] * found.means[place + 1, system] > goal.limits[place]
+        over = found.excesses[found.goal.constraints.index(why.limit), system] > 0
         verb = "seems to fail" if over and shown is not Verdict.BORDERLINE else "near the limit of"
         return f"{shown}: {verb} {words.constraint(found, why.limit)}"
     if shown is Verdict.NOT_SETTLED:

@@ -89,12 +89,10 @@ def _short_baseline(found: Findings) -> str | None:
 
 
 def _within_tolerance(found: Findings) -> Iterator[str]:
-    goal = found.goal
-    for place, row in enumerate(goal.limit_rows if found.best is not None else ()):
-        excess = goal.signs[row] * found.means[row, found.leader] - goal.limits[place]
-        if 0 < excess <= goal.tolerances[place]:
-            rule = words.constraint(found, goal.constraints[place])
-            yield f"The {words.leader(found)} seems just to miss {rule}, within the tolerance."
+    for place, rule in enumerate(found.goal.constraints if found.best is not None else ()):
+        if 0 < found.excesses[place, found.leader] <= rule.tolerance:
+            limit = words.constraint(found, rule)
+            yield f"The {words.leader(found)} seems just to miss {limit}, within the tolerance."
 
 
 def _confirmation(found: Findings) -> Iterator[str]:
