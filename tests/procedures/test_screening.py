@@ -213,3 +213,9 @@ def test_a_chain_into_a_heuristic_promises_nothing():
 def test_chains_that_cannot_be_justified_are_refused(stages, message):
     with pytest.raises(rsenv.InputError, match=message):
         rsenv.Chain(*stages)
+
+
+def test_a_paired_sample_that_is_too_large_is_refused_before_any_replication():
+    systems = rsenv.grid(lambda a: 1 / 0, a=range(1001))
+    with pytest.raises(rsenv.InputError, match="limit is 100,000,000"):
+        rsenv.Scenario(systems, rsenv.STTB(n=100_000), minimize=True).run(seed=1)

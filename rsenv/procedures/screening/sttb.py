@@ -21,7 +21,7 @@ from rsenv.procedures import fields
 from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.screening import unequal
 from rsenv.procedures.screening.unequal import Screened
-from rsenv.theory import Floats, screening
+from rsenv.theory import Floats, Ints, screening
 from rsenv.theory.constants import split_error, t_quantile
 
 EQUAL_VARIANCES = "all systems have the same variance"
@@ -60,9 +60,13 @@ class Screen(Procedure, ABC):
         promise = partial(Guarantee, self._kind, 1 - self.alpha, self.delta)
         if stage.decided:
             return promise(proved=True, assumptions=())
-        yield stage.sample(stage.alive, fields.sizes(stage, self.n, type(self).__name__))
+        sizes = fields.sizes(stage, self.n, type(self).__name__)
         recorded = stage.recorded if self.n is None else None
-        if (recorded and recorded.adaptive) if self.anytime is None else self.anytime:
+        at_any_size = (recorded and recorded.adaptive) if self.anytime is None else self.anytime
+        if not at_any_size:
+            self._vet(stage, np.broadcast_to(sizes, stage.k))
+        yield stage.sample(stage.alive, sizes)
+        if at_any_size:
             evidence = Evidence(stage, self.traits)
             keep_all = self._kind == "set"
             outcome = unequal.screen_at_any_size(
@@ -97,6 +101,9 @@ class Screen(Procedure, ABC):
     @abstractmethod
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         """Which of the systems in contention are kept."""
+
+    def _vet(self, stage: Stage, sizes: Ints) -> None:
+        """Refuse a sample that the rule could not take, before it is simulated."""
 
     def _widths(self, stage: Stage, tail: float) -> Floats:
         """t * S / sqrt(n) for each system in contention."""
@@ -139,6 +146,17 @@ class STTB(Screen):
     def _assumed(self, crn: bool) -> tuple[str, ...]:
         return assumed_of_pairs(crn) if crn else assumed(crn)
 
+    def _vet(self, stage: Stage, sizes: Ints) -> None:
+        if (
+            stage.crn
+            and sizes.min() == sizes.max()
+            and int(sizes[0]) * stage.k > _MOST_PAIRED_CELLS
+        ):
+            raise InputError(
+                f"Paired STTB holds every output, and the limit is {_MOST_PAIRED_CELLS:,}. Use "
+                "DSTTB, or crn=False."
+            )
+
     def _apply(self, stage: Stage) -> Generator[simpy.Event, Any, Screened]:
         tail = split_error(self.alpha, stage.k - 1, independent=not stage.crn)
         stage.charge(stage.k * np.log2(stage.k))
@@ -148,11 +166,6 @@ class STTB(Screen):
         n = int(stage.counts[stage.alive[0]])
         if (stage.counts[stage.alive] != n).any():
             return unequal.screen_in_pairs(Evidence(stage, self.traits), tail, self.delta)
-        if n * stage.k > _MOST_PAIRED_CELLS:
-            raise InputError(
-                f"Paired STTB holds every output, and the limit is {_MOST_PAIRED_CELLS:,}. Use "
-                "DSTTB, or crn=False."
-            )
         data = (yield stage.outputs(stage.alive, n))[0]
         quantile = t_quantile(tail, np.array([n - 1]))[0]
 
