@@ -14,6 +14,7 @@ import polars as pl
 
 from rsenv.errors import InputError
 from rsenv.files import text
+from rsenv.files.extent import vet_workbook
 from rsenv.files.numbers import PADDING, texts
 
 MOST_BYTES = 500_000_000
@@ -92,6 +93,7 @@ def spell(value: Any) -> str:
 def _tabs(label: str, raw: bytes) -> list[Grid]:
     import python_calamine as calamine
 
+    vet_workbook(label, raw)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         tabs = {

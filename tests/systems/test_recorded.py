@@ -207,3 +207,18 @@ def test_a_later_stage_starts_on_rows_that_are_fresh(crn, expected):
     systems = rsenv.recorded({"a": range(30), "b": range(30)})
     rsenv.Scenario(systems, rsenv.Chain(*[Takes()] * 3), maximize=True, crn=crn).run()
     assert starts == expected
+
+
+@pytest.mark.parametrize("cell", ["XFD1048576", "CQ1048576", "A2", "Z900"])
+def test_a_stray_cell_far_out_is_named_before_its_rectangle_is_built(cell):
+    book = openpyxl.Workbook()
+    for row in [("system", "y"), ("a", 1), ("a", 2), ("b", 3), ("b", 5)]:
+        book.active.append(row)
+    book.create_sheet("notes")[cell] = "x"
+    book.active["XFD9999"].number_format = "0.0"  # a style alone builds nothing
+    book.save("r.xlsx")
+    if len(cell) < 5:
+        assert rsenv.recorded("r.xlsx").names == ["a", "b"]
+    else:
+        with pytest.raises(rsenv.InputError, match=f"reaches to {cell}"):
+            rsenv.recorded("r.xlsx")
