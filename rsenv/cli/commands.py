@@ -23,6 +23,7 @@ from rsenv.cli.options import (
     Workers,
 )
 from rsenv.course.writing import write_course
+from rsenv.engine import interrupts
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 from rsenv.report import terminal
@@ -84,6 +85,7 @@ def init(
 
 @app.command()
 def run(
+    context: typer.Context,
     file: Script,
     seed: Seed = None,
     workers: Workers = "1",
@@ -121,6 +123,7 @@ def run(
     with output.diverted():
         scenario, _ = script.load(file)
         with cluster.connected(scheduler) as client:
+            context.with_resource(interrupts.held())  # so that a second Ctrl-C loses no answer
             result = scenario.run(
                 seed=seed,
                 workers=_workers(workers),

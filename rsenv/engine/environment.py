@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
+from rsenv.engine import interrupts
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
 
@@ -129,6 +130,7 @@ class Environment(simpy.Environment):
             while not end.triggered:
                 if (self._lull or self._running) and self.peek() > self.now and not self._rest():
                     continue
+                interrupts.check()
                 if between_events:
                     between_events()
                 self.step()
@@ -178,7 +180,9 @@ class Environment(simpy.Environment):
             return True
         until_due = math.inf if self.machine else max(self.peek() - self._real_time(), 0.0)
         try:
-            event, future = self._finished.get(timeout=min(until_due, _LONGEST_WAIT))
+            event, future = interrupts.allowing(
+                self._finished.get, timeout=min(until_due, _LONGEST_WAIT)
+            )
         except queue.Empty:
             for wake in self._on_long_wait:
                 wake()

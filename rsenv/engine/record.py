@@ -53,7 +53,8 @@ class Record:
         )
         self.phases[0].grow(more)
         self.k += more
-        self.stages[-1].entered += more
+        if self.stages:
+            self.stages[-1].entered += more
         self._settle(np.flatnonzero(self.left_in < 0))
 
     def drop(self, systems: Ints, why: Reason) -> None:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from rsenv.engine import streams
+from rsenv.engine import interrupts, streams
 from rsenv.errors import RunError
 from rsenv.workers.outputs import Outputs, read_outputs
 
@@ -31,16 +31,23 @@ OWN_ENV = (
 )
 
 SCRATCH = "rsenv-scratch-"  # starts the name of a replication's own folder
+scratch_home: str | None = None  # a worker's own, which is removed even if the worker is killed
 
 _CONTAINERS, _LARGEST_COPY = {dict, list, tuple, set, np.ndarray}, 1_000_000
 _PACKAGE = Path(__file__).parent.parent
 _AROUND = tuple(
     map(
         str,
-        (_PACKAGE / "workers", _PACKAGE / "systems", simpy.core.__file__, simpy.events.__file__),
+        (
+            _PACKAGE / "workers",
+            _PACKAGE / "systems",
+            interrupts.__file__,
+            simpy.core.__file__,
+            simpy.events.__file__,
+        ),
     )
 )
-_GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
+GLOBALS = threading.RLock()  # threads share `random`, `numpy.random` and standard output
 
 
 Read = Callable[[Any], Outputs]  # of what a model returns
@@ -83,7 +90,7 @@ class _Null(io.BytesIO):
 @contextlib.contextmanager
 def borrowed_globals(*, quiet: bool = True) -> Iterator[None]:
     """Lend models the global generators and standard output, and put them back afterwards."""
-    with _GLOBALS:
+    with GLOBALS:
         python, numpy, out = random.getstate(), np.random.get_state(legacy=False), sys.stdout
         if quiet:
             sys.stdout = io.TextIOWrapper(_Null(), encoding="utf-8", errors="replace")
@@ -135,11 +142,17 @@ def replicate(
 def _call_in_a_folder(
     model: Any, given: dict[str, Any], wants: tuple[str, ...], read: Read
 ) -> Outputs:
-    with tempfile.TemporaryDirectory(prefix=SCRATCH, ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(
+        prefix=SCRATCH, dir=scratch_home, ignore_cleanup_errors=True
+    ) as folder:
         return _call(model, given | {"folder": Path(folder)}, wants, read)
 
 
 def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...], read: Read) -> Outputs:
+    return read(interrupts.allowing(_run_model, model, given, wants))
+
+
+def _run_model(model: Any, given: dict[str, Any], wants: tuple[str, ...]) -> Any:
     value = model(**given)
     if inspect.isgenerator(value):
         value = _run_process(given["env"] if "env" in wants else None, value)
@@ -148,21 +161,28 @@ def _call(model: Any, given: dict[str, Any], wants: tuple[str, ...], read: Read)
             "The model started a process, but never let time pass. Yield an event, as in "
             "`yield env.timeout(480)`, or call env.run(until=480)."
         )
-    return read(value)
+    return value
 
 
-def _own_copy(value: Any, depth: int = 0) -> Any:
+def _own_copy(value: Any) -> Any:
     """Containers are copied, so that a model which changes one affects no other replication."""
+    try:
+        return _copied(value)
+    except RecursionError:  # one that holds itself
+        return value
+
+
+def _copied(value: Any) -> Any:
     kind = type(value)
-    if kind not in _CONTAINERS or depth > 20:
+    if kind not in _CONTAINERS:
         return value
     if kind is dict:
-        return {key: _own_copy(item, depth + 1) for key, item in value.items()}
+        return {key: _copied(item) for key, item in value.items()}
     if kind is np.ndarray:
         return value.copy() if value.nbytes <= _LARGEST_COPY else value
     if _CONTAINERS.isdisjoint(map(type, value)):
         return kind(value)
-    return kind(_own_copy(item, depth + 1) for item in value)
+    return kind(map(_copied, value))
 
 
 def _run_process(env: simpy.Environment | None, generator: Any) -> Any:
