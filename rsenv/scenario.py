@@ -161,8 +161,8 @@ class Scenario:
         progress : bool, optional
             Show progress on standard error. The default is to do so on a terminal only.
         checks : bool, default True
-            Spend a few replications on checking that the model repeats itself, and that a store is
-            not stale.
+            Spend a few replications on checking that the model repeats itself, that workers agree
+            with this process, and that a store is not stale.
         machine : Machine, optional
             A modelled computer, whose time the result gives as `elapsed`.
         trace : bool, default False

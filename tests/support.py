@@ -9,11 +9,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import rsenv
 
 ROOT = Path(__file__).resolve().parent.parent
 Z = 3.3  # standard errors; a true claim fails one such check in 2,000
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such thing")
 
 # Every procedure, given its delta. A test fails if a public one is missing here.
 PROCEDURES = {

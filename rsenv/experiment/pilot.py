@@ -71,9 +71,7 @@ def run_pilots(
     own_seed = int.from_bytes(blake2b(b"pilots %d" % seed, digest_size=6).digest())
     runner, env = _Pilots(systems.names, systems._keys, calls, own_seed), Environment()
     isolate, done = any(map(is_external, runner.models)), 0
-    processors = dispatch.processors_for(
-        env, runner, runner.models, workers=workers, isolate=isolate
-    )
+    processors = dispatch.processors_for(env, runner, workers=workers, isolate=isolate)
 
     def count(unit: Replication, outcome: Any) -> None:
         nonlocal done

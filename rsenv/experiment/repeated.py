@@ -157,7 +157,6 @@ def run_study(
             f"{_MOST_IN_PATHS:,} points (runs times budgets times systems)."
         )
     work = Runs(plan, seed, budgets if paths else None)
-    models = {id(model): model for model, _ in getattr(plan.systems, "_calls", ())}.values()
     outcomes: dict[int, Macroreplication] = {}
 
     def receive(unit: int, outcome: Macroreplication | Error | Failure) -> None:
@@ -174,7 +173,7 @@ def run_study(
         yield Scheduler(env, processors, receive).run(range(n), receive)
 
     env = Environment()
-    processors = dispatch.processors_for(env, work, models, workers=workers)
+    processors = dispatch.processors_for(env, work, workers=workers)
     with (
         contextlib.closing(processors),
         progress.following(lambda: f"{len(outcomes):,} of {n:,} runs", show),

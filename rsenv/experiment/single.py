@@ -14,6 +14,7 @@ from rsenv.analysis.inference import Inference
 from rsenv.analysis.measures import Mean
 from rsenv.analysis.samples import Measured, Samples, UsedPhase
 from rsenv.analysis.verdicts import Fates
+from rsenv.engine import interrupts
 from rsenv.engine.conducting import conduct
 from rsenv.engine.environment import Environment
 from rsenv.engine.observations import Observations
@@ -49,13 +50,13 @@ def run_once(
     show: bool | None,
 ) -> Findings:
     plan = plan.for_one_run()
-    with contextlib.ExitStack() as stack:
+    with interrupts.held(), contextlib.ExitStack() as stack:
         store = None
         if path is not None:
             store = stack.enter_context(contextlib.closing(Store(path)))
             seed = store.begin(seed, draw_seed(), plan.description)
         seed = draw_seed() if seed is None else seed
-        source = plan.systems._open(setup(env, seed, store=store))
+        source = plan.systems._open(setup(env, seed, store=store, capped=cap is not None))
         stack.callback(source.close)
         run = plan.start(source, env, seed, cap)
         status = Status(run, plan)
@@ -64,7 +65,8 @@ def run_once(
             conduct(run, plan.procedure, plan.confirm)
         if store and not source.costly:
             archive(run, store, plan.derivation.names)
-    return findings(plan, run)
+        stack.close()  # which may add warnings
+        return findings(plan, run)
 
 
 def findings(plan: Plan, run: Run) -> Findings:

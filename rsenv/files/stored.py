@@ -32,13 +32,20 @@ def from_store(path: Path) -> tuple[Sheet, Roles]:
         raise InputError(f"The store {path} holds no replications yet.")
     names = dict.fromkeys(name for row in rows for name in row.outputs)
     outputs, label = [name for name in names if name != MARK], str(path)
-    cells = ([row.system, "", *(spell(row.outputs.get(name)) for name in outputs)] for row in rows)
+    cells = (
+        [_encodable(row.system), "", *(spell(row.outputs.get(name)) for name in outputs)]
+        for row in rows
+    )
     header, lines = ["system", "replication", *outputs], np.arange(len(rows)) + 1
     sheet = Sheet(label, label, header, text.of_rows(label, cells), lines, native=True)
-    for system, params in {row.system: row.params for row in rows}.items():
+    for system, params in {_encodable(row.system): row.params for row in rows}.items():
         with contextlib.suppress(ValueError):  # long ones are cut short
             sheet.parameters[system] = json.loads(params)
     return _addressed(sheet, [row.address for row in rows], Roles("a store"))
+
+
+def _encodable(name: str) -> str:
+    return name.encode(errors="backslashreplace").decode()
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:

@@ -1,4 +1,4 @@
-"""A SQLite file of finished replications. docs/how-to/long-runs.md gives the format."""
+"""A SQLite file of finished replications. docs/reference/store.md gives the format."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import random
 import re
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,6 +42,9 @@ _SCHEMA = (
 _ADDITIONS = (
     """CREATE TABLE IF NOT EXISTS logic (
         system INTEGER PRIMARY KEY, code TEXT NOT NULL, data TEXT NOT NULL)""",
+    """CREATE TABLE IF NOT EXISTS parts (
+        survey TEXT PRIMARY KEY, digests TEXT NOT NULL,
+        left_as TEXT NOT NULL DEFAULT '{}', running TEXT NOT NULL DEFAULT '[]')""",
     """CREATE TABLE IF NOT EXISTS inputs (
         system INTEGER NOT NULL, path TEXT NOT NULL, digest TEXT NOT NULL,
         PRIMARY KEY (system, path, digest)) WITHOUT ROWID""",
@@ -54,21 +57,29 @@ class Version(NamedTuple):
 
     name: str
     params: str
-    code: str  # of the model as compiled, then of the parameters
-    data: str
-    logic: str = ""  # the same two, blind to edits that cannot matter
-    logic_data: str = ""
+    plain: str  # a digest of the parameters that are plain values
+    surveys: str  # JSON: the digest of the model's survey, and of each other parameter's
 
 
 class StoredVersion(NamedTuple):
+    """An earlier release has digests of its own in the four columns after the id."""
+
     id: int
-    code: str
-    data: str
+    plain: str
+    surveys: str
     logic: str
     logic_data: str
     last_run: int
     retired: bool
     inputs: list[tuple[str, str]]  # each file that it read, and its digest then
+
+
+class Parts(NamedTuple):
+    """A survey's digests, by label."""
+
+    before: dict[str, str]
+    left: dict[str, str | None]  # where a run has changed them; None for a part that has gone
+    running: list[str]  # the parts that go on changing as the model runs
 
 
 class Address(NamedTuple):
@@ -120,7 +131,7 @@ class Store:
         self._writer: threading.Thread | None = None
         self._fault: Error | None = None
         self._seed, self._run, self._newest = "", 0, 0
-        self._pending_inputs: list[tuple[int, str, str]] = []
+        self._pending_inputs: list[tuple[int, str | bytes, str]] = []
         self._adopted = False
         self._offered: set[int] = set()  # the versions that this run has judged
         self._db = connection.connect(self.path, write=write)
@@ -186,9 +197,9 @@ class Store:
         )
         inputs = "SELECT path, digest FROM inputs WHERE system = ?"
         found = [
-            StoredVersion._make([*row, self._query(inputs, row[0])])
+            StoredVersion._make([*row, [(_decoded(p), d) for p, d in self._query(inputs, row[0])]])
             for name in (names if self._newest else ())
-            for row in self._query(query, name, self._newest)
+            for row in self._query(query, _text(name), self._newest)
         ]
         self._offered.update(version.id for version in found)
         return sorted(found, key=lambda version: (version.retired, -version.last_run, -version.id))
@@ -208,30 +219,47 @@ class Store:
                 for seed, stage, crn, number, outputs in self._query(query, *values, place)
             ]
 
-    def adopt(self, version: Version, row: int | None) -> int:
-        """Make `row`, or a new one, this run's version of a system. Call it in a transaction."""
-        self._adopted = True
-        if row is None:  # a run that shares the store may have made one meanwhile
-            query = (
-                f"SELECT id, {_FILLED} FROM systems LEFT JOIN logic ON logic.system = id "
-                "WHERE name = ? AND systems.code = ? AND coalesce(logic.code, '') = ?"
-            )
-            twins = self._query(query, version.name, version.code, version.logic)
+    def adopt(self, version: Version, row: int | None, *, alone: bool = False) -> int:
+        """Make `row`, or a new one, this run's version of a system. Call it in a transaction.
+
+        With `alone`, equal digests do not show that another run has the same system.
+        """
+        self._adopted, name = True, _text(version.name)
+        if row is None and not alone:  # a run that shares the store may have made one meanwhile
+            query = f"SELECT id, {_FILLED} FROM systems WHERE name = ? AND code = ? AND data = ?"
+            twins = self._query(query, name, version.plain, version.surveys)
             row, filled = next((twin for twin in twins if twin[0] not in self._offered), (None, 1))
             if not filled:
                 self._db.execute("DELETE FROM inputs WHERE system = ?", (row,))
         if row is None:
             row = self._db.execute(
-                "INSERT INTO systems (name, params, code, data, last_run) VALUES (?, ?, ?, ?, 0)",
-                (version.name, version.params, version.code, version.data),
+                "INSERT INTO systems (name, params, code, data, last_run) VALUES (?, ?, '', '', 0)",
+                (name, version.params),
             ).lastrowid
         self._db.execute(
-            "UPDATE systems SET name = ?, code = ?, last_run = ?, retired = 0 WHERE id = ?",
-            (version.name, version.code, self._run, row),
+            "UPDATE systems SET name = ?, code = ?, data = ?, last_run = ?, retired = 0 "
+            "WHERE id = ?",
+            (name, version.plain, version.surveys, self._run, row),
         )
-        values = row, version.logic, version.logic_data
-        self._db.execute("INSERT OR IGNORE INTO logic VALUES (?, ?, ?)", values)
+        self._db.execute("DELETE FROM logic WHERE system = ?", (row,))
         return row or 0
+
+    def add_parts(self, survey: str, digests: Mapping[str, str]) -> None:
+        """Call it in a transaction."""
+        statement = "INSERT OR IGNORE INTO parts (survey, digests) VALUES (?, ?)"
+        self._db.execute(statement, (survey, json.dumps(digests)))
+
+    def parts(self, survey: str) -> Parts:
+        rows = self._query("SELECT digests, left_as, running FROM parts WHERE survey = ?", survey)
+        with connection.errors(self.path, RunError):
+            return Parts(*map(json.loads, rows[0])) if rows else Parts({}, {}, [])
+
+    def add_state(self, survey: str, left: Mapping[str, str | None], running: set[str]) -> None:
+        with self.transaction():
+            old = self.parts(survey)
+            values = json.dumps({**old.left, **left}), json.dumps(sorted({*old.running, *running}))
+            statement = "UPDATE parts SET left_as = ?, running = ? WHERE survey = ?"
+            self._db.execute(statement, (*values, survey))
 
     def merge(self, source: int, target: int, without: set[str], *, move: bool) -> None:
         """Give `target` the replications that only `source` has. Call it in a transaction."""
@@ -249,11 +277,14 @@ class Store:
                 [(source, *row[:-1]) for row in rows],
             )
 
-    def remember(self, states: Iterable[tuple[str, int]]) -> None:
-        """Note the data digest that a run left each system with, beside the one it began with."""
+    def discard(self, replications: Iterable[tuple[int, Phase, int]]) -> None:
+        """Take back some that this run has saved."""
+        self.flush()
         with self.transaction():
             self._db.executemany(
-                "UPDATE logic SET data = substr(data, 1, 32) || ' ' || ? WHERE system = ?", states
+                "DELETE FROM replications "
+                "WHERE system = ? AND seed = ? AND stage = ? AND crn = ? AND replication = ?",
+                [(row, self._seed, p.index + 1, p.crn, n + 1) for row, p, n in replications],
             )
 
     def add_input(self, systems: Iterable[int], path: str, digest: str) -> None:
@@ -352,7 +383,7 @@ class Store:
                 ):
                     address = Address(int(seed), stage, bool(crn), number, seed not in adaptive)
                     numbers = with_numbers(json.loads(outputs))
-                    yield Row(name, params, latest[name] == row, address, numbers)
+                    yield Row(_decoded(name), params, latest[name] == row, address, numbers)
 
     def close(self) -> None:
         self._stop.set()
@@ -365,6 +396,13 @@ class Store:
                     self._db.execute("DELETE FROM runs WHERE id = ?", (self._run,))
 
 
-def _text(path: str) -> str:
-    """SQLite takes only valid Unicode, which a file's name need not be."""
-    return path.encode(errors="replace").decode()
+def _text(name: str) -> str | bytes:
+    """SQLite's text must be valid Unicode, which a file's name, and so a system's, need not be."""
+    try:
+        return name.encode().decode()
+    except UnicodeError:
+        return name.encode(errors="surrogatepass")
+
+
+def _decoded(name: str | bytes) -> str:
+    return name if isinstance(name, str) else name.decode(errors="surrogatepass")

@@ -42,7 +42,7 @@ def archive(run: Run, store: Store, derived: Collection[str]) -> None:
             one = np.array([system])
             drawn = [source.draw(d.phase, one, zero, d.stats.counts[one] * d.batch) for d in phases]
             mark = hashlib.blake2b(drawn[0][:, :2].tobytes(), digest_size=16).hexdigest()
-            same = next((old.id for old in store.versions([name]) if old.code == mark), None)
+            same = next((old.id for old in store.versions([name]) if old.plain == mark), None)
             saved.append((store.adopt(Version(name, "{}", mark, ""), same), drawn))
     for row, drawn in saved:
         for data, values in zip(phases, drawn, strict=True):
@@ -107,7 +107,10 @@ def _table(store: Store, outputs: list[str]) -> Iterator[list[Any]]:
 
 
 def _write_text(target: Path, rows: Iterable[list[Any]], delimiter: str) -> None:
-    with replacing(target) as file, io.TextIOWrapper(file, "utf-8-sig", newline="") as text:
+    with (
+        replacing(target) as file,
+        io.TextIOWrapper(file, "utf-8-sig", "backslashreplace", newline="") as text,
+    ):
         csv.writer(text, delimiter=delimiter).writerows(map(_inert, row) for row in rows)
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
+import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
 
-from rsenv.store import logic
+from rsenv.identity import logic
+from rsenv.store import connection
+from rsenv.workers.watching import Stamp, stamp_of
 
-MISSING = "missing"
+MISSING, EDITED = "missing", "edited during the run"  # in place of a digest
 _LARGEST_HASHED = 1 << 28  # bytes; a larger file is known by its size and time
 _BESIDE = "{store}"  # for the store's folder, so that a project can be moved or copied
 
@@ -18,9 +22,9 @@ class Contents:
     """A digest of each file as it was when this run first looked."""
 
     def __init__(self, store: Path) -> None:
-        self._store = store.absolute()
+        self._store, self._home = store.absolute(), os.getcwd()
         self._folder = str(self._store.parent) + os.sep
-        self._first: dict[str, tuple[tuple[int, int] | None, str]] = {}
+        self._first: dict[str, tuple[Stamp | None, str]] = {}
 
     def key(self, path: str) -> str:
         beside = path.startswith(self._folder)
@@ -34,29 +38,38 @@ class Contents:
             self._first[key] = self._stamp(key), self._read(key)
         return self._first[key][1]
 
-    def changed_since(self) -> dict[str, str]:
-        """The files that are no longer as they were, with their new digests."""
-        touched = (key for key, (stamp, _) in self._first.items() if self._stamp(key) != stamp)
-        return {key: now for key in touched if (now := self._read(key)) != self.digest(key)}
+    def may_have_changed(self, key: str) -> bool:
+        """Of one that was seen to be saved. It may have, too, if this run had not yet read it."""
+        return key not in self._first or self._read(key) != self.digest(key)
 
-    def _stamp(self, key: str) -> tuple[int, int] | None:
-        path = self.path(key)
+    def changed_since(self) -> list[str]:
+        touched = (key for key, (stamp, _) in self._first.items() if self._stamp(key) != stamp)
+        return list(filter(self.may_have_changed, touched))
+
+    def _stamp(self, key: str) -> Stamp | None:
+        path = os.path.join(self._home, self.path(key))
         # To open the store outside SQLite would drop its locks.
         if not os.path.isfile(path) or os.path.samefile(path, self._store):
             return None
-        status = os.stat(path)
-        return status.st_size, status.st_mtime_ns
+        return stamp_of(path)
 
     def _read(self, key: str) -> str:
+        path = Path(self._home, self.path(key))
         try:
             stamp = self._stamp(key)
-            if stamp is None or stamp[0] > _LARGEST_HASHED:
-                return MISSING if stamp is None else str(stamp)
-            raw = Path(self.path(key)).read_bytes()
-        except OSError:
+            if stamp is None or stamp[1] > _LARGEST_HASHED:
+                return MISSING if stamp is None else str((stamp[1], stamp[0], *stamp[2:]))
+            raw = _with_its_log(path) if len(stamp) > 2 else path.read_bytes()
+        except (OSError, sqlite3.Error):
             return MISSING
         raw = logic.of_module(raw) if key.endswith(".py") else raw
         return hashlib.blake2b(raw, digest_size=16).hexdigest()
+
+
+def _with_its_log(database: Path) -> bytes:
+    """As the file will be once SQLite has moved the log into it."""
+    with contextlib.closing(sqlite3.connect(connection.uri(database, "ro"), uri=True)) as opened:
+        return opened.serialize()
 
 
 class Readers:

@@ -7,13 +7,10 @@ files are as they are now, and a replication of it comes out the same again.
 from __future__ import annotations
 
 import contextlib
-import json
 import logging
 import math
 import os
-import sys
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import attrs
 
@@ -23,10 +20,10 @@ from rsenv.analysis.tallies import tally_of
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
 from rsenv.errors import Error
-from rsenv.store import logic
+from rsenv.identity.values import Known
 from rsenv.store.database import Store, StoredVersion, Version
-from rsenv.store.inputs import MISSING, Contents, Readers
-from rsenv.workers import fingerprint
+from rsenv.store.inputs import EDITED, MISSING, Contents, Readers
+from rsenv.store.versions import Comparison, Versions
 from rsenv.workers.outputs import Outputs, with_numbers
 from rsenv.workers.replication import Failure
 from rsenv.workers.runner import (
@@ -39,12 +36,16 @@ from rsenv.workers.runner import (
     fault,
     outputs_of,
 )
+from rsenv.workers.watching import Writers
 
 MOST_REPEATED = 100  # systems of which a stored replication is repeated, while all agree
 _TRUSTED_SAMPLE = 3  # replications repeated of a version that is known to differ
 _MOST_VERSIONS = 4  # of one system that are tried
+_TRUST = (
+    " If it cannot affect them, trust_store=True (--trust-store) reuses them where a sample comes "
+    "out the same."
+)
 ReadFrom = Callable[[Call, Outputs], list[str]]  # the stored outputs that those in use come from
-_MODEL, _PARAMS = slice(32), slice(32, None)  # the two halves of a digest
 
 
 @attrs.define
@@ -53,48 +54,53 @@ class _Candidate:
 
     system: int
     stored: StoredVersion
-    difference: str | None  # what is known to have changed
+    comparison: Comparison
     repeated: bool = False
     agrees: bool = True
     stale_outputs: set[str] = attrs.field(factory=set)  # among those not in use
 
     @property
-    def batch(self) -> tuple[int, str]:
-        """The same for versions of one model that were last used together."""
-        return self.stored.last_run, self.stored.code[_MODEL]
-
-
-class _Model(NamedTuple):
-    exact: fingerprint.Survey
-    logic: fingerprint.Survey
-    readers: Readers
+    def difference(self) -> str | None:
+        """What is known to have changed."""
+        return self.comparison.difference
 
 
 class Reuse:
     """Writes nothing until a replication has succeeded, so a failure leaves the store as it was."""
 
     def __init__(
-        self, store: Store, runner: ModelRunner, warnings: list[str], *, trust: bool, checks: bool
+        self,
+        store: Store,
+        runner: ModelRunner,
+        warnings: list[str],
+        large: Known,
+        *,
+        trust: bool,
+        checks: bool,
     ) -> None:
         self._store, self._runner, self._warnings = store, runner, warnings
         self._trust, self._checks = trust, checks
-        self._models = {
-            id(model): _Model(fingerprint.survey(model), logic.survey(model), Readers())
-            for model in runner.models
-        }
-        self._contents = Contents(store.path)
+        self._identities, self._contents = Versions(store, runner, large), Contents(store.path)
+        self._readers = {id(model): Readers() for model in runner.models}
+        self._writers, self._saved = Writers(), 0
+        runner.named_files = list(dict.fromkeys(self._identities.named_files(0)))
         # No inputs: the modules that the digests cover, and any file that a replication writes.
-        places = {place for model in self._models.values() for place in model.logic.members}
-        files = {getattr(sys.modules.get(place.module), "__file__", None) for place in places}
-        self._ignored = {self._contents.key(os.path.normpath(file)) for file in files if file}
+        self._ignored = set(map(self._contents.key, self._identities.modules))
+        self._edited: set[str] = set()
+        self._on_trial: list[tuple[int, Phase, int]] = []
         self._versions: dict[int, Version] = {}
+        self._have_run: set[int] = set()
         self._chosen: dict[int, list[_Candidate]] = {}  # what each system reuses
         self._rows: dict[int, int] = {}  # where each system's new replications go
         self._unwritten: list[int] = []
         self._repeats_left = MOST_REPEATED
 
-    def _model(self, system: int) -> _Model:
-        return self._models[id(self._runner.calls[system][0])]
+    def _model(self, system: int) -> int:
+        return id(self._runner.calls[system].model)
+
+    def _batch(self, candidate: _Candidate) -> tuple[int, int]:
+        """The same for versions of one model that were last used together."""
+        return candidate.stored.last_run, self._model(candidate.system)
 
     def knows(self, systems: Sequence[int]) -> bool:
         return all(map(self._chosen.__contains__, systems))
@@ -118,57 +124,34 @@ class Reuse:
                 break
         # A change that no digest shows may also touch the others, in replications not repeated.
         every = [candidate for own in tried.values() for candidate in own]
-        refuted = {c.batch for c in every if not c.agrees and not self._trust}
+        refuted = {self._batch(c) for c in every if not c.agrees and not self._trust}
         for system in systems:
-            self._chosen[system] = [c for c in tried[system] if c.agrees and c.batch not in refuted]
+            self._chosen[system] = [
+                c for c in tried[system] if c.agrees and self._batch(c) not in refuted
+            ]
         self._unwritten += systems
         self._explain({s: own for s, own in found.items() if own and not self._chosen[s]})
+        self._foretell([system for system in systems if not found[system]])
         self._admit_doubt([c for system in systems for c in self._chosen[system]])
 
     def _worth_trying(self, candidate: _Candidate) -> bool:
         if candidate.difference:
-            return self._trust and self._same_params(candidate.system, candidate.stored)
+            return self._trust and candidate.comparison.same_params
         return self._checks or self._trust or not candidate.stored.retired
-
-    def _same_params(self, system: int, stored: StoredVersion) -> bool:
-        now = self._versions[system]
-        return (
-            stored.code[_PARAMS] == now.code[_PARAMS] or stored.logic[_PARAMS] == now.logic[_PARAMS]
-        )
 
     def _candidates(self, system: int) -> list[_Candidate]:
         """The system's stored versions, the latest first."""
-        model, params, names = (
-            self._model(system),
-            self._runner.calls[system][1],
-            self._runner.names,
-        )
-        shown = json.dumps(params, default=str, skipkeys=True)[:2000]
-        if self._runner.within is not None:  # it decides the outputs, as a parameter does
-            params = params | {"within=": self._runner.within}
-        now = self._versions[system] = Version(
-            names[system],
-            shown,
-            model.exact.code + fingerprint.digest(params),
-            model.exact.data,
-            model.logic.code + logic.digest(params),
-            model.logic.data,
-        )
+        now = self._versions[system] = self._identities.now(system)
         versions = self._store.versions({now.name, self._runner.keys[system]})
-        return [_Candidate(system, old, self._difference(system, old)) for old in versions]
+        return [_Candidate(system, old, self._compare(system, old)) for old in versions]
 
-    def _difference(self, system: int, stored: StoredVersion) -> str | None:
-        now = self._versions[system]
-        if not self._same_params(system, stored):
-            within = " or within=" if self._runner.within else ""
-            return f"their parameters{within} have changed"
-        if (stored.logic or stored.code) != (now.logic if stored.logic else now.code):
-            return "the model's code or constants have changed"
-        for key, digest in stored.inputs:
+    def _compare(self, system: int, stored: StoredVersion) -> Comparison:
+        found = self._identities.compare(system, self._versions[system], stored)
+        for key, digest in () if found.difference else stored.inputs:
             if self._contents.digest(key) != digest:
                 fate = "is missing" if self._contents.digest(key) == MISSING else "has changed"
-                return f"the file {self._contents.path(key)} {fate}"
-        return None
+                return Comparison(f"the file {self._contents.path(key)} {fate}")
+        return found
 
     def _repeat(self, candidates: list[_Candidate], read_from: ReadFrom, rerun: Rerun) -> Process:
         """Run stored replications again, and note which versions they bear out."""
@@ -206,7 +189,7 @@ class Reuse:
                 )
 
     def _explain(self, unused: dict[int, list[_Candidate]]) -> None:
-        causes: dict[str, list[str]] = {}
+        causes: dict[tuple[str, bool], list[str]] = {}
         for system, candidates in unused.items():
             latest = candidates[0]
             cause = "the model now gives other outputs on the same random numbers"
@@ -214,26 +197,29 @@ class Reuse:
                 cause = latest.difference
             elif latest.stored.retired and not latest.repeated:
                 cause = "they were set aside, and checks=False cannot clear them"
-            causes.setdefault(cause, []).append(self._runner.names[system])
-        for cause, names in list(causes.items())[:3]:
-            trustable = not self._trust and "parameters" not in cause
+            trustable = not self._trust and latest.comparison.same_params
+            causes.setdefault((cause, trustable), []).append(self._runner.names[system])
+        for (cause, trustable), names in list(causes.items())[:3]:
             self._say(
                 f"Stored replications of {validate.listing(names, 3)} were not reused, because "
                 f"{cause}. They stay in {self._store.path.name}, and serve again if that is undone."
-                + " If it cannot affect them, trust_store=True (--trust-store) reuses them where a "
-                "sample comes out the same." * trustable
+                + (_TRUST if trustable else "")
+            )
+
+    def _foretell(self, new: list[int]) -> None:
+        if unseen := next(filter(None, map(self._identities.unseen, new)), None):
+            self._say(
+                f"rsenv cannot see into {validate.series(unseen, 3)}, so a later run will reuse "
+                "these replications only with trust_store=True (--trust-store). To avoid that, "
+                "open or make it inside the model."
             )
 
     def _admit_doubt(self, chosen: list[_Candidate]) -> None:
-        def same_data(candidate: _Candidate) -> bool:
-            stored, now = candidate.stored, self._versions[candidate.system]
-            return now.logic_data in stored.logic_data.split() or now.data in stored.data.split()
-
-        if not all(same_data(candidate) or candidate.difference for candidate in chosen):
+        if doubt := next(filter(None, (own.comparison.doubt for own in chosen)), None):
+            checked = ", as a sample came out the same" if self._checks else ""
             self._say(
-                "A list, dict or object that the model uses has changed since its replications "
-                f"were stored. They were reused{', as a sample came out the same' * self._checks}. "
-                "If the change can affect the outputs, use a new store."
+                f"{doubt} has changed since its replications were stored. They were reused"
+                f"{checked}. If the change can affect the outputs, use a new store."
             )
 
     def _say(self, text: str) -> None:
@@ -252,11 +238,22 @@ class Reuse:
             held |= rows
         return held
 
-    def save(self, unit: Replication, outcome: Outputs | Observed) -> None:
+    def save(
+        self, unit: Replication, outcome: Outputs | Observed, *, here: bool, on_trial: bool
+    ) -> None:
+        """`here` says that it ran in this process, and `on_trial` that it may be taken back."""
         self._write_versions()
-        self.note_files(unit.system, outcome)
-        phase = Phase(unit.phase, unit.seeded_as is None)
-        self._store.save(self._rows[unit.system], phase, unit.number, outputs_of(outcome))
+        self._note_files(unit.system, outcome)
+        address = self._rows[unit.system], Phase(unit.phase, unit.seeded_as is None), unit.number
+        self._store.save(*address, outputs_of(outcome))
+        self._saved += 1
+        if on_trial:
+            self._on_trial.append(address)
+        if here and self._saved == 1:
+            self._identities.note_first_replication()
+
+    def discard(self) -> None:
+        self._store.discard(self._on_trial)
 
     def _write_versions(self) -> None:
         """Give each system a row, and gather into it all the work that it reuses."""
@@ -266,27 +263,38 @@ class Reuse:
         with self._store.transaction():
             for system in systems:
                 chosen = self._chosen[system]
-                same = next((c.stored.id for c in chosen if not c.difference), None)
-                row = self._rows[system] = self._store.adopt(self._versions[system], same)
+                same = next((c.stored for c in chosen if not c.difference), None)
+                row = self._rows[system] = self._identities.adopt(
+                    system, self._versions[system], same
+                )
                 for other in (candidate for candidate in chosen if candidate.stored.id != row):
                     stale = other.stale_outputs if other.difference else set()
                     self._store.merge(other.stored.id, row, stale, move=not other.difference)
                     self._depend([system], {key for key, _ in other.stored.inputs})
-                self._depend([system], self._model(system).readers.shared)
+                self._depend([system], self._readers[self._model(system)].shared)
 
-    def note_files(self, system: int, outcome: Outputs | Observed) -> None:
-        """Record what a replication read. A file that any replication writes is no input."""
-        reads, writes = (
-            (outcome.reads, outcome.writes) if isinstance(outcome, Observed) else ((), ())
+    def _note_files(self, system: int, outcome: Outputs | Observed) -> None:
+        """Record what a replication read. A file that the model writes is no input."""
+        seen = (
+            outcome
+            if isinstance(outcome, Observed)
+            else Observed(outcome, set(), set(), set(), set(), 0)
         )
-        if written := {self._contents.key(path) for path in writes} - self._ignored:
+        own_files = self._writers.note(seen.reads, seen.writes, seen.changes)
+        if written := set(map(self._contents.key, own_files)) - self._ignored:
             self._ignored |= written
             self._store.forget_inputs(written)
+        for key in {self._contents.key(name) for name, _ in seen.changes} - self._ignored:
+            self._edited |= {key} if self._contents.may_have_changed(key) else set()
         model = self._model(system)
-        own, shared = model.readers.note(system, map(self._contents.key, reads))
+        own, shared = self._readers[model].note(system, map(self._contents.key, seen.reads))
+        if system not in self._have_run:
+            self._have_run.add(system)
+            named = map(os.path.normpath, self._identities.named_files(system))
+            own |= set(map(self._contents.key, named))
         self._depend([system], own)
         if shared - self._ignored:
-            self._depend([other for other in self._rows if self._model(other) is model], shared)
+            self._depend([other for other in self._rows if self._model(other) == model], shared)
 
     def _depend(self, systems: Sequence[int], keys: set[str]) -> None:
         for key in keys - self._ignored:
@@ -297,28 +305,13 @@ class Reuse:
         with contextlib.suppress(Error):  # closing the store reports a fault of the disk
             if succeeded:
                 self._write_versions()
-            for key, digest in self._contents.changed_since().items():
-                if key not in self._ignored and self._store.spoil_input(key, digest):
+            for key in sorted(self._edited.union(self._contents.changed_since()) - self._ignored):
+                if self._store.spoil_input(key, EDITED):
                     self._say(
                         f"The file {self._contents.path(key)} changed during the run, so the "
                         "replications may be of two different models. Run it again."
                     )
-            self._remember_state()
-
-    def _remember_state(self) -> None:
-        """What the model did to its own data during the run is no change to the model."""
-        after = {id(model): logic.survey(model).data for model in self._runner.models}
-        states = [
-            (state, row)
-            for system, row in self._rows.items()
-            if (state := after[id(self._runner.calls[system][0])]) != self._model(system).logic.data
-            and all(
-                self._model(system).logic.data in c.stored.logic_data.split() or not c.stored.logic
-                for c in self._chosen[system]
-            )
-        ]
-        if states:
-            self._store.remember(states)
+            self._identities.remember_state()
 
 
 def _same(then: float | str, now: float | str) -> bool:

@@ -14,6 +14,7 @@ from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
 from rsenv.theory import Floats
 from rsenv.workers.runner import Observed, Repeat, Rerun, agrees, outputs_of
+from rsenv.workers.watching import Writers
 
 _PAIRS = 3  # the first two systems, the first and the last, and the two that look best
 _MOST_FILES = 10_000
@@ -84,17 +85,20 @@ class SharedFiles:
     """Finds a file that replications in several processes write, and that they also read."""
 
     def __init__(self) -> None:
-        self._writers: dict[str, set[int]] = {}
+        self._written = Writers()
+        self._users: dict[str, set[int]] = {}  # the processes that write or change each file
         self._read: set[str] = set()
 
     def note(self, seen: Observed) -> None:
-        if len(self._writers) < _MOST_FILES:
-            for path in seen.writes:
-                self._writers.setdefault(path, set()).add(seen.process)
-            self._read |= seen.reads & seen.writes
+        if len(self._users) < _MOST_FILES:
+            self._written.note(seen.reads, seen.writes, seen.changes)
+            touched = seen.writes | {path for path, _ in seen.changes}
+            for path in touched:
+                self._users.setdefault(path, set()).add(seen.process)
+            self._read |= seen.reads & touched
 
     def warnings(self) -> list[str]:
-        shared = sorted(path for path in self._read if len(self._writers[path]) > 1)
+        shared = sorted(own for own in self._read & self._written.own if len(self._users[own]) > 1)
         text = (
             f"Replications on different workers write and read the same file, "
             f"{validate.listing(shared, 3)}, so one may have read another's. That voids the "

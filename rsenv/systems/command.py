@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import inspect
 import json
@@ -66,14 +65,16 @@ class Command:
         if self.templates or self.moves:
             argv = [self._redirected(part, values["folder"]) for part in argv]
         named = self._files(argv)
+        for path in named:
+            watching.note(path)
         try:
             done = subprocess.run(
                 argv, cwd=where, stdin=subprocess.DEVNULL, capture_output=True, check=False
             )
         except (OSError, ValueError) as error:
             raise RunError(f"The program {argv[0]!r} could not be started: {error}.") from None
-        for path, stamp in self._files(argv).items():
-            watching.note(path, written=named.get(path) != stamp)
+        for path in self._files(argv) - named:
+            watching.note(path, written=True)
         out, errors = (raw.decode(errors="replace").strip() for raw in (done.stdout, done.stderr))
         detail = f"$ {shell.join(argv)}\n{out[-1000:]}\n{errors[-2000:]}".rstrip()
         if done.returncode:
@@ -103,19 +104,14 @@ class Command:
         stays = os.path.isfile(here) and not (written or os.path.exists(folder / name))
         return flag + equals + here if self.moves and stays else part
 
-    def _files(self, argv: Sequence[str]) -> dict[str, tuple[int, int]]:
-        """The size and time of each file that the arguments name, also as in --input=FILE."""
-        stamps = {}
-        for part in (shutil.which(argv[0]) or argv[0], *argv[1:]):
-            for name in {part, part.partition("=")[2], part[2:] if part[:1] == "-" else part}:
-                path = name if os.getcwd() == self.folder else os.path.join(self.folder, name)
-                if os.path.isfile(path):
-                    with contextlib.suppress(OSError):
-                        status = os.stat(path)
-                        stamps[path] = status.st_size, status.st_mtime_ns
-        return stamps
+    def _files(self, argv: Sequence[str]) -> set[str]:
+        """Those that the arguments name, also as in --input=FILE."""
+        parts = (shutil.which(argv[0]) or argv[0], *argv[1:])
+        names = {n for p in parts for n in (p, p.partition("=")[2], p[2:] if p[:1] == "-" else p)}
+        home = "" if os.getcwd() == self.folder else self.folder
+        return set(filter(os.path.isfile, (os.path.join(home, name) for name in names)))
 
-    def _logic(self) -> list[Any]:
+    def _identity(self) -> list[Any]:
         """Its files are found as it runs, when it shows which of them it writes."""
         return [*self.argv, *self._extras]
 
@@ -126,7 +122,7 @@ class Command:
         names = [str(template.path).removeprefix(self.folder) for template in self.templates]
         return [(names, self.output, self.moves)]
 
-    def _fingerprint(self) -> list[Any]:
+    def _released_identity(self) -> list[Any]:
         """For stores with no record of inputs: the arguments, and the files that they name."""
         marks: list[Any] = [*self.argv, *self._extras]
         for part in (shutil.which(self.argv[0]) or self.argv[0], *self.argv[1:]):

@@ -33,6 +33,7 @@ class Setup:
     executor: Any = None
     timeout: float | None = None
     store: Store | None = None
+    capped: bool = False  # whether checks must wait, to see what the run leaves for them
     checks: bool = False
     retries: int = 0
     trust_store: bool = False

@@ -10,14 +10,16 @@ from functools import partial
 import numpy as np
 import simpy
 
+from rsenv import validate
 from rsenv.analysis.goal import Unnamed
 from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
 from rsenv.engine.scheduler import Order, Scheduler
 from rsenv.engine.source import Demand, Replication, Source
 from rsenv.errors import Error
+from rsenv.identity.values import Known
 from rsenv.store.reuse import Reuse
-from rsenv.systems import checks
+from rsenv.systems import agreement, checks
 from rsenv.systems.completion import Completion
 from rsenv.systems.family import Setup
 from rsenv.systems.outputs import OutputLog
@@ -33,6 +35,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0  # seconds before a failed replication 
 _THREADS = (
     "The executor's threads share one process, so they ran one replication at a time. Use "
     "workers=, a process pool, or Dask workers with one thread each."
+)
+_UNSENT = (
+    "rsenv can neither read nor send {}, so each worker used its own, as imported. If you have "
+    "changed that since, make the change inside the model."
 )
 
 
@@ -57,19 +63,24 @@ class Simulator(Source):
         self._log = OutputLog()
         self._completion = Completion(setup.outputs, setup.bounds, setup.derivation, setup.within)
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and place
-        self._processors = dispatch.processors_for(
+        large, external = Known(), any(map(is_external, runner.models))
+        self._reuse = setup.store and Reuse(
+            setup.store, runner, self.warnings, large, trust=setup.trust_store, checks=setup.checks
+        )
+        self._processors = workers = dispatch.processors_for(
             self.env,
             runner,
-            runner.models,
             workers=setup.workers,
             executor=setup.executor,
             timeout=setup.timeout,
-            isolate=any(map(is_external, runner.models)),
+            isolate=external,
+            large=large,
         )
-        self.scheduler = Scheduler(self.env, self._processors, self._deliver)
-        self._reuse = setup.store and Reuse(
-            setup.store, runner, self.warnings, trust=setup.trust_store, checks=setup.checks
-        )
+        self.scheduler = Scheduler(self.env, workers, self._deliver)
+        self._agreement = None
+        if isinstance(workers, dispatch.Workers) and setup.checks and not external:
+            read_from = self._completion.read_from
+            self._agreement = agreement.Agreement(self.env, runner, workers, read_from, self._rerun)
         self._choosing = simpy.Resource(self.env)
 
     def fetch(self, demand: Demand) -> Process:
@@ -155,8 +166,13 @@ class Simulator(Source):
             self.simulated += 1
             system.fail(unit.number, outcome)
             return
+        on_trial = self._agreement is not None and not self._agreement.settled
         if self._reuse:
-            self._reuse.save(unit, outcome)
+            here = isinstance(self._processors, dispatch.Inline)
+            self._reuse.save(unit, outcome, here=here, on_trial=on_trial)
+        if self._agreement and on_trial:
+            further = self._places[len(self._places) // 2], self._places[-1]
+            self._agreement.offer(unit, outputs_of(outcome), further, now=not self._setup.capped)
         if isinstance(outcome, Observed):
             self._shared_files.note(outcome)
             outcome = outcome.outputs
@@ -205,6 +221,14 @@ class Simulator(Source):
         return 0.0 if cost == math.inf else replications * cost / self._processors.count
 
     def check(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
+        if self._agreement and room >= agreement.MOST_REPLICATIONS:
+            settling = self.env._spawn(self._agreement.settle())
+            yield from self._probe(phase, counts, means, room - agreement.MOST_REPLICATIONS)
+            yield settling
+        else:
+            yield from self._probe(phase, counts, means, room)
+
+    def _probe(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
         if self._setup.checks and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
             by_place = {place: means[self._numbers[place]] for place in sample.data}
@@ -232,6 +256,8 @@ class Simulator(Source):
         self.warnings += self._shared_files.warnings() + self._completion.awaited.warnings()
         if self._processors.shares_a_process and not all(map(is_external, self._runner.models)):
             self.warnings.append(_THREADS)
+        if unseen := getattr(self._processors, "unseen", ()):
+            self.warnings.append(_UNSENT.format(validate.series(unseen, 3)))
 
     def _sample(self, phase: Phase, counts: Ints) -> checks.Sample:
         width = len(self.outputs)
@@ -251,5 +277,9 @@ class Simulator(Source):
 
     def close(self) -> None:
         self._processors.close()
+        if self._agreement:
+            self._agreement.close()
         if self._reuse:
+            if self._agreement and self._agreement.failed:
+                self._reuse.discard()
             self._reuse.close(succeeded=self._succeeded)

@@ -57,7 +57,7 @@ class Timed:
         env.run(until=self.until)
         return process
 
-    def _fingerprint(self) -> list[Any]:
+    def _identity(self) -> list[Any]:
         """Stores hold its digest, so its form is fixed. The overtime changes no output."""
         return [self.model, self.until, self.warm_up, 0]
 

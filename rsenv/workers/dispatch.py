@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 import os
-import sys
 import time
 from collections import Counter
-from collections.abc import Iterable
 from concurrent.futures import Future
 from typing import Any
 
 from rsenv.engine.environment import Environment, Process, Span
 from rsenv.engine.scheduler import Deliver, Processors
 from rsenv.errors import InputError
-from rsenv.workers import sending
+from rsenv.identity.values import Known
+from rsenv.workers import local, sending, settings
 from rsenv.workers.pools import ExternalPool, LocalPool, cores
 from rsenv.workers.replication import Failure
 from rsenv.workers.worker import Crash, PackedWork, Report, Work, identity
@@ -67,6 +66,8 @@ class Workers(Processors):
     ) -> None:
         self._env, self._pool, self._timeout = env, pool, timeout
         self._work, self._packed = work, packed
+        self.unseen = packed.settings.unseen
+        self.slowest = 0.0  # seconds a unit, in any task so far
         self._tasks: list[int] = []  # in flight in each slot
         self._crashes: Counter[Any] = Counter()
         self._numbers: dict[str, int] = {}  # of the processes that have reported
@@ -136,7 +137,7 @@ class Workers(Processors):
     def _note(self, units: list[Any], report: Report) -> None:
         cost = max(report.seconds / len(units), 1e-7)
         self.cost = cost if self.cost == math.inf else 0.9 * self.cost + 0.1 * cost
-        self.fastest = min(self.fastest, cost)
+        self.fastest, self.slowest = min(self.fastest, cost), max(self.slowest, cost)
         number, env = self._numbers.setdefault(report.worker, len(self._numbers)), self._env
         if env.tracing and not env.machine:
             start = max(env.now - report.seconds, 0.0)
@@ -172,12 +173,12 @@ class Workers(Processors):
 def processors_for(
     env: Environment,
     work: Work,
-    models: Iterable[object],
     *,
     workers: int,
     executor: Any = None,
     timeout: float | None = None,
     isolate: bool = False,
+    large: Known | None = None,
 ) -> Inline | Workers:
     """The cheapest way to run `work` that can honour the timeout."""
     if executor is None and workers == 1 and timeout is None and not isolate:
@@ -190,8 +191,8 @@ def processors_for(
             "locks, connections and running environments cannot be pickled: create them inside "
             "the model, or run with workers=1 and no timeout."
         ) from error
-    path = [os.path.abspath(folder) for folder in sys.path]
-    packed = PackedWork(os.urandom(16).hex(), pickled, sending.collect(models), path)
+    carried = settings.collect(pickled.definitions, large)
+    packed = PackedWork(os.urandom(16).hex(), pickled.raw, carried, local.import_path(), identity())
     pool = LocalPool(workers) if executor is None else ExternalPool(executor, workers)
     return Workers(env, pool, work, packed, timeout)
 

@@ -3,52 +3,91 @@
 from __future__ import annotations
 
 import contextlib
-import faulthandler
-import multiprocessing
+import json
 import os
+import pickle
 import queue
-import signal
+import shutil
+import subprocess
+import sys
 import tempfile
 import threading
-import time
 from collections import deque
+from collections.abc import Iterable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from rsenv.workers.worker import Crash, PackedWork, Report, perform
+from rsenv.workers import guard
+from rsenv.workers.worker import READY, STATUS, Crash, PackedWork, Report
 
 _POLL = 0.1  # seconds between looks at whether a process is alive, or is past its timeout
-_MACHINERY = (os.path.dirname(os.path.dirname(__file__)) + os.sep, "loky", "runpy", "process.py")
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+# The standard library comes first while rsenv loads, or a user's queue.py would stand in for it.
+_START = """\
+import json, sys
+path, folder = json.loads(sys.stdin.buffer.raw.readline())
+standard = [own for own in sys.path if own.startswith(sys.base_prefix) and "-packages" not in own]
+sys.path[:] = standard + path
+from rsenv.workers.worker import serve
+sys.path[:] = path
+serve(folder)
+"""
+
+
+def import_path() -> list[str]:
+    return [os.path.abspath(folder) for folder in sys.path]
+
+
+def _python(*arguments: str, **options: Any) -> subprocess.Popen[bytes]:
+    """In a group of its own, since Ctrl-C is for the run to act on."""
+    flags = ["-P", *["-O"] * sys.flags.optimize, f"-Xutf8={sys.flags.utf8_mode}"]
+    flags += ["-B"] if sys.dont_write_bytecode else []
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["process_group"] = 0
+    return subprocess.Popen([sys.executable, *flags, *arguments], stdin=subprocess.PIPE, **options)
+
+
+class Guard:
+    """The process that ends a pool's workers if this one is killed."""
+
+    def __init__(self) -> None:
+        silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self._process = _python(guard.__file__, **silent)
+        self._tell(import_path())
+
+    def _tell(self, value: Any) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(OSError):
+            self._process.stdin.write(json.dumps(value).encode() + b"\n")
+            self._process.stdin.flush()
+
+    def watch(self, workers: Iterable[LocalWorker]) -> None:
+        self._tell({worker.pid: worker.folder for worker in workers})
+
+    def close(self) -> None:
+        guard.end_with_descendants(self._process.pid)
+        with contextlib.suppress(OSError):
+            self._process.communicate()
 
 
 class LocalWorker:
     """Runs tasks in turn. Once it has `ended`, each task's report is empty."""
 
     def __init__(self, environment: dict[str, str]) -> None:
-        from loky.backend import get_context
-
-        # A Dask worker is a daemon, which may have no children. Ours end with their parent.
-        if multiprocessing.current_process().daemon:
-            multiprocessing.current_process().daemon = False
-        handle, self._status = tempfile.mkstemp(prefix="rsenv-")
-        os.close(handle)
-        # loky's processes start afresh, yet do not run the user's script again.
-        context = get_context("loky")
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(
-            target=_serve, args=(theirs, os.getpid(), self._status), env=environment
-        )
-        self._process.start()
-        theirs.close()
-        self.ended = False
-        self._holding = ""
-        self._lock = threading.Lock()
+        self.folder = tempfile.mkdtemp(prefix="rsenv-")  # for its status, and its scratch folders
+        self._status = Path(self.folder, STATUS)
+        self._status.touch()
+        self._process = _python("-c", _START, stdout=subprocess.PIPE, env=os.environ | environment)
+        self.pid, self.ended = self._process.pid, False
+        self._holding, self._trouble, self._path = "", "", import_path()
+        self._lock, self._silent = threading.Lock(), threading.Event()
         self._futures: deque[Future[Report]] = deque()
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._threads = [
-            threading.Thread(target=t, daemon=True) for t in (self._send, self._listen)
-        ]
+        duties = (self._send, self._listen, self._watch)
+        self._threads = [threading.Thread(target=duty, daemon=True) for duty in duties]
         for thread in self._threads:
             thread.start()
 
@@ -60,123 +99,77 @@ class LocalWorker:
                 return future
             self._futures.append(future)
         if self._holding == packed.token:
-            packed = PackedWork(packed.token, None, (), ())
-        self._holding = packed.token
+            packed = packed.by_name()
+        elif packed.work:
+            self._holding = packed.token
         self._outbox.put((packed, units, timeout))
         return future
 
     def _send(self) -> None:
         """A busy worker may leave a long message unread, and the run must not wait for that."""
-        with contextlib.suppress(OSError):
-            for task in iter(self._outbox.get, None):
-                self._pipe.send(task)
+        assert self._process.stdin
+        with contextlib.suppress(OSError), self._process.stdin as pipe:
+            pipe.write(json.dumps([self._path, self.folder]).encode() + b"\n")
+            pipe.flush()
+            for message in iter(self._outbox.get, None):
+                pickle.dump(message, pipe, 5)
+                pipe.flush()
 
     def _listen(self) -> None:
-        status, trouble = "", ""
+        assert self._process.stdout
         try:
-            while "\nTimeout" not in status:
-                if self._pipe.poll(_POLL):
-                    report = self._pipe.recv()
-                    self._futures.popleft().set_result(report)
-                elif self._process.is_alive():
-                    status = Path(self._status).read_text(errors="replace")
-                else:
-                    break
-        except (EOFError, OSError):
-            self._process.join(1)
+            with self._process.stdout as pipe:
+                any(line.endswith(READY) for line in pipe)  # what came before was printed at start
+                while True:
+                    report = pickle.load(pipe)
+                    with self._lock:
+                        if self.ended:
+                            return
+                        self._futures.popleft().set_result(report)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(1)
         except Exception as error:
-            trouble = f"Its report could not be read ({type(error).__name__}: {error})."
+            self._trouble = f"Its report could not be read ({type(error).__name__}: {error})."
+        finally:
+            self._silent.set()
+
+    def _watch(self) -> None:
+        status = ""
         with contextlib.suppress(OSError):
-            status = status if "\nTimeout" in status else Path(self._status).read_text("latin-1")
-        crash = _crash(status, trouble or f"The worker's exit code is {self._process.exitcode}.")
-        with self._lock:
-            self._kill()
+            while "\nTimeout" not in status and not self._silent.wait(_POLL):
+                if self._process.poll() is not None:  # a child of its own may hold the pipe open
+                    self._silent.wait(_POLL)
+                    break
+                status = self._status.read_text(errors="replace")
+            status = status if "\nTimeout" in status else self._status.read_text(errors="replace")
+        exit_code = f"The worker's exit code is {self._process.poll()}."
+        crash = _crash(status, self._trouble or exit_code)
+        self.stop()
         for place, future in enumerate(self._futures):  # only the first had begun
             future.set_result(Report([], crash=None if place else crash))
 
-    def _kill(self) -> None:
-        if not self.ended:
-            self.ended = True
-            end_with_descendants(self._process.pid)
-
     def stop(self) -> None:
         with self._lock:
-            self._kill()
+            if not self.ended:
+                self.ended = True
+                guard.end_with_descendants(self.pid)
 
     def close(self) -> None:
         self.stop()
         self._outbox.put(None)
+        self._process.wait()
         for thread in self._threads:
-            thread.join()
-        self._process.join()
-        self._pipe.close()
-        with contextlib.suppress(OSError):
-            os.remove(self._status)
+            thread.join(1)
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 def _crash(status: str, fallback: str) -> Crash:
     position, _, dump = status.partition("\n")
     timed_out = dump.startswith("Timeout")
     lines = (dump.strip().split("\n\n")[-1] if timed_out else dump).splitlines()
-    trace = [line for line in lines if not any(part in line for part in _MACHINERY)]
+    ours = [place for place, line in enumerate(lines) if _PACKAGE + os.sep in line]
+    start_up = {place + 1 for place in ours[-1:]}  # the frame below the last of ours
+    trace = [line for place, line in enumerate(lines) if place not in {*ours, *start_up}]
     known = position.strip().isdigit()
     return Crash(int(position) if known else None, timed_out, "\n".join(trace) or fallback)
-
-
-def end_with_descendants(pid: int) -> None:
-    """End a worker and every program that it started."""
-    import psutil
-
-    family = []
-    with contextlib.suppress(psutil.Error):
-        worker = psutil.Process(pid)
-        family = [*worker.children(recursive=True), worker]
-    # Programs first, unless the worker is another process, which could start one more meanwhile.
-    for process in family if pid == os.getpid() else family[::-1]:
-        if process.pid == os.getpid():
-            _end_group(pid)
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-    _end_group(pid)
-
-
-def _end_group(pid: int) -> None:
-    """Where there are process groups, a worker's own also holds the orphans of its programs."""
-    if hasattr(os, "killpg"):
-        with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
-
-
-def _serve(pipe: Any, parent: int, status_path: str) -> None:
-    """The worker's whole life."""
-    if hasattr(os, "setpgid"):
-        os.setpgid(0, 0)
-    else:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(nowhere, 1)
-    threading.Thread(target=_outlive_nobody, args=(parent, status_path), daemon=True).start()
-    with open(status_path, "r+b", buffering=0) as status:
-        faulthandler.enable(status)
-        with contextlib.suppress(EOFError, OSError):
-            while True:
-                pipe.send(perform(*pipe.recv(), status))  # type: ignore[call-arg]
-        faulthandler.disable()
-    _leave(status_path)
-
-
-def _outlive_nobody(parent: int, status_path: str) -> None:
-    import psutil
-
-    with contextlib.suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(2 * _POLL)
-    _leave(status_path)
-
-
-def _leave(status_path: str) -> None:
-    with contextlib.suppress(OSError):
-        os.remove(status_path)
-    end_with_descendants(os.getpid())

@@ -10,8 +10,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from rsenv.engine import interrupts
 from rsenv.errors import InputError, RunError
-from rsenv.workers.local import LocalWorker
+from rsenv.workers.local import Guard, LocalWorker
 from rsenv.workers.worker import Crash, PackedWork, Report, perform
 
 _THREAD_LIMITS = (
@@ -23,6 +24,7 @@ _THREAD_LIMITS = (
     "NUMEXPR_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
+_ALWAYS_SENT = 100_000  # bytes of work that cost less than asking for it would
 
 
 def cores() -> int:
@@ -40,6 +42,7 @@ class LocalPool:
     def __init__(self, width: int) -> None:
         self.width = width
         self._workers: dict[int, LocalWorker] = {}
+        self._guard: Guard | None = None
         share = max(1, cores() // width)
         self._limits = {name: str(_at_most(os.environ.get(name), share)) for name in _THREAD_LIMITS}
 
@@ -50,16 +53,21 @@ class LocalPool:
             self._workers.pop(slot).close()
         if slot not in self._workers:
             self._workers[slot] = LocalWorker(self._limits)
+            self._guard = self._guard or Guard()
+            self._guard.watch(self._workers.values())
         return self._workers[slot].submit(packed, units, timeout)
 
     def report(self, future: futures.Future[Report]) -> Report:
         return future.result()
 
     def close(self) -> None:
-        for worker in self._workers.values():
-            worker.stop()
-        while self._workers:
-            self._workers.popitem()[1].close()
+        with interrupts.held():
+            for worker in self._workers.values():
+                worker.stop()
+            if self._guard:
+                self._guard.close()
+            while self._workers:
+                self._workers.popitem()[1].close()
 
 
 def _at_most(setting: str | None, share: int) -> int:
@@ -87,6 +95,7 @@ class ExternalPool:
         # An executor has no public way to tell its size. `workers=` overrides this guess.
         self._width = width if width > 1 else getattr(executor, "_max_workers", None) or cores()
         self._counted = -float("inf")
+        self._delivered, self._owed = 0, 0  # copies of the work: sent, and asked for
 
     @property
     def width(self) -> int:
@@ -101,6 +110,10 @@ class ExternalPool:
     def submit(
         self, slot: int, packed: PackedWork, units: list[Any], timeout: float | None
     ) -> futures.Future[Report]:
+        if self._owed or self._delivered < self._width or _size(packed) <= _ALWAYS_SENT:
+            self._delivered, self._owed = self._delivered + 1, max(self._owed - 1, 0)
+        else:  # there is no telling which worker gets a task, so one that lacks the work says so
+            packed = packed.by_name()
         with _reachable():
             task = perform if timeout is None else _perform_apart
             future = self._executor.submit(task, packed, units, timeout)
@@ -112,11 +125,17 @@ class ExternalPool:
         with _reachable():
             if type(future.exception()).__name__ == "KilledWorker":
                 return Report([], crash=Crash(None, False, "Dask's scheduler gave up on the task."))
-            return future.result()
+            report = future.result()
+        self._owed = max(self._owed, report.lacks_work)
+        return report
 
     def close(self) -> None:
         while self._open:
             self._open.pop().cancel()
+
+
+def _size(packed: PackedWork) -> int:
+    return len(packed.work) + sum(len(own.packed or b"") for own in packed.settings.values)
 
 
 @contextlib.contextmanager

@@ -37,6 +37,7 @@ class Observed(NamedTuple):
     outputs: Outputs
     reads: set[str]
     writes: set[str]
+    changes: set[tuple[str, watching.Stamp | None]]
     seedings: set[str]
     process: int
 
@@ -64,11 +65,13 @@ class ModelRunner:
         self.within: Within | None = None
         self._wants: dict[int, tuple[str, ...]] = {}
         self._phase_keys: dict[tuple[int, int, int | None], bytes] = {}
-        self._files_seen: set[str] = set()
+        self.named_files: list[str] = []  # that native code may open
+        self._files: watching.FileMemory | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.names, self.keys, self.calls, self.seed, self.models
-        return type(self), parts, {"watches_files": self.watches_files, "within": self.within}
+        settings = ("watches_files", "within", "named_files")
+        return type(self), parts, {name: getattr(self, name) for name in settings}
 
     def session(self) -> contextlib.AbstractContextManager[Any]:
         if all(map(replication.is_external, self.models)):
@@ -99,7 +102,8 @@ class ModelRunner:
         return read_outputs(returned, self.within)
 
     def _observe(self, unit: Replication, seed: int, *, seeds: bool) -> Outputs | Observed:
-        (model, params), files = self.calls[unit.system], watching.FileWatch(self._files_seen)
+        self._files = self._files or watching.FileMemory(self.named_files)
+        (model, params), files = self.calls[unit.system], watching.FileWatch(self._files)
         seedings: set[str] = set()
 
         def spying(call: Callable[[], Outputs]) -> Outputs:
@@ -114,9 +118,9 @@ class ModelRunner:
                     watching.note(value)
             spied = seeds and not replication.is_external(model)
             outputs = self.run(unit, seed, spying if spied else None)
-        if not (files.reads or files.writes or seedings):
+        if not (files.reads or files.writes or files.changes or seedings):
             return outputs
-        return Observed(outputs, files.reads, files.writes, seedings, os.getpid())
+        return Observed(outputs, files.reads, files.writes, files.changes, seedings, os.getpid())
 
     def _key(self, unit: Replication, seed: int) -> bytes:
         key = self._phase_keys.get((seed, unit.phase, unit.seeded_as))

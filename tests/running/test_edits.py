@@ -21,7 +21,7 @@ from hypothesis.stateful import RuleBasedStateMachine, rule
 from support import write
 
 import rsenv
-from rsenv.store import logic
+from rsenv.identity import logic
 
 OTHER_PYTHONS = [
     path
@@ -198,7 +198,8 @@ def test_a_failure_leaves_the_store_as_it_was(trouble, monkeypatch):
 
 
 def test_a_file_edited_during_a_run_spoils_that_run():
-    lay(s=("    y = ", '    os.system("echo 7 > own0.txt") if x == 2 else 0\n    y = '))
+    save = 'os.system("echo 7 > own0.txt") if x == 2 and "7" not in open("own0.txt").read() else 0'
+    lay(s=("    y = ", f"    {save}\n    y = "))
     assert "own0.txt changed during the run" in " ".join(run(3).warnings)
     assert "own0.txt has changed" in run(3, checks=False).warnings[0]
 
@@ -264,10 +265,10 @@ TestProject.settings = settings(max_examples=25, stateful_step_count=20)
 
 
 @pytest.mark.skipif(not OTHER_PYTHONS, reason="there is no other Python")
-def test_another_python_spells_the_same_logic():
-    code = inspect.getsource(logic._is_idle) + inspect.getsource(logic._spell)
+def test_another_pythonspells_the_same_logic():
+    code = inspect.getsource(logic._is_idle) + inspect.getsource(logic.spell)
     head = f"import ast\nAny, _UNREAD, _HARMLESS = {None, logic._UNREAD, logic._HARMLESS}\n"
-    write("spell.py", f"{head}{code}\nprint(_spell(ast.parse({SCRIPT!r}), set()))")
+    write("spell.py", f"{head}{code}\nprint(spell(ast.parse({SCRIPT!r}), set()))")
     for other in OTHER_PYTHONS:
         there = subprocess.run([other, "spell.py"], capture_output=True, text=True, check=True)
-        assert there.stdout.strip() == logic._spell(ast.parse(SCRIPT), set())
+        assert there.stdout.strip() == logic.spell(ast.parse(SCRIPT), set())

@@ -1,6 +1,7 @@
 """Workers, Dask and resuming change no decision."""
 
 import concurrent.futures
+import importlib.util
 
 import pytest
 from support import PROCEDURES, decisions, measure, scenario_for
@@ -10,12 +11,15 @@ import rsenv
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
-def test_one_worker_two_workers_dask_and_a_resume_agree(name, dask_client):
+def test_one_worker_two_workers_dask_and_a_resume_agree(name, request):
     scenario = scenario_for(name)
     alone = scenario.run(seed=3)
     half = scenario.run(seed=3, store="runs.db", max_replications=alone.replications // 2)
     assert not half.finished
-    for options in ({"workers": 2}, {"executor": dask_client}, {"store": "runs.db"}):
+    ways = [{"workers": 2}, {"store": "runs.db"}]
+    if importlib.util.find_spec("distributed"):
+        ways.append({"executor": request.getfixturevalue("dask_client")})
+    for options in ways:
         other = scenario.run(seed=None if "store" in options else 3, **options)
         assert decisions(other) == decisions(alone)
         assert (other.means, other.warnings) == (alone.means, alone.warnings)

@@ -9,11 +9,11 @@ from contextlib import closing
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
-from support import cli, python, write
+from support import cli, posix_only, python, write
 
 import rsenv
+from rsenv.identity.survey import survey
 from rsenv.store import connection
-from rsenv.workers import fingerprint
 
 SCRIPT = """
     import rsenv
@@ -33,13 +33,6 @@ SCRIPT = """
     scenario = rsenv.Scenario(systems, rsenv.STTB(n=10), maximize=True)
 """
 
-RELEASED_MODELS = {
-    "inventory": "a8d709d3e39a0a55650f6668613f770f",
-    "clinic": "259582504ea40f8b9e8eb6661a32572e",
-    "mmc": "a26a0f4c7ced6596c2af83f76f488747",
-    "flow_line": "04ccad314b9ca26fe2d7fa1a06d4ab71",
-}
-
 
 def run(procedure=None, names=("a", "b"), **options):
     def model(rng, x):
@@ -57,10 +50,18 @@ def calls():
     return len(Path("calls").read_text())
 
 
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the digests are of bytecode")
-@pytest.mark.parametrize("name, digest", RELEASED_MODELS.items())
-def test_the_ready_models_are_as_released_stores_know_them(name, digest):
-    assert fingerprint.survey(getattr(rsenv.models, name)).code == digest
+@pytest.mark.parametrize(
+    "name, digest",
+    {
+        "inventory": "9fa64c111fdd463378f9d9e9926d6e98",
+        "clinic": "5cbdc8de1de0b0430f146f33bc6fcf6b",
+        "mmc": "a1d485449f58ee9d4b3f03745d774140",
+        "flow_line": "e28b3f50491c3425f77e33883878897c",
+    }.items(),
+)
+def test_the_ready_models_do_what_they_did_when_stores_were_made_of_them(name, digest):
+    """Their docstrings may change. If their logic does, take them out of store/released.py."""
+    assert survey(getattr(rsenv.models, name), is_model=True).digest == digest
 
 
 def test_the_same_call_simulates_nothing():
@@ -165,6 +166,7 @@ def test_an_unusable_store_is_refused_and_left_as_it_was(spoil, message):
 
 
 @pytest.mark.slow
+@posix_only
 def test_a_full_disk_is_reported_and_loses_nothing():
     first = run(rsenv.STTB(n=5), seed=1)
     script = """
@@ -266,6 +268,47 @@ def test_a_released_store_of_a_timed_model_resumes_and_a_ratio_runs_it_again():
         for flags in (["--store", "runs.db"], ["--seed", 1])
     )
     assert resumed == fresh
+
+
+RICHER = """
+    import dataclasses
+    import numpy as np
+    import rsenv
+
+    @dataclasses.dataclass
+    class Rates:
+        wage: float
+
+    TABLE = {"days": np.arange(3.0)}
+
+    def model(rng, x, rates, policy):
+        with open("bonus.txt") as file:
+            bonus = float(file.read())
+        noise = (rng.bit_generator.random_raw() >> 40) / 2**24
+        return {"cost": policy(x) * rates.wage + TABLE["days"].sum() + bonus + noise}
+
+    def twice(x):
+        return 2 * x
+
+    given = {"rates": Rates(2.0), "policy": twice}
+    own = [rsenv.System(model, {"x": x, **given}, f"own {x}") for x in (1, 2)]
+    ready = [rsenv.System(rsenv.models.inventory, {"s": 20, "S": 55}, "ready")]
+    scenario = rsenv.Scenario(own + ready, rsenv.STTB(n=3), minimize="cost")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the dumps have digests of bytecode")
+@pytest.mark.parametrize("release", ["0c34ae1", "b5d8465"])
+def test_a_released_store_resumes_and_then_has_todays_digests(release):
+    """Each release made its dump from RICHER. Theirs were blind to TABLE, and today's are not."""
+    restore(f"store_{release}.sql")
+    Path("bonus.txt").write_bytes(b"1\n")
+    for script, reused in ((RICHER, 9), (RICHER, 9), (RICHER.replace("arange(3.0)", "ones(3)"), 3)):
+        done = cli("run", write("s.py", script), "--store", "runs.db", "--no-checks")
+        assert f"({reused} from the store)" in " ".join(done.stdout.split())
+        assert ("TABLE.days has changed" in " ".join(done.stderr.split())) == (reused < 9)
+    assert execute("SELECT count(*) FROM replications") == [(15,)]
 
 
 def test_old_sqlite_binds_few_variables(monkeypatch):

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import os
-import signal
 import threading
 from pathlib import Path
 
@@ -19,16 +18,28 @@ def run(model, procedure=None, **options):
     return scenario.run(seed=1, **options)
 
 
+def on_dask(where, request):
+    return {"executor": request.getfixturevalue("dask_client")} if where == "dask" else {}
+
+
 def workers():
     children = psutil.Process().children(recursive=True)
-    return [c for c in children if c.status() != "zombie" and "popen_loky" in " ".join(c.cmdline())]
+    return [
+        c
+        for c in children
+        if c.status() != "zombie" and "rsenv" in " ".join(c.cmdline()[1:]) and "-P" in c.cmdline()
+    ]
 
 
 @pytest.mark.slow
 def test_workers_are_spawned_with_one_thread_each_and_end():
     parent = os.getpid()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    result = run(lambda x: (os.getpid() != parent) * int(os.environ["OMP_NUM_THREADS"]), workers=2)
+
+    def threads(x):
+        return (os.getpid() != parent) * int(os.environ["OMP_NUM_THREADS"])
+
+    result = run(threads, workers=2, checks=False)
     assert all(1 <= mean <= max(1, cores // 2) for mean in result.means.values())
     assert not workers()
 
@@ -88,8 +99,8 @@ def hangs(rng, x):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["one worker", "two workers", "dask"])
-def test_a_timeout_ends_the_replication_and_names_the_system(where, dask_client):
-    options = {"two workers": {"workers": 2}, "dask": {"executor": dask_client}}.get(where, {})
+def test_a_timeout_ends_the_replication_and_names_the_system(where, request):
+    options = {"workers": 2} if where == "two workers" else on_dask(where, request)
     with pytest.raises(rsenv.RunError, match=r"(?s)system 'x=2'.*timeout of 0.5 seconds.*in hangs"):
         run(hangs, timeout=0.5, **options)
     assert where == "dask" or not workers()
@@ -97,16 +108,16 @@ def test_a_timeout_ends_the_replication_and_names_the_system(where, dask_client)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("where", ["local", "dask"])
-def test_a_crash_is_retried_with_the_same_seed(where, dask_client, tmp_path):
+def test_a_crash_is_retried_with_the_same_seed(where, request, tmp_path):
     parent, mark = os.getpid(), tmp_path / "crashed"
 
     def fragile(rng, x):
         if os.getpid() != parent and x == 2 and not mark.exists():
             mark.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return x + rng.normal()
 
-    options = {"executor": dask_client} if where == "dask" else {"workers": 2}
+    options = on_dask(where, request) or {"workers": 2}
     assert run(fragile, **options).means == run(fragile).means and mark.exists()
 
 
