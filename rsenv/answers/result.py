@@ -233,14 +233,12 @@ class Result(Answer):
 
     def _fields(self) -> Iterator[tuple[str, Any]]:
         found = self._found
-        columns = {"counts": found.counts, "means": found.means[0] + 0.0}
-        for name in _IN_JSON:
-            yield (
-                name,
-                plain.ByName(found.names, columns[name])
-                if name in columns
-                else getattr(self, name),
-            )
+        own = {
+            "params": plain.writable(found.params),
+            "counts": plain.ByName(found.names, found.counts),
+            "means": plain.ByName(found.names, found.means[0] + 0.0),
+        }
+        yield from ((name, own[name] if name in own else getattr(self, name)) for name in _IN_JSON)
         yield from exports.fields(found)
 
     def to_pandas(self, *, replications: bool = False) -> Any:

@@ -27,7 +27,7 @@ from rsenv.answers.saved_values import is_numeric_array, storable
 from rsenv.engine.environment import Event, Span
 from rsenv.engine.paths import Path
 from rsenv.report.findings import Findings, Sketch, StageSummary, Workings
-from rsenv.report.plain import plain_value
+from rsenv.report.plain import plain_value, writable
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import positions
 
@@ -102,7 +102,7 @@ def register() -> None:
         "Findings",
         _findings,
         names=lambda found: list(found.names),
-        params=lambda found: _as_data(found.params),
+        params=lambda found: _as_data(writable(found.params)),
         parameters=lambda found: _as_data(found.parameters),
         cautions=attrgetter("cautions"),
     )(Findings)

@@ -16,7 +16,7 @@ from rsenv.errors import InputError
 
 FORMAT = 1
 
-
+_DEEPEST = 100  # of containers in each other
 _MOST_SPREAD_OUT = 1000  # values of one mapping that get a line each
 
 
@@ -51,6 +51,20 @@ def _write_mapping(out: io.StringIO, items: Iterable[tuple[str, Any]], indent: s
                 json.dumps(plain_value(value), indent=1, allow_nan=False).replace("\n", inner)
             )
     out.write(f"{indent}}}")
+
+
+def writable(params: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Parameters, with the text of any that holds itself, as a graph of dicts may."""
+    if params is None:
+        return None
+    return {name: str(value) if _is_endless(value) else value for name, value in params.items()}
+
+
+def _is_endless(value: Any, depth: int = 0) -> bool:
+    if not isinstance(value, dict | list | tuple):
+        return False
+    items = value.values() if isinstance(value, dict) else value
+    return depth > _DEEPEST or any(_is_endless(item, depth + 1) for item in items)
 
 
 def plain_value(value: Any) -> Any:

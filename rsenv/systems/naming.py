@@ -13,6 +13,7 @@ import numpy as np
 
 _LONGEST = 40
 _PLAIN = (type(None), bool, int, float, str, np.generic)
+_DEEPEST = 100  # of containers in each other; one may hold itself
 
 
 def spell(value: Any) -> str:
@@ -54,10 +55,11 @@ def shown(value: Any) -> Any:
     return value if isinstance(value, Real | str | None) else labels([value])[0]
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: Any, depth: int = 0) -> bool:
     """Whether two such values with the same text are true duplicates."""
     if isinstance(value, list | tuple | dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+        items = value.values() if isinstance(value, dict) else value
+        return depth < _DEEPEST and all(_is_plain(item, depth + 1) for item in items)
     return isinstance(value, _PLAIN)
 
 
