@@ -9,7 +9,7 @@ hypothesis.settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def dask_client():
-    import distributed
+    distributed = pytest.importorskip("distributed")
 
     # Even with no dashboard a scheduler serves health checks, by default on a fixed port.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

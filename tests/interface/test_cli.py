@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -62,7 +61,7 @@ def test_study():
 
 
 def test_progress_shows_on_a_terminal():
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty", exc_type=ImportError).openpty()
     command = [sys.executable, "-m", "rsenv", "run", write("s.py", NOISY)]
     environment = os.environ | {"PAUSE": "0.04", "TERM": "xterm"}
     subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True)

@@ -103,7 +103,9 @@ def test_the_page_in_chromium(hostile, width):
     Path("probe.html").write_text(PROBE.replace("WIDTH", str(width)))
     quiet = "gpu quic background-networking component-update sync".split()  # noqa: SIM905
     flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", "--dump-dom"]
-    flags += [f"--disable-{part}" for part in quiet] + ["--no-sandbox"] * (os.getuid() == 0)
+    flags += [f"--disable-{part}" for part in quiet] + ["--no-sandbox"] * (
+        getattr(os, "getuid", lambda: 1)() == 0
+    )
     flags += [f"--user-data-dir={Path.cwd() / 'profile'}", Path("probe.html").resolve().as_uri()]
     shown = subprocess.run(["chromium", *flags], capture_output=True, text=True, timeout=120).stdout
     scripts, images, loaded, wide, title = re.search(r"seen\|(.*)</body>", shown)[1].split("|")
