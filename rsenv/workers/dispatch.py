@@ -16,7 +16,7 @@ from rsenv.identity.values import Known
 from rsenv.workers import local, sending, settings
 from rsenv.workers.pools import ExternalPool, LocalPool, cores
 from rsenv.workers.replication import Failure
-from rsenv.workers.worker import Crash, PackedWork, Report, Work, identity
+from rsenv.workers.worker import Crash, PackedWork, Report, Work, identity, keep_for_threads
 
 CRASH_RETRIES = 3
 _INLINE_SECONDS = 0.1  # of one task in this process, after which other processes get a turn
@@ -184,15 +184,18 @@ def processors_for(
     if executor is None and workers == 1 and timeout is None and not isolate:
         return Inline(env, work)
     try:
-        pickled = sending.pack(work)
+        pickled = sending.pack((work, {}))
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to a worker ({type(error).__name__}: {error}). Open files, "
             "locks, connections and running environments cannot be pickled: create them inside "
             "the model, or run with workers=1 and no timeout."
         ) from error
-    carried = settings.collect(pickled.definitions, large)
+    carried, shared = settings.collect(pickled, large)
+    pickled = sending.pack((work, shared)) if shared else pickled
     packed = PackedWork(os.urandom(16).hex(), pickled.raw, carried, local.import_path(), identity())
+    if shared and executor is not None:
+        keep_for_threads(packed.token, work)
     pool = LocalPool(workers) if executor is None else ExternalPool(executor, workers)
     return Workers(env, pool, work, packed, timeout)
 

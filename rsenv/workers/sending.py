@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import io
 import marshal
@@ -9,13 +10,21 @@ import sys
 import types
 from typing import Any, NamedTuple
 
-from rsenv.identity.addresses import wrapped_by
+import numpy as np
+
+from rsenv.identity.addresses import address_of, wrapped_by
 from rsenv.identity.libraries import is_importable, name_in_its_library
+
+_UNCHANGING = (
+    *(str, bytes, tuple, frozenset, range, enum.Enum, np.dtype, np.generic, np.ufunc),
+    *(type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType, types.CodeType),
+)
 
 
 class Pickled(NamedTuple):
     raw: bytes  # two pickles: the value, and what it has of the script's own names
     definitions: list[Any]  # the functions, classes and modules in it
+    copied: dict[int, Any]  # by id: the objects in it that can change, and so must stay shared
 
 
 def pack(value: object) -> Pickled:
@@ -41,7 +50,14 @@ def pack(value: object) -> Pickled:
     pickler.dump(value)
     named = ((getattr(own, "__qualname__", ""), own) for own in met)
     pickler.dump({name: own for name, own in named if script.get(name) is own})
-    return Pickled(out.getvalue(), met)
+    copied = {key: own for key, (_, own) in pickler.memo.copy().items() if _can_change(own)}
+    by_value = (own for own in met if isinstance(own, types.FunctionType) and not address_of(own))
+    spaces = (own.__globals__ for own in by_value if not is_importable(own.__module__))
+    return Pickled(out.getvalue(), met, copied | {id(space): space for space in spaces})
+
+
+def _can_change(value: Any) -> bool:
+    return not (isinstance(value, _UNCHANGING) or wrapped_by(value) or name_in_its_library(value))
 
 
 def _is_found_by_name(cached: Any) -> bool:

@@ -1,7 +1,8 @@
 """Gives a worker the user's modules as this process has them, whatever its own import gave.
 
 Each variable and each function's code that the work can reach is compared by its digest, and
-replaced where it differs.
+replaced where it differs. Variables that share an object are replaced together, so that they
+still share it. Those that share one with the work itself travel with the work.
 """
 
 from __future__ import annotations
@@ -9,22 +10,29 @@ from __future__ import annotations
 import contextlib
 import pickle
 import types
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from rsenv.errors import InputError
 from rsenv.identity.addresses import Address, fetch, spelled
 from rsenv.identity.values import Known, hashed
 from rsenv.identity.walk import Variable, Walk
-from rsenv.workers.sending import pack
+from rsenv.workers.sending import Pickled, pack
 
 _LARGEST = 5_000_000  # bytes of one value that is sent
 
 
 class Setting(NamedTuple):
+    """One variable, or several that share an object."""
+
+    digests: dict[Address, bytes]
+    packed: bytes | None  # their values; None if those cannot be sent
+
+
+class _Sendable(NamedTuple):
     address: Address
     digest: bytes
-    packed: bytes | None  # None if it cannot be sent
+    value: Any
+    pickled: Pickled
 
 
 class Shape(NamedTuple):
@@ -41,7 +49,7 @@ class Settings(NamedTuple):
 
     @property
     def packages(self) -> set[str]:
-        return {address[0].partition(".")[0] for address, *_ in self.values}
+        return {address[0].partition(".")[0] for own in self.values for address in own.digests}
 
 
 class _Collector(Walk):
@@ -67,7 +75,7 @@ class _Collector(Walk):
     ) -> bytes:
         digest = super()._whole(address, shape, parts, kind)
         if address and isinstance(kind, type):
-            members = frozenset(part.address[-1] for part in parts if part.address)
+            members = frozenset(part.address[len(address)] for part in parts if part.address)
             self.classes[address] = Shape(shape, members)
         return hashed(address) if address else digest
 
@@ -80,58 +88,101 @@ class _Collector(Walk):
         self.size, self.blind = 0, False
         return self._guarded(value)
 
-    def collect(self, definitions: Iterable[Any]) -> Settings:
+    def collect(self, work: Pickled) -> tuple[Settings, dict[Address, Any]]:
         self._sent_whole = True
-        for definition in definitions:
+        for definition in work.definitions:
             self._guarded(definition)
         self._sent_whole = False
-        found, unseen = [], []
+        sendable, unsent, unseen = list[_Sendable](), list[Setting](), list[str]()
         for _, _, address, value in self._variables():
-            assert address
-            digest, packed = self.alone(value), None
-            unseen += [address] if self.blind else []
-            if self.size <= _LARGEST:
-                with contextlib.suppress(Exception):
-                    packed = pack(value).raw
-            found.append(Setting(address, digest, packed))
-        # What the model sets as it runs, and cannot be sent, is left over from an earlier run.
-        wanted = [own for own in found if own.packed or own.address[-1] not in self.assigned]
-        unsent = {own.address for own in wanted if not own.packed}
-        return Settings(wanted, self.classes, [spelled(own) for own in unseen if own in unsent])
-
-
-def collect(definitions: Iterable[Any], large: Known | None = None) -> Settings:
-    """`definitions` are those in the work."""
-    return _Collector(large).collect(definitions)
-
-
-def apply(settings: Settings) -> None:
-    """Replace what differs here. What agrees keeps its identity."""
-    for address, digest, packed in sorted(settings.values, key=_order):
-        try:
-            if _Collector().alone(fetch(address)) == digest:
+            digest = self.alone(value)
+            if not address:
                 continue
-        except ImportError:  # then a replication that needs it will say so
+            if self.size <= _LARGEST and (pickled := _packed(value)):
+                sendable.append(_Sendable(address, digest, value, pickled))
+            else:
+                unsent.append(Setting({address: digest}, None))
+                unseen += [spelled(address)] if self.blind else []
+        # What the model sets as it runs, and cannot be sent, is left over from an earlier run.
+        found = [own for own in unsent if min(own.digests)[-1] not in self.assigned]
+        wanted = {spelled(address) for own in found for address in own.digests}
+        with_the_work, *groups = _sharing(work, sendable)
+        for group in groups:
+            raw = (
+                group[0].pickled.raw if len(group) == 1 else pack([own.value for own in group]).raw
+            )
+            found.append(Setting({own.address: own.digest for own in group}, raw))
+        settings = Settings(found, self.classes, [name for name in unseen if name in wanted])
+        return settings, {own.address: own.value for own in with_the_work}
+
+
+def _packed(value: Any) -> Pickled | None:
+    with contextlib.suppress(Exception):
+        return pack([value])
+    return None
+
+
+def _sharing(work: Pickled, variables: list[_Sendable]) -> list[list[_Sendable]]:
+    """In groups that share no object with each other. The first is the work's own."""
+    every = [work, *(own.pickled for own in variables)]
+    leaders, holders = list(range(len(every))), dict[int, int]()
+
+    def leader(place: int) -> int:
+        while leaders[place] != place:
+            place = leaders[place]
+        return place
+
+    for place, pickled in enumerate(every):
+        for holder in {holders.setdefault(key, place) for key in pickled.copied}:
+            first, second = sorted([leader(holder), leader(place)])
+            leaders[second] = first
+    groups: dict[int, list[_Sendable]] = {0: []}
+    for place, variable in enumerate(variables, start=1):
+        groups.setdefault(leader(place), []).append(variable)
+    return list(groups.values())
+
+
+def collect(work: Pickled, large: Known | None = None) -> tuple[Settings, dict[Address, Any]]:
+    """Also gives the variables that share an object with the work."""
+    return _Collector(large).collect(work)
+
+
+def apply(settings: Settings, with_the_work: dict[Address, Any]) -> None:
+    """Replace what differs here. What agrees keeps its identity."""
+    values, unsent = dict(with_the_work), list[tuple[Address, bytes]]()
+    for digests, packed in settings.values:
+        if packed is None:
+            unsent += digests.items()
+        elif not all(map(_agrees, digests, digests.values())):
+            values.update(zip(digests, pickle.loads(packed), strict=True))
+    for address in sorted(values, key=len):  # owners before their members
+        try:
+            setattr(fetch(address[:-1]), address[-1], values[address])
+        except ImportError:
             continue
         except (AttributeError, LookupError, TypeError, ValueError):
-            pass
-        if packed is None:
-            raise InputError(
-                f"{spelled(address)} has changed since its import, and is too large to send or "
-                "cannot be pickled; make that change inside the model"
-            )
-        try:
-            setattr(fetch(address[:-1]), address[-1], pickle.loads(packed))
-        except (AttributeError, LookupError, TypeError, ValueError):
             raise _edited(address) from None
+    for address in (address for address, digest in unsent if not _agrees(address, digest)):
+        raise InputError(
+            f"{spelled(address)} has changed since its import, and is too large to send or "
+            "cannot be pickled; make that change inside the model"
+        )
     for address, shape in settings.classes.items():
         with contextlib.suppress(ImportError):
             _match(address, shape)
 
 
-def _order(setting: Setting) -> tuple[bool, int]:
-    """Owners before their members, and last what can only be checked."""
-    return setting.packed is None, len(setting.address)
+def _agrees(address: Address, digest: bytes) -> bool:
+    try:
+        if "__wrapped__" in address:  # a cache may hold a file as an earlier run read it
+            wrapper = fetch(address[: address.index("__wrapped__")])
+            if hasattr(wrapper, "cache_clear"):
+                wrapper.cache_clear()
+        return _Collector().alone(fetch(address)) == digest
+    except ImportError:  # then a replication that needs it will say so
+        return True
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return False
 
 
 def _match(address: Address, shape: Shape) -> None:

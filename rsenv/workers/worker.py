@@ -26,6 +26,7 @@ READY, STATUS = b"rsenv is ready\n", "status"  # a local worker's first line, an
 
 # One at a time, since each sets the user's modules to its own liking.
 _loaded: dict[str, Work] = {}
+_original: dict[str, Work] = {}
 
 
 class Work(Protocol):
@@ -72,6 +73,12 @@ class Report(NamedTuple):
 
 def identity() -> str:
     return f"{socket.gethostname()} {os.getpid()}"
+
+
+def keep_for_threads(token: str, work: Work) -> None:
+    """A copy in this process would no longer share its objects with the user's modules."""
+    _original.clear()
+    _original[token] = work
 
 
 def perform(
@@ -128,12 +135,14 @@ def _load(packed: PackedWork, *, owns_process: bool) -> Work | None:
 
 
 def _unpack(packed: PackedWork, owns_process: bool) -> Work:
+    if packed.token in _original:
+        return _original[packed.token]
     unpickler = pickle.Unpickler(io.BytesIO(packed.work))
-    work, of_the_script = unpickler.load(), unpickler.load()
+    (work, shared), of_the_script = unpickler.load(), unpickler.load()
     if owns_process:  # multiprocessing finds a script's functions by their names
         vars(sys.modules["__main__"]).update(of_the_script)
     if packed.home != identity():
-        settings.apply(packed.settings)
+        settings.apply(packed.settings, shared)
     return work
 
 
