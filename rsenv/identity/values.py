@@ -17,6 +17,7 @@ import types
 import warnings
 import weakref
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from rsenv.identity.libraries import is_library_class, name_in_its_library
 PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _LARGE = 1 << 20  # bytes of a value that is read only once in a run
+_DEEPEST = 60  # values inside each other. What lies deeper is read afterwards, from the top
 _LONGEST_PATH, _MOST_TEXTS = 1024, 10_000
 
 Known = dict[int, tuple[Any, bytes, int]]  # by id: a value, its digest, and about its bytes
@@ -58,6 +60,7 @@ class Values:
         self._large = {} if large is None else large
         self._known: Known = {}  # with a size of -1 if it is entangled
         self._enclosing: dict[int, int] = {}  # the depth of each value that is being read
+        self._deeper: dict[int, tuple[int, Any]] = {}  # by id: its turn, and the value
         self._entanglements = 0  # how often a digest has left something out, to be noted elsewhere
 
     def _definition(self, value: Any) -> bytes | None:
@@ -65,6 +68,15 @@ class Values:
 
     def _unseen(self, value: Any) -> None:
         raise NotImplementedError
+
+    def in_full(self, value: Any) -> bytes:
+        """However long its chains of objects are."""
+        digests, waiting = [self.of(value)], list[tuple[int, Any]]()
+        while len(digests) <= len(self._deeper):
+            waiting = waiting or list(islice(self._deeper.values(), len(digests) - 1, None))[::-1]
+            digests.append(self.of(waiting.pop()[1]))
+        self._deeper.clear()
+        return hashed(*digests) if len(digests) > 1 else digests[0]
 
     def of(self, value: Any) -> bytes:
         if type(value) in PLAIN and not (type(value) in (str, bytes) and len(value) > _LARGE):
@@ -80,6 +92,11 @@ class Values:
             self._entanglements += known[2] < 0
             self.size += max(known[2], 0)
             return known[1]
+        if len(self._enclosing) >= _DEEPEST:
+            self._entanglements += 1
+            return hashed(
+                "deeper", self._deeper.setdefault(id(value), (len(self._deeper), value))[0]
+            )
         size, entanglements = self.size, self._entanglements
         self._enclosing[id(value)] = len(self._enclosing)
         try:

@@ -10,9 +10,11 @@ import importlib
 import importlib.util
 import io
 import os
+import re
+import sys
 import types
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rsenv.identity import logic
@@ -21,8 +23,10 @@ from rsenv.identity.libraries import is_importable, is_library, is_library_class
 from rsenv.identity.values import Known, Values, hashed
 
 _READY_MODELS = "rsenv.models."
-_ANY_MEMBER = {"getattr", "vars", "__dict__", "attrgetter"}  # with which code can reach any
+_ANY_MEMBER = {"getattr", "vars", "__dict__", "attrgetter", "getmembers"}  # reach any
+_ANY_MODULE = {"import_module", "__import__", "modules"}
 _ANY_GLOBAL = {"globals", "eval", "exec"}
+_IN_TEXT = re.compile(r"(?:@|\{\w*\.)(\w+)")  # as pandas' query and str.format read a variable
 _FIELDS = ("__attrs_attrs__", "__pydantic_fields__")
 
 
@@ -43,6 +47,7 @@ class Walk(Values):
         self.assigned: set[str] = set()  # the names that the code sets as it runs
         self.files: set[str] = set()  # of the user's modules that were reached
         self._modules: dict[str, types.ModuleType] = {}
+        self._classes: list[type] = []
         self._mentioned: set[str] = set()
         self._waiting: deque[Variable] = deque()
         self._queued: set[Hashable] = set()
@@ -70,6 +75,7 @@ class Walk(Values):
     def _variables(self) -> Iterator[Variable]:
         """Each that is queued, until the code that they hold has led to no more."""
         while True:
+            self._follow_reflection()
             for module in list(self._modules.values()):
                 every = not self._mentioned.isdisjoint(_ANY_MEMBER)
                 for name in sorted(
@@ -77,14 +83,26 @@ class Walk(Values):
                 ):
                     if not name.startswith("__"):
                         self._queue(_global(vars(module), name))
+                if "__getattr__" in vars(module):
+                    self._queue(_global(vars(module), "__getattr__"))
             if not self._waiting:
                 return
             while self._waiting:
                 yield self._waiting.popleft()
 
+    def _follow_reflection(self) -> None:
+        """Code that finds modules or classes as it runs may reach any of the user's."""
+        if not self._mentioned.isdisjoint(_ANY_MODULE):
+            for name, module in sorted(sys.modules.items()):
+                if is_importable(name) and not is_library(name) and hasattr(module, "__file__"):
+                    self._module(module)
+        for kind in self._classes if "__subclasses__" in self._mentioned else ():
+            label = f"the subclasses of {kind.__name__}"
+            self._queue(Variable((id(kind), label), label, None, type.__subclasses__(kind)))
+
     def _guarded(self, value: Any) -> bytes:
         try:
-            return self.of(value)
+            return self.in_full(value)
         except RecursionError:
             self._unseen(value)
             return hashed("too deep")
@@ -128,6 +146,8 @@ class Walk(Values):
     def _function(self, function: types.FunctionType) -> bytes:
         code, space, address = function.__code__, function.__globals__, address_of(function)
         own = self._is_own(space.get("__name__"))
+        if not own and isinstance(registry := getattr(function, "registry", None), Mapping):
+            return self._all("singledispatch", [dict(registry)])  # without its cache
         if not (own or function is self._model or function.__closure__):
             return _by_name(function)
         if address and not own and is_library(address[0]) and function is not self._model:
@@ -167,7 +187,8 @@ class Walk(Values):
 
     def _globals(self, function: types.FunctionType, reads: frozenset[str]) -> list[Variable]:
         space, used = function.__globals__, logic.uses(function.__code__)
-        self._mentioned |= reads
+        in_text = {name for text in used.texts for name in _IN_TEXT.findall(text)}
+        self._mentioned |= reads | in_text
         self._note_texts(sorted(used.texts))
         self.files.update(filter(None, [space.get("__file__")]))
         if function.__name__ != "__init__":
@@ -175,26 +196,34 @@ class Walk(Values):
         for name, level, members in used.imports:
             for module in _imported("." * level + name, members, space.get("__package__")):
                 self.of(module)
-        names = space.keys() if used.globals & _ANY_GLOBAL else space.keys() & used.globals
-        wanted = (name for name in sorted(names) if not name.startswith("__"))
-        every = bool(used.globals & _ANY_GLOBAL)
-        return [_global(space, name) for name in wanted if every or self._counts(name, reads)]
+        every = bool(used.globals & _ANY_GLOBAL) or {"modules", "__name__"} <= reads
+        counted = in_text.union(name for name in used.globals if self._counts(name, reads))
+        names = sorted(space.keys() if every else space.keys() & counted)
+        return [_global(space, name) for name in names if not name.startswith("__")]
 
     def _class(self, kind: type) -> bytes:
         address, members = address_of(kind), sorted(_written_members(kind))
+        self._classes.append(kind)
         self._entanglements += 1
         generated: list[Any] = [vars(kind).get(name) for name in _FIELDS]
+        inner: list[tuple[tuple[str, ...], Any]] = [((name,), value) for name, value in members]
         if dataclasses.is_dataclass(kind):
             fields = dataclasses.fields(kind)
             generated += [(f.name, f.default, f.default_factory, f.init, f.compare) for f in fields]
             generated += [getattr(kind.__dataclass_params__, flag) for flag in ("eq", "order")]  # type: ignore[attr-defined]
         if issubclass(kind, enum.Enum):
             generated += [(name, own._value_) for name, own in kind.__members__.items()]
+            for name, member in kind.__members__.items():
+                attributes = sorted(item for item in vars(member).items() if item[0][0] != "_")
+                inner += [((name, key), value) for key, value in attributes]
         found = [
             Variable(
-                (id(kind), name), f"{kind.__name__}.{name}", address and (*address, name), value
+                (id(kind), *steps),
+                ".".join([kind.__name__, *steps]),
+                address and (*address, *steps),
+                value,
             )
-            for name, value in members
+            for steps, value in inner
         ]
         shape = [kind.__name__, type(kind), *kind.__bases__, *generated]
         return self._whole(address, self._all("class", shape), found, kind)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import hashlib
 import os
 import sqlite3
@@ -53,10 +54,18 @@ class Contents:
             return None
         return stamp_of(path)
 
+    def _listing(self, key: str) -> str:
+        """Of the names that a pattern matches."""
+        names = glob.glob(self.path(key), root_dir=self._home, recursive=True)
+        own = sorted(name for name in map(os.path.basename, names) if self._store.name not in name)
+        return hashlib.blake2b(ascii(own).encode(), digest_size=16).hexdigest()
+
     def _read(self, key: str) -> str:
         path = Path(self._home, self.path(key))
         try:
             stamp = self._stamp(key)
+            if stamp is None and is_a_pattern(key):
+                return self._listing(key)
             if stamp is None or stamp[1] > _LARGEST_HASHED:
                 return MISSING if stamp is None else str((stamp[1], stamp[0], *stamp[2:]))
             raw = _with_its_log(path) if len(stamp) > 2 else path.read_bytes()
@@ -64,6 +73,10 @@ class Contents:
             return MISSING
         raw = logic.of_module(raw) if key.endswith(".py") else raw
         return hashlib.blake2b(raw, digest_size=16).hexdigest()
+
+
+def is_a_pattern(key: str) -> bool:
+    return any(mark in key for mark in "*?[")
 
 
 def _with_its_log(database: Path) -> bytes:

@@ -19,10 +19,10 @@ from rsenv.analysis.samples import Phase
 from rsenv.analysis.tallies import tally_of
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
-from rsenv.errors import Error
+from rsenv.errors import Error, RunError
 from rsenv.identity.values import Known
 from rsenv.store.database import Store, StoredVersion, Version
-from rsenv.store.inputs import EDITED, MISSING, Contents, Readers
+from rsenv.store.inputs import EDITED, MISSING, Contents, Readers, is_a_pattern
 from rsenv.store.versions import Comparison, Versions
 from rsenv.workers.outputs import Outputs, with_numbers
 from rsenv.workers.replication import Failure
@@ -41,6 +41,7 @@ from rsenv.workers.watching import Writers
 MOST_REPEATED = 100  # systems of which a stored replication is repeated, while all agree
 _TRUSTED_SAMPLE = 3  # replications repeated of a version that is known to differ
 _MOST_VERSIONS = 4  # of one system that are tried
+_REFUTED = "{refuted}"  # among the inputs of a version that is known to be stale
 _TRUST = (
     " If it cannot affect them, trust_store=True (--trust-store) reuses them where a sample comes "
     "out the same."
@@ -148,9 +149,13 @@ class Reuse:
     def _compare(self, system: int, stored: StoredVersion) -> Comparison:
         found = self._identities.compare(system, self._versions[system], stored)
         for key, digest in () if found.difference else stored.inputs:
+            if key == _REFUTED:
+                return Comparison("one of them gave other outputs when it was run again", False)
             if self._contents.digest(key) != digest:
                 fate = "is missing" if self._contents.digest(key) == MISSING else "has changed"
-                return Comparison(f"the file {self._contents.path(key)} {fate}")
+                fate = "has appeared" if digest == MISSING else fate
+                what = "the list of files" if is_a_pattern(key) else "the file"
+                return Comparison(f"{what} {self._contents.path(key)} {fate}")
         return found
 
     def _repeat(self, candidates: list[_Candidate], read_from: ReadFrom, rerun: Rerun) -> Process:
@@ -251,6 +256,18 @@ class Reuse:
             self._on_trial.append(address)
         if here and self._saved == 1:
             self._identities.note_first_replication()
+
+    def refute(self) -> RunError:
+        """Set aside all that this run has reused, since the model no longer gives some of it."""
+        self._write_versions()
+        self._store.add_input(
+            (self._rows[s] for s, own in self._chosen.items() if own), _REFUTED, ""
+        )
+        return RunError(
+            f"A replication from {self._store.path.name} gave other outputs when it was run again. "
+            "Something that the model depends on has changed, which rsenv cannot see. The stored "
+            "replications are now set aside: run it again."
+        )
 
     def discard(self) -> None:
         self._store.discard(self._on_trial)

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from rsenv import validate
-from rsenv.identity.survey import ROOT, Survey, survey
+from rsenv.identity.survey import ROOT, Lists, Survey, survey
 from rsenv.identity.values import Known, hashed, is_flat
 from rsenv.store.database import Parts, Store, StoredVersion, Version
 from rsenv.workers.runner import ModelRunner
@@ -45,13 +45,14 @@ class Versions:
     def __init__(self, store: Store, runner: ModelRunner, large: Known) -> None:
         self._store, self._runner, self._large = store, runner, large
         self._subjects: dict[tuple[int, bool], _Subject] = {}
+        self._lists = Lists()
         self._compared: dict[tuple[int, str], Comparison] = {}
         for model in runner.models:
             self._subject(model, is_model=True)
 
     def _subject(self, value: Any, *, is_model: bool = False) -> _Subject:
         if (id(value), is_model) not in self._subjects:
-            found = survey(value, self._large, is_model=is_model)
+            found = survey(value, self._large, self._lists, is_model=is_model)
             shown = None if is_model else _shown(value, found)
             self._subjects[id(value), is_model] = _Subject(value, is_model, found, shown)
         return self._subjects[id(value), is_model]
@@ -149,14 +150,16 @@ class Versions:
         return self._store.adopt(version, same and same.id, alone=bool(self.unseen(system)))
 
     def note_first_replication(self) -> None:
+        self._lists.clear()
         for subject in self._subjects.values():
             subject.settled = self._again(subject)
 
     def _again(self, subject: _Subject) -> Survey:
-        return survey(subject.value, self._large, is_model=subject.is_model)
+        return survey(subject.value, self._large, self._lists, is_model=subject.is_model)
 
     def remember_state(self) -> None:
         """What the model has done to its own data during the run is no change to the model."""
+        self._lists.clear()
         for subject in (own for own in self._subjects.values() if own.stored_as):
             after = self._again(subject).parts
             left = {label: after.get(label) for label in _differing(subject.before.parts, after)}
@@ -195,7 +198,7 @@ def _named(parameter: str, label: str) -> str:
 def _compare(parameter: str, now: Survey, stored: Parts) -> Comparison:
     differing = _differing(stored.before, now.parts)
     new = [own for own in differing if stored.left.get(own, "") != now.parts.get(own)]
-    if changed := [label for label in new if label not in stored.running]:
+    if changed := [label for label in new if label not in {*stored.running, *now.generators}]:
         if parameter and ROOT in changed:
             return Comparison(f"the parameter {parameter} has changed", False)
         named = [

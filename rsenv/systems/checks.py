@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from rsenv.analysis.cautions import TWINS_SHARE
 from rsenv.analysis.samples import Phase
 from rsenv.engine.environment import Process
 from rsenv.engine.source import Replication
+from rsenv.errors import Error
 from rsenv.theory import Floats
+from rsenv.workers.replication import Failure
 from rsenv.workers.runner import Observed, Repeat, Rerun, agrees, outputs_of
 from rsenv.workers.watching import Writers
 
@@ -30,8 +32,13 @@ class Sample(NamedTuple):
     data: dict[int, Floats]  # by system: a row a replication, a column an output
 
 
-def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
-    """Spend a few replications, and give the warnings that they lead to."""
+def probe(
+    sample: Sample, means: dict[int, float], rerun: Rerun, stale: Callable[[], Error] | None
+) -> Process:
+    """Spend a few replications, and give the warnings that they lead to.
+
+    `stale` gives the error for a store, if the sample came from one.
+    """
     phase, seed, names, outputs, whole, data = sample
     systems = sorted(data)
     if not systems:
@@ -41,6 +48,10 @@ def probe(sample: Sample, means: dict[int, float], rerun: Rerun) -> Process:
     repeats = yield rerun([Repeat(Replication.of(phase, s, n), seed) for s, n in numbers])
     for (system, number), repeat in zip(numbers, repeats, strict=True):
         if not agrees(repeat, outputs, data[system][number]):
+            if stale and not isinstance(repeat, Failure):
+                (again,) = yield rerun([Repeat(Replication.of(phase, system, number), seed)])
+                if not isinstance(again, Failure) and outputs_of(again) == outputs_of(repeat):
+                    raise stale()
             return [
                 f"The model is not repeatable: replication {number + 1} of {names[system]!r} gave "
                 "a different result when it was run again. It ignores the seed that it is given, "

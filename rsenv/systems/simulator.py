@@ -232,7 +232,8 @@ class Simulator(Source):
         if self._setup.checks and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
             by_place = {place: means[self._numbers[place]] for place in sample.data}
-            self.warnings += yield from checks.probe(sample, by_place, self._rerun_in_full)
+            stale = self._reuse.refute if self._reuse and self.reused else None
+            self.warnings += yield from checks.probe(sample, by_place, self._rerun_in_full, stale)
 
     def _rerun_in_full(self, units: Sequence[Repeat]) -> simpy.Event:
         """As `_rerun`, with the outputs that are worked out from the model's."""

@@ -154,6 +154,15 @@ def _database_file(given: Any) -> Any:
     return "" if "mode=memory" in parts.query else url2pathname(parts.path)
 
 
+def _pattern(event: str, first: Any, second: Any = "*", *_: Any) -> Any:
+    """For the names that a listing gives. Python lists its own path as it imports."""
+    if event == "glob.glob" or not isinstance(first, str | os.PathLike):
+        return first if event == "glob.glob" else None
+    if event == "os.listdir" and os.path.abspath(first) in map(os.path.abspath, sys.path):
+        return None
+    return os.path.join(first, "**" if event.endswith("rglob") else "", str(second))
+
+
 @functools.cache
 def _install_hook() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
@@ -163,6 +172,10 @@ def _install_hook() -> None:
             note(arguments[0], written=bool(arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)))
         elif event == "sqlite3.connect":
             note(_database_file(arguments[0]))
+        elif event in ("glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob", "os.listdir"):
+            note(_pattern(event, *arguments))
+        elif event == "pickle.find_class":
+            note(getattr(sys.modules.get(arguments[0]), "__file__", None))
         elif event in ("os.rename", "os.remove"):
             note(arguments[event == "os.rename"], written=True)
 

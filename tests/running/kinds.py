@@ -41,6 +41,12 @@ def ring(v):
     first[1]["back"] = first
     return first
 
+def chain(v):
+    found = types.SimpleNamespace(v=v)
+    for _ in range(70):
+        found = types.SimpleNamespace(after=found)
+    return found
+
 def graph(v):
     found = networkx.Graph()
     found.add_edge("a", "b", weight=v)
@@ -55,6 +61,8 @@ KINDS = {
     "nested": ("{'a': [(1, {'b': v})]}", "it['a'][0][1]['b']"),
     "a set": ("{('a', 0), ('b', v), ('c', 0)}", "dict(it)['b']"),
     "a ring": ("ring(v)", "it[1]['back'][1]['v']"),
+    "a long chain": ("chain(v)", "operator.attrgetter('after.' * 70 + 'v')(it)"),
+    "many records": ("[[Record(0)] * 300 + [Record(v)]]", "it[0][-1].v"),
     "a deque": ("collections.deque([v], 3)", "it[0]"),
     "a defaultdict": ("collections.defaultdict(closure(v))", "it.default_factory()"),
     "a read-only mapping": ("types.MappingProxyType({'v': v})", "it['v']"),
@@ -118,6 +126,29 @@ PLACES = {
     "a module imported late": (
         "IT = START",
         "plant.IT = VALUE\ndef loss():\n    from plant import IT\n    return read(IT)",
+    ),
+    "a name in a query": (
+        "IT = 0\ndef loss(): return pd.DataFrame({'a': [0]}).eval('a + @IT')[0]",
+        "plant.IT = read(VALUE)",
+    ),
+    "a module found by its name": (
+        "IT = START",
+        "plant.IT = VALUE\nimport importlib\n"
+        "def loss(): return read(importlib.import_module('PLANT'.lower()).IT)",
+    ),
+    "a subclass": (
+        "class Base: pass\nclass Rule(Base): it = [START]\n"
+        "def loss(): return read(Base.__subclasses__()[0].it[0])",
+        "plant.Rule.it = [VALUE]",
+    ),
+    "an enum's member": (
+        "class Mode(enum.Enum): ON = 1\nMode.ON.it = START\ndef loss(): return read(Mode.ON.it)",
+        "plant.Mode.ON.it = VALUE",
+    ),
+    "a dispatched function": (
+        "IT = START\n@functools.singledispatch\ndef rule(x): return 0\n"
+        "rule.register(int, lambda x: read(IT))\ndef loss(): return rule(1)",
+        "plant.IT = VALUE",
     ),
     "a member got by its name": (
         "IT = START",

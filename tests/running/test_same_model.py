@@ -1,6 +1,7 @@
 """After any change, a run with workers or a store answers as a plain one does, or refuses."""
 
 import contextlib
+import glob
 import importlib
 import json
 import os
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+import types
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -258,6 +260,88 @@ def test_a_cache_that_was_filled_before_the_run_counts():
 
     assert survey(model_after("1")).digest == survey(model_after("1")).digest
     assert survey(model_after("1")).digest != survey(model_after("2")).digest
+
+
+SHARED = """
+import rsenv
+from concurrent.futures import ThreadPoolExecutor
+from config import SETTINGS, cost
+import helper
+
+def model(x):
+    SETTINGS["x"] = x
+    return cost()
+
+if __name__ == "__main__":
+    for own in (model, helper.model):
+        scenario = rsenv.Scenario(rsenv.grid(own, x=[1, 2]), rsenv.Estimate(n=2))
+        for options in ({}, {"workers": 2}, {"executor": ThreadPoolExecutor(1)}):
+            print(*scenario.run(seed=1, checks=False, **options).means.values())
+"""
+
+
+@pytest.mark.slow
+def test_two_names_for_one_object_stay_one_object_on_workers():
+    write("config.py", "SETTINGS = {'x': 0}\ndef cost(): return 10 * SETTINGS['x']")
+    write("helper.py", SHARED.partition("if __name__")[0].replace("import helper", ""))
+    assert python(write("s.py", SHARED)).stdout.splitlines() == ["10.0 20.0"] * 6
+
+
+@pytest.mark.slow
+def test_an_old_worker_does_not_keep_a_cached_file(old_worker, tmp_path):
+    reading = f"@functools.cache\ndef loss(): return float(open({str(tmp_path / 'rate')!r}).read())"
+    write("plant.py", f"import functools\n{reading}")
+    write("s.py", SCRIPT.format(setting=""))
+    for rate in ("0", "100"):
+        write(tmp_path / "rate", rate)
+        with loaded() as scenario:
+            spread = scenario.run(seed=1, executor=old_worker, checks=False)
+            assert spread.means == scenario.run(seed=1).means
+
+
+@pytest.mark.parametrize(
+    ("look", "said"),
+    [
+        (lambda: os.path.exists("extra.txt"), "the file extra.txt has appeared"),
+        (lambda: len(glob.glob("ex*")), "the list of files ex* has changed"),
+        (lambda: len(list(Path().glob("ex*"))), "the list of files ex* has changed"),
+    ],
+)
+def test_a_file_that_a_model_looks_for_counts_once_it_is_there(look, said):
+    def model(rng, x):
+        return x + rng.normal(size=2)[x] + look()
+
+    run(model, checks=False)
+    assert reused(run(model, checks=False)) == 12
+    write("extra.txt", "")
+    changed = run(model, checks=False)
+    assert not reused(changed) and said in changed.warnings[0]
+
+
+def test_a_store_that_a_check_finds_stale_is_set_aside(monkeypatch):
+    from rsenv.store import reuse
+
+    def model(rng, x):
+        return x + rng.normal(size=2)[x] + float(os.getenv("LOSS", "0"))
+
+    monkeypatch.setattr(reuse, "MOST_REPEATED", 0)  # as if its sample had missed the change
+    before = run(model)
+    monkeypatch.setenv("LOSS", "9")
+    with pytest.raises(rsenv.RunError, match="gave other outputs when it was run again"):
+        run(model)
+    assert run(model).means["x=0"] == pytest.approx(before.means["x=0"] + 9)
+
+
+def test_a_list_that_parameters_share_is_read_once(monkeypatch):
+    from rsenv.identity.values import Values
+
+    opened, read = [], Values._of_object
+    monkeypatch.setattr(Values, "_of_object", lambda *given: opened.append(1) or read(*given))
+    orders = [types.SimpleNamespace(size=size, rule=run) for size in range(300)]
+    plans = [types.SimpleNamespace(orders=orders) for _ in range(20)]
+    systems = [rsenv.System(lambda c: 1, {"c": own}, str(n)) for n, own in enumerate(plans)]
+    rsenv.Scenario(systems, rsenv.STTB(n=2), minimize=True).run(seed=1, store="runs.db")
+    assert 300 < len(opened) < 1200  # before the run, after its first replication, and at its end
 
 
 def test_a_large_parameter_is_read_once_for_all_systems(monkeypatch):
