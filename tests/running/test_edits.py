@@ -193,7 +193,7 @@ def test_a_failure_leaves_the_store_as_it_was(trouble, monkeypatch):
         os.rename(missing or "calls", "away")
         with pytest.raises(rsenv.RunError):
             run(seed=2, timeout=None if missing else 0.5)
-        os.rename("away", missing or "calls")
+        os.replace("away", missing or "calls")
     assert contents() == before and reused(run(seed=None)) == 60
 
 

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import re
+import sys
 import time
 from pathlib import Path
 
@@ -240,7 +241,9 @@ def test_a_timeout_ends_programs_that_left_the_workers_group():
     def starts_a_program(x):
         import subprocess
 
-        program = subprocess.Popen(["sleep", "1000"], start_new_session=True)
+        program = subprocess.Popen(
+            [sys.executable, "-c", "import time; time.sleep(1000)"], start_new_session=True
+        )
         Path("pid").write_text(str(program.pid))
         program.wait()
 

@@ -336,6 +336,7 @@ def test_paths_as_sqlite_takes_them(path, expected):
     assert connection.uri(path, "rw") == f"{expected}?mode=rw"
 
 
+@posix_only
 def test_a_path_that_starts_like_a_network_share_works():
     assert run(store=f"/{Path.cwd()}/runs.db").finished and Path("runs.db").exists()
 

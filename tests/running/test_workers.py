@@ -164,6 +164,7 @@ def test_the_scheduler_flag(dask_client):
 
 @pytest.mark.slow
 def test_an_unreachable_scheduler():
+    pytest.importorskip("distributed")
     import socket
 
     cli("init", "s.py")
