@@ -3,6 +3,7 @@
 import concurrent.futures
 import heapq
 import multiprocessing
+import re
 import tempfile
 import time
 from functools import partial
@@ -198,4 +199,50 @@ def storing(flags):
         )
 
 
-PARTS = [workers, storing, uneven, straggler, processors]
+class Begun(Exception):
+    """Ends a run at its first replication, and says when that was."""
+
+
+def first_of_many(x, table):
+    raise Begun(f"at {time.time()} s")
+
+
+def large_tables(megabytes):
+    import pandas as pd
+    import polars as pl
+
+    values = np.random.default_rng(1).random((megabytes * 1250, 100))
+    yield "an array", values
+    yield "a pandas frame", pd.DataFrame(values)
+    yield "a Polars frame", pl.DataFrame(values)
+    rows = megabytes * 12_500
+    yield "a frame with text", pd.DataFrame({"ward": ["north", "south"] * (rows // 2), "stay": 1.0})
+
+
+def large_parameter(flags):
+    """Seconds until the first replication of 1,000 systems that share a 200 MB parameter"""
+    header("parameter", "plain", "a store", "two workers", "both", "a pool and a store")
+    for name, table in large_tables(2 if flags.quick else 200):
+        cells = []
+        for workers, stored, pooled in ((1, 0, 0), (1, 1, 0), (2, 0, 0), (2, 1, 0), (1, 1, 1)):
+            context = multiprocessing.get_context("spawn")
+            with (
+                tempfile.TemporaryDirectory() as folder,
+                concurrent.futures.ProcessPoolExecutor(2, context) as pool,
+            ):
+                start = time.time()
+                systems = rsenv.grid(first_of_many, x=range(1000), table=[table])
+                try:
+                    rsenv.Scenario(systems, rsenv.STTB(n=2), minimize=True).run(
+                        workers=workers,
+                        store=Path(folder, "runs.db") if stored else None,
+                        executor=pool if pooled else None,
+                    )
+                except rsenv.RunError as error:
+                    cells.append(
+                        f"{float(re.search(r'at ([0-9.]+) s', str(error))[1]) - start:.1f}"
+                    )
+        row(name, *cells)
+
+
+PARTS = [workers, storing, large_parameter, uneven, straggler, processors]
