@@ -42,6 +42,7 @@ from rsenv.systems.command import command
 from rsenv.systems.grid import grid
 from rsenv.systems.model import System
 from rsenv.systems.normal import normal
+from rsenv.systems.observed import observed
 from rsenv.systems.recorded import recorded
 from rsenv.systems.table import table
 from rsenv.systems.timed import timed
@@ -94,6 +95,7 @@ __all__ = [
     "load",
     "models",
     "normal",
+    "observed",
     "optimal_allocation",
     "recorded",
     "rinott_constant",

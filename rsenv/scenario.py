@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from rsenv import validate
@@ -15,12 +14,12 @@ from rsenv.analysis.samples import Phase
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
 from rsenv.answers.warm_up import WarmUp
-from rsenv.engine.environment import Environment
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.source import Replication
 from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError, RunError
+from rsenv.experiment.options import Options
 from rsenv.experiment.plan import Plan, make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
@@ -185,24 +184,21 @@ class Scenario:
         >>> result.best, result.finished
         ('s=20, S=55', True)
         """
-        if not isinstance(machine, Machine | None):
-            raise InputError(f"machine must be like Machine(processors=100), not {machine!r}.")
-        if trust_store is True and store is None:
-            raise InputError("trust_store=True needs a store to trust. Give store= (--store) too.")
-        setup = partial(
-            self._plan.setup,
-            workers=worker_count(workers),
+        options = Options(
+            seed=seed,
+            workers=workers,
             executor=executor,
-            timeout=validate.optional(validate.positive)("timeout", timeout),
-            checks=validate.flag("checks", checks),
-            retries=validate.whole(0)("retries", retries),
-            trust_store=validate.flag("trust_store", trust_store),
+            store=store,
+            timeout=timeout,
+            max_replications=max_replications,
+            progress=progress,
+            checks=checks,
+            machine=machine,
+            trace=trace,
+            retries=retries,
+            trust_store=trust_store,
         )
-        real = isinstance(self._plan.systems, Models) and (workers != 1 or executor is not None)
-        env = Environment(machine, trace=validate.flag("trace", trace), real=real)
-        cap = validate.optional(validate.whole(1))("max_replications", max_replications)
-        seed, show = _seed("seed", seed), _maybe("progress", progress)
-        return Result(run_once(self._plan, setup, env, seed=seed, path=store, cap=cap, show=show))
+        return Result(run_once(self._plan, options))
 
     def study(
         self,

@@ -153,8 +153,8 @@ class Run:
             if data.available is not None and data.used:
                 break  # an earlier phase's next rows belong to this one
 
-    def new_phase(self, traits: Traits) -> Observations:
-        """Replications that no stage has drawn from."""
+    def new_phase(self, traits: Traits, index: int | None = None) -> Observations:
+        """Replications that no stage has drawn from. Their streams are those of stage `index`."""
         phases = self.record.phases
         if phases and not phases[-1].used:
             phases.pop()
@@ -170,7 +170,7 @@ class Run:
             skip = phases[-1].replications() + (0 if earlier is None else earlier)
             if crn:  # a replication that any system has used is no longer fresh for the others
                 skip[:] = skip.max()
-        phase = Phase(len(phases), crn, skip)
+        phase = Phase(len(phases) if index is None else index, crn, skip)
         sampling = traits.sampling(self.batch, adaptive=self.source.adaptive)
         phases.append(Observations(self.source, phase, self.goal, self.record.k, sampling))
         phases[-1].population = len(self.record.alive)

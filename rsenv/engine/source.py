@@ -70,6 +70,7 @@ class Source(ABC):
         self.simulated = 0
         self.reused = 0
         self.warnings: list[str] = []
+        self.failures: dict[tuple[int, int], str] = {}  # that are allowed, by system and number
 
     def fetch(self, demand: Demand) -> Process:
         """Wait until the replications can be drawn. A family in an array needs no waiting."""

@@ -22,14 +22,17 @@ from rsenv.engine.traits import Traits, traits_of
 from rsenv.errors import InputError
 from rsenv.files.reading import likeness
 from rsenv.report.units import checked_units
+from rsenv.store.database import FOLLOW_UP
 from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import MOST_MODELS, Models, System, gather
 from rsenv.systems.naming import same, spell
+from rsenv.systems.observed import without_marks
 from rsenv.systems.recorded import Recorded
 from rsenv.systems.visited import OffGrid, Visited, baseline_of
 from rsenv.workers.outputs import Within, check_within
+from rsenv.workers.variants import Variant
 
 
 @attrs.frozen(slots=False)
@@ -45,9 +48,12 @@ class Plan:
     off_grid: OffGrid | None = None  # a search's baseline, in place of `baseline`
     confirm: int | None = None
     units: Mapping[str, str] = attrs.field(factory=dict)
+    variant: Variant | None = None
 
     @property
     def description(self) -> str:
+        if self.variant:
+            return FOLLOW_UP + self.variant.label
         confirmed = f"confirm={self.confirm} after " if self.confirm else ""
         return confirmed + describe(self.procedure)
 
@@ -83,6 +89,7 @@ class Plan:
             bounds=self.goal.supports,
             derivation=self.derivation,
             within=self.within,
+            variant=self.variant,
             **settings,
         )
 
@@ -170,6 +177,7 @@ def make_plan(
     )  # fmt: skip
     if baseline is None:
         return plan
+    baseline = without_marks(baseline) if isinstance(baseline, Mapping) else baseline
     if not (goal.directed or traits.aim.estimates):
         raise InputError("A baseline is compared on an objective. Give minimize= or maximize=.")
     if not (searches and isinstance(family, Grid)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from rsenv.analysis.samples import Measured, Samples, UsedPhase
 from rsenv.analysis.verdicts import Fates
 from rsenv.engine import interrupts
 from rsenv.engine.conducting import conduct
-from rsenv.engine.environment import Environment
 from rsenv.engine.observations import Observations
 from rsenv.engine.procedure import describe
 from rsenv.engine.run import Run
 from rsenv.engine.traits import USUAL_ALPHA
+from rsenv.experiment.options import Options
 from rsenv.experiment.plan import Plan
 from rsenv.experiment.status import Status
 from rsenv.report import progress
@@ -28,7 +28,6 @@ from rsenv.report.findings import Findings, Sketch, StageSummary, Workings
 from rsenv.report.page import versions
 from rsenv.store.database import Store
 from rsenv.store.export import archive
-from rsenv.systems.family import Setup
 from rsenv.systems.recorded import Recorded
 
 _LEAST_ALPHA = 1e-12
@@ -39,33 +38,32 @@ def draw_seed() -> int:
     return int.from_bytes(os.urandom(4)) >> 1
 
 
-def run_once(
-    plan: Plan,
-    setup: Callable[..., Setup],
-    env: Environment,
-    *,
-    seed: int | None,
-    path: str | os.PathLike[str] | None,
-    cap: int | None,
-    show: bool | None,
-) -> Findings:
-    plan = plan.for_one_run()
-    with interrupts.held(), contextlib.ExitStack() as stack:
+@contextlib.contextmanager
+def opened(plan: Plan, options: Options) -> Iterator[tuple[Run, Store | None]]:
+    """A run with its workers and its store. To close those may add warnings."""
+    env, seed = options.environment(plan), options.seed
+    with contextlib.ExitStack() as stack:
         store = None
-        if path is not None:
-            store = stack.enter_context(contextlib.closing(Store(path)))
+        if options.store is not None:
+            store = stack.enter_context(contextlib.closing(Store(options.store)))
             seed = store.begin(seed, draw_seed(), plan.description)
         seed = draw_seed() if seed is None else seed
-        source = plan.systems._open(setup(env, seed, store=store, capped=cap is not None))
+        source = plan.systems._open(options.setup(plan, env, seed, store))
         stack.callback(source.close)
-        run = plan.start(source, env, seed, cap)
-        status = Status(run, plan)
-        with progress.following(status.line, show) as shown:
-            run.watch = status.watch if shown else None
-            conduct(run, plan.procedure, plan.confirm)
-        if store and not source.costly:
-            archive(run, store, plan.derivation.names)
-        stack.close()  # which may add warnings
+        yield plan.start(source, env, seed, options.max_replications), store
+
+
+def run_once(plan: Plan, options: Options, heading: str = "") -> Findings:
+    """`heading` starts the line of progress."""
+    plan = plan.for_one_run()
+    with interrupts.held():
+        with opened(plan, options) as (run, store):
+            status = Status(run, plan)
+            with progress.following(lambda: heading + status.line(), options.progress) as shown:
+                run.watch = status.watch if shown else None
+                conduct(run, plan.procedure, plan.confirm)
+            if store and not run.source.costly:
+                archive(run, store, plan.derivation.names)
         return findings(plan, run)
 
 
@@ -149,6 +147,9 @@ def _workings(plan: Plan, run: Run) -> Workings:
         warnings=[*source.warnings, *filter(None, [run.forecast])],
         processors=env.machine.processors if env.machine else None,
         elapsed=float(env.now) if env.machine or env.tracing else None,
+        observed={
+            name: max(map(len, own.values())) for name, own in plan.systems._observed().items()
+        },
         trace=env.trace,
         spans=env._spans,
     )

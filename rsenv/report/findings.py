@@ -73,6 +73,7 @@ class Workings:
     elapsed: float | None
     trace: list[Event]
     spans: list[Span]
+    observed: Mapping[str, int] = attrs.field(factory=dict)  # the rows of measured parameters
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 
+from rsenv import validate
 from rsenv.analysis.claims import rarest_windfall
 from rsenv.analysis.guarantee import NORMAL, REPEATED, Guarantee
 from rsenv.report.findings import Findings
@@ -13,7 +14,8 @@ from rsenv.report.words import delta_of, guarded_procedure, leader, percent, plu
 
 def guarantee(found: Findings) -> str:
     """The whole of it, in its exact terms."""
-    return " ".join(filter(None, (_promise(found), basis(found, "This"), _unsearched(found))))
+    parts = _promise(found), basis(found, "This"), _unsearched(found), _data_as_exact(found)
+    return " ".join(filter(None, parts))
 
 
 def in_short(found: Findings) -> str:
@@ -38,7 +40,17 @@ def in_short(found: Findings) -> str:
             f"by more than {size} in {found.measure(output)}."
         )
     unproved = "That is unproved here." if _is_made(found) and not terms.proved else ""
-    return " ".join(filter(None, (text, unproved, _unsearched(found))))
+    return " ".join(filter(None, (text, unproved, _unsearched(found), _data_as_exact(found))))
+
+
+def _data_as_exact(found: Findings) -> str:
+    observed = [
+        f"{rows:,} observed rows of {name}" for name, rows in found.workings.observed.items()
+    ]
+    if not observed:
+        return ""
+    data = validate.series(observed, 3)
+    return f"This takes the {data} as exact: input_error() allows for their error."
 
 
 def _others(found: Findings) -> str:

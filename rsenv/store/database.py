@@ -20,6 +20,7 @@ from rsenv.workers.outputs import Outputs, with_numbers
 
 FORMAT = 1
 APPLICATION = 0x5253454E  # "RSEN"
+FOLLOW_UP = "follow-up: "  # starts the description of a run of altered systems
 _FLUSH = 0.25  # seconds between writes
 _ADDRESS = re.compile(r"seed=(\d+) stage=(\d+) crn=(True|False) replication=(\d+)( sizes=fixed)?")
 _FIXED_SIZES = ("STTB(", "DSTTB(", "DivideAndConquer(", *(f"Estimate(n={d}" for d in range(1, 10)))
@@ -178,7 +179,8 @@ class Store:
             last = self._db.execute("SELECT seed FROM runs ORDER BY id DESC LIMIT 1").fetchone()
             self._seed = str(seed) if seed is not None else last[0] if last else str(fallback)
             cursor = self._db.execute(
-                "INSERT INTO runs (seed, procedure) VALUES (?, ?)", (self._seed, procedure)
+                "INSERT INTO runs (seed, procedure) VALUES (?, ?)",
+                (self._seed, procedure.encode(errors="backslashreplace").decode()),
             )
             self._run = cursor.lastrowid or 0
             self._newest = self._db.execute("SELECT max(id) FROM systems").fetchone()[0] or 0
@@ -366,16 +368,21 @@ class Store:
             )
 
     def rows(self) -> Iterator[Row]:
-        """Every replication. Those of each name's last version in use are `current`."""
+        """Every replication. Those of each name's last version in use are `current`.
+
+        A follow-up's are not, as they must not be compared with the scenario's own.
+        """
         with self._lock, connection.errors(self.path, InputError):
             systems = self._db.execute(
-                f"SELECT id, name, params FROM systems WHERE {_FILLED} "
+                f"SELECT id, name, params, last_run FROM systems WHERE {_FILLED} "
                 "ORDER BY NOT retired, last_run, id"
             ).fetchall()
-            latest = {name: row for row, name, _ in systems}
-            runs = self._db.execute("SELECT seed, procedure FROM runs")
-            adaptive = {seed for seed, procedure in runs if not procedure.startswith(_FIXED_SIZES)}
-            for row, name, params in sorted(systems):
+            runs = self._db.execute("SELECT id, seed, procedure FROM runs").fetchall()
+            follow_ups = {run for run, _, procedure in runs if procedure.startswith(FOLLOW_UP)}
+            latest = {name: row for row, name, _, run in systems if run not in follow_ups}
+            fixed = (*_FIXED_SIZES, FOLLOW_UP)
+            adaptive = {seed for _, seed, procedure in runs if not procedure.startswith(fixed)}
+            for row, name, params, _ in sorted(systems):
                 for seed, stage, crn, number, outputs in self._db.execute(
                     "SELECT seed, stage, crn, replication, outputs FROM replications "
                     "WHERE system = ? ORDER BY seed, stage, crn, replication",
@@ -383,7 +390,7 @@ class Store:
                 ):
                     address = Address(int(seed), stage, bool(crn), number, seed not in adaptive)
                     numbers = with_numbers(json.loads(outputs))
-                    yield Row(_decoded(name), params, latest[name] == row, address, numbers)
+                    yield Row(_decoded(name), params, latest.get(name) == row, address, numbers)
 
     def close(self) -> None:
         self._stop.set()

@@ -143,7 +143,8 @@ class Reuse:
     def _candidates(self, system: int) -> list[_Candidate]:
         """The system's stored versions, the latest first."""
         now = self._versions[system] = self._identities.now(system)
-        versions = self._store.versions({now.name, self._runner.keys[system]})
+        former = [] if self._runner.variant else [self._runner.keys[system]]
+        versions = self._store.versions({now.name, *former})
         return [_Candidate(system, old, self._compare(system, old)) for old in versions]
 
     def _compare(self, system: int, stored: StoredVersion) -> Comparison:

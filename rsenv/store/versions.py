@@ -94,7 +94,7 @@ class Versions:
         within: Any = self._runner.within  # which decides the outputs, as a parameter does
         within = sorted(within.items()) if isinstance(within, Mapping) else within
         return Version(
-            self._runner.names[system],
+            self._runner.stored_name(system),
             json.dumps(shown, default=str, skipkeys=True)[:_LONGEST_SHOWN],
             hashed(sorted(plain.items()), sorted(subjects), within).hex(),
             json.dumps({name: own.before.digest for name, own in subjects.items()}, sort_keys=True),

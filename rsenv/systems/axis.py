@@ -15,6 +15,7 @@ import numpy as np
 from rsenv.errors import InputError
 from rsenv.systems import naming
 from rsenv.systems.model import MOST_MODELS, refuse_twins
+from rsenv.systems.observed import Marks, marks_in, unmarked
 
 
 class Axis:
@@ -25,8 +26,10 @@ class Axis:
         self._labels: list[str] | None = None  # a range is spelled only where it is visited
         self._order: Sequence[int] = range(len(self.values))
         self.ordered = self.spelled_apart = True
+        self.marks: Marks = {}
         if isinstance(self.values, range):
             return
+        self.values, self.marks = [*map(unmarked, self.values)], marks_in(self.values)
         self._labels = [f"{key}={text}" for text in naming.labels(self.values)]
         refuse_twins(self._labels)
         self.spelled_apart = len(set(map(naming.spell, self.values))) == len(self)

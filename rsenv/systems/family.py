@@ -15,8 +15,10 @@ from rsenv.engine.environment import Environment
 from rsenv.engine.source import Source
 from rsenv.store.database import Store
 from rsenv.systems.derived import Derivation
+from rsenv.systems.observed import Marks
 from rsenv.theory import Floats
 from rsenv.workers.outputs import Within
+from rsenv.workers.variants import Variant
 
 
 @attrs.frozen(kw_only=True)
@@ -37,6 +39,7 @@ class Setup:
     checks: bool = False
     retries: int = 0
     trust_store: bool = False
+    variant: Variant | None = None
 
 
 class Systems(ABC):
@@ -55,6 +58,10 @@ class Systems(ABC):
         """The source of outputs for one run."""
 
     def _params(self, system: int) -> dict[str, Any]:
+        return {}
+
+    def _observed(self) -> dict[str, Marks]:
+        """The measured data among each parameter's values."""
         return {}
 
     def _parameters(self) -> dict[str, list[Any]]:

@@ -16,6 +16,7 @@ from rsenv.errors import InputError
 from rsenv.systems.axis import Axis
 from rsenv.systems.calling import check_call
 from rsenv.systems.model import MOST_MODELS, Condition, Model, Models, System, gather
+from rsenv.systems.observed import Measurements, marks_in, without_marks
 from rsenv.workers.runner import Call
 
 _MOST_TRIES = 200_000  # random points, in looking for those that `where` allows
@@ -48,11 +49,11 @@ def grid(model: Model, /, **values: Any) -> Models:
     >>> systems.where(lambda s, S: s < S).names
     ['s=20, S=40', 's=20, S=60', 's=40, S=60']
     """
-    fixed = {key: value for key, value in values.items() if _is_single(value)}
+    fixed = {key: value for key, value in values.items() if is_single(value)}
     axes = [Axis(key, value) for key, value in values.items() if key not in fixed]
     if not axes:
         return gather([System(model, fixed)])
-    check_call(model, values)
+    check_call(model, without_marks(values))
     return Grid(Lattice(model, axes, fixed), ())
 
 
@@ -60,7 +61,10 @@ class Lattice:
     """All the combinations. Each has a place, from 0, with the last axis changing fastest."""
 
     def __init__(self, model: Model, axes: list[Axis], fixed: dict[str, Any]) -> None:
-        self.model, self.axes, self.fixed = model, axes, fixed
+        self.model, self.axes, self.fixed = model, axes, without_marks(fixed)
+        self.marks = marks_in(fixed.values())
+        for axis in axes:
+            self.marks |= axis.marks
         self.sizes = tuple(map(len, axes))
         self.size = math.prod(self.sizes)
         self.spelled_apart = all(axis.spelled_apart for axis in axes)
@@ -112,7 +116,7 @@ class Grid(Models):
 
     def __init__(self, lattice: Lattice, conditions: tuple[Condition, ...]) -> None:
         self.lattice, self._conditions = lattice, conditions
-        self.sizes = lattice.sizes
+        self.sizes, self._marks = lattice.sizes, lattice.marks
         self.ordered = tuple(axis.ordered for axis in lattice.axes)
 
     def __repr__(self) -> str:
@@ -127,6 +131,12 @@ class Grid(Models):
         narrower = Grid(self.lattice, (*self._conditions, Condition(predicate)))
         narrower.draw(np.random.default_rng(0), 1)
         return narrower
+
+    def _every_value(self) -> Iterator[tuple[str, Any]]:
+        yield from self.lattice.fixed.items()
+        yield from (
+            (axis.key, value) for axis in self.lattice.axes if axis.marks for value in axis.values
+        )
 
     # As a list of systems
 
@@ -214,8 +224,10 @@ def _latin_hypercube(rng: np.random.Generator, sizes: Point, n: int) -> Iterator
     return zip(*np.minimum((shares * ends).astype(np.int64), ends - 1).tolist(), strict=True)
 
 
-def _is_single(value: Any) -> bool:
+def is_single(value: Any) -> bool:
     """A table, a pydantic model and a graph can be iterated, but over their own parts."""
     kind = type(value)
     whole = any(hasattr(kind, mark) for mark in ("columns", "model_dump", "__fields__", "edges"))
-    return whole or isinstance(value, str | bytes | Mapping) or not np.iterable(value)
+    return (
+        whole or isinstance(value, str | bytes | Mapping | Measurements) or not np.iterable(value)
+    )

@@ -19,6 +19,7 @@ from rsenv.errors import InputError
 from rsenv.systems import naming
 from rsenv.systems.calling import check_call
 from rsenv.systems.family import Setup, Systems
+from rsenv.systems.observed import Marks, marks_in, without_marks
 from rsenv.systems.simulator import Simulator
 from rsenv.theory import Floats
 from rsenv.workers.runner import Call, ModelRunner
@@ -52,6 +53,7 @@ class System:
     name: str
     _named: bool = attrs.field(repr=False)
     _key: str = attrs.field(repr=False)  # of its streams: the name, before any shortening
+    _marks: Marks = attrs.field(repr=False)
 
     def __init__(
         self, model: Model, params: Mapping[str, Any] | None = None, name: str | None = None
@@ -61,28 +63,31 @@ class System:
             isinstance(k, str) for k in params or ()
         ):
             raise InputError(f"params must be a dict from names to values, not {params!r}.")
-        params = dict(params or {})
+        params, marks = without_marks(params or {}), marks_in((params or {}).values())
         check_call(model, params)
         if name is not None:
-            self.__attrs_init__(model, params, str(name), True, str(name))
+            self.__attrs_init__(model, params, str(name), True, str(name), marks)
             return
         key = ", ".join(f"{k}={naming.spell(v)}" for k, v in params.items()) or naming.spell(model)
         short = ", ".join(f"{k}={naming.labels([v])[0]}" for k, v in params.items()) or key
-        self.__attrs_init__(model, params, short, False, key)
+        self.__attrs_init__(model, params, short, False, key, marks)
 
 
 class Models(Systems):
     """Systems that run a model. Iterating gives each as a `System`."""
 
-    def __init__(self, names: list[str], calls: Sequence[Call], keys: list[str]) -> None:
+    def __init__(
+        self, names: list[str], calls: Sequence[Call], keys: list[str], marks: Marks | None = None
+    ) -> None:
         refuse_twins(names)
-        self.names, self._calls = names, calls
+        self.names, self._calls, self._marks = names, calls, marks or {}
         self._keys = keys if keys != names and len(set(keys)) == len(keys) else names
 
     def __iter__(self) -> Iterator[System]:
         for call, name, key in zip(self._calls, self.names, self._keys, strict=True):
             system = System(*call, name)
             object.__setattr__(system, "_key", key)
+            object.__setattr__(system, "_marks", self._marks)
             yield system
 
     def where(self, predicate: Callable[..., Any]) -> Models:
@@ -92,10 +97,21 @@ class Models(Systems):
         if not kept:
             raise InputError(f"where() allows none of the {len(self):,} systems. Loosen it.")
         names, keys = ([all_[system] for system in kept] for all_ in (self.names, self._keys))
-        return Models(names, [self._calls[system] for system in kept], keys)
+        return Models(names, [self._calls[system] for system in kept], keys, self._marks)
 
     def _runner(self, seed: int) -> ModelRunner:
         return ModelRunner(self.names, self._keys, self._calls, seed)
+
+    def _observed(self) -> dict[str, Marks]:
+        found: dict[str, Marks] = {}
+        for name, value in self._every_value() if self._marks else ():
+            if mark := self._marks.get(id(value)):
+                found.setdefault(name, {})[id(value)] = mark
+        return found
+
+    def _every_value(self) -> Iterator[tuple[str, Any]]:
+        """Of every parameter, with its name. One may come more than once."""
+        return (item for call in self._calls for item in call.params.items())
 
     def _params(self, system: int) -> dict[str, Any]:
         return dict(self._calls[system].params)
@@ -176,7 +192,8 @@ def gather(systems: Iterable[Any]) -> Models:
     if len(members) > MOST_MODELS:
         raise InputError(f"The limit is {MOST_MODELS:,} systems with a model. Use fewer.")
     calls = [Call(member.model, member.params) for member in members]
-    return Models(_told_apart(members), calls, [member._key for member in members])
+    marks = {key: mark for member in members for key, mark in member._marks.items()}
+    return Models(_told_apart(members), calls, [member._key for member in members], marks)
 
 
 def _told_apart(members: list[System]) -> list[str]:

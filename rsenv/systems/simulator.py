@@ -57,7 +57,7 @@ class Simulator(Source):
         self._places, self._numbers = places, dict[int, int]()
         self.env, self._setup, self._runner = setup.env, setup, runner
         runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
-        runner.within = setup.within
+        runner.within, runner.variant = setup.within, setup.variant
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
@@ -164,7 +164,7 @@ class Simulator(Source):
         system = self._systems[unit.phase, unit.system]
         if isinstance(outcome, Failure):
             self.simulated += 1
-            system.fail(unit.number, outcome)
+            self._fail(system, unit.number, outcome)
             return
         on_trial = self._agreement is not None and not self._agreement.settled
         if self._reuse:
@@ -181,13 +181,20 @@ class Simulator(Source):
     def _accept(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
         self.simulated += 1
         completion = self._completion
-        complete = completion(self._runner.calls[system.system], outputs)
+        complete = completion(self._runner.call(system.system, number), outputs)
         self.outputs, self.parameters = completion.outputs, completion.exact
         if isinstance(complete, Failure):
-            system.fail(number, complete)
+            self._fail(system, number, complete)
         else:
             self._log.add(system.phase.index, self._numbers[system.system], number, complete)
             system.receive(number, completion.row(complete))
+
+    def _fail(self, system: SystemProcess, number: int, failure: Failure) -> None:
+        if not (self._setup.variant and self._setup.variant.may_fail):
+            system.fail(number, failure)
+            return
+        self.failures[self._numbers[system.system], number] = failure.reason
+        system.receive(number, [0.0] * len(self.outputs))
 
     def table(self, used: dict[int, Ints]) -> OutputLog:
         self._log.used = used
@@ -229,7 +236,8 @@ class Simulator(Source):
             yield from self._probe(phase, counts, means, room)
 
     def _probe(self, phase: Phase, counts: Ints, means: Floats, room: float) -> Process:
-        if self._setup.checks and room >= checks.MOST_REPLICATIONS:
+        wanted = self._setup.checks and (not self._setup.variant or self._setup.variant.probed)
+        if wanted and room >= checks.MOST_REPLICATIONS:
             sample = self._sample(phase, counts)
             by_place = {place: means[self._numbers[place]] for place in sample.data}
             stale = self._reuse.refute if self._reuse and self.reused else None
@@ -241,7 +249,7 @@ class Simulator(Source):
         def complete(unit: Repeat, outcome: Outcome) -> Outcome:
             if isinstance(outcome, Failure):
                 return outcome
-            call = self._runner.calls[unit.replication.system]
+            call = self._runner.call(unit.replication.system, unit.replication.number)
             outputs = self._completion.extended(call, outputs_of(outcome))
             if isinstance(outcome, Observed) and not isinstance(outputs, Failure):
                 return outcome._replace(outputs=outputs)

@@ -14,6 +14,7 @@ from rsenv.systems import naming
 from rsenv.systems.family import Setup, Systems
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import System
+from rsenv.systems.observed import Marks
 from rsenv.systems.simulator import Simulator
 from rsenv.workers.runner import Call, ModelRunner
 
@@ -139,6 +140,9 @@ class Visited(Systems):
     def _open(self, setup: Setup) -> Source:
         runner = runner_of(self.space, setup.seed, self._off_grid)
         return Simulator(runner, setup, self.names, self.places)
+
+    def _observed(self) -> dict[str, Marks]:
+        return self.space._observed()
 
     def _params(self, system: int) -> dict[str, Any]:
         if self._off_grid and system == len(self.points):

@@ -17,6 +17,7 @@ from rsenv.workers import replication, shell, watching
 from rsenv.workers.outputs import SAY_WITHIN, Outputs, Within, read_outputs
 from rsenv.workers.replication import Failure
 from rsenv.workers.values import describes_rows
+from rsenv.workers.variants import Variant, Varying
 
 
 class Call(NamedTuple):
@@ -63,6 +64,7 @@ class ModelRunner:
         self.models = models or list({id(model): model for model, _ in calls}.values())
         self.watches_files = False
         self.within: Within | None = None
+        self.variant: Variant | None = None
         self._wants: dict[int, tuple[str, ...]] = {}
         self._phase_keys: dict[tuple[int, int, int | None], bytes] = {}
         self.named_files: list[str] = []  # that native code may open
@@ -70,8 +72,19 @@ class ModelRunner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.names, self.keys, self.calls, self.seed, self.models
-        settings = ("watches_files", "within", "named_files")
+        settings = ("watches_files", "within", "named_files", "variant")
         return type(self), parts, {name: getattr(self, name) for name in settings}
+
+    def call(self, system: int, replication: int) -> Call:
+        call = self.calls[system]
+        if not self.variant:
+            return call
+        varying = ((name, own) for name, own in call.params.items() if isinstance(own, Varying))
+        return Call(call.model, call.params | {name: own.at(replication) for name, own in varying})
+
+    def stored_name(self, system: int) -> str:
+        name = self.names[system]
+        return f"{name} [{self.variant.label}]" if self.variant else name
 
     def session(self) -> contextlib.AbstractContextManager[Any]:
         if all(map(replication.is_external, self.models)):
@@ -89,7 +102,7 @@ class ModelRunner:
             return replication.describe_failure(error)
 
     def run(self, unit: Replication, seed: int, around: Any = None) -> Outputs:
-        model, params = self.calls[unit.system]
+        model, params = self.call(unit.system, unit.number)
         wants = self._wants.get(id(model))
         if wants is None:
             wants = self._wants[id(model)] = replication.injected(model)
@@ -99,6 +112,8 @@ class ModelRunner:
         )
 
     def read(self, returned: Any) -> Outputs:
+        if self.variant and self.variant.read:
+            return self.variant.read(returned)
         return read_outputs(returned, self.within)
 
     def _observe(self, unit: Replication, seed: int, *, seeds: bool) -> Outputs | Observed:
@@ -143,6 +158,8 @@ class ModelRunner:
         name, number, stage = self.names[unit.system], unit.number + 1, unit.phase + 1
         seed, crn = self.seed if seed is None else seed, unit.seeded_as is None
         given = streams.model_seed(self._key(unit, seed), unit.phase, unit.number)
+        if self.variant:
+            return self._error_of_variant(unit, failure, seed, given)
         ways = [f"scenario.replicate({name!r}, {number}, {seed=}, {stage=}, {crn=})"]
         if script := shell.script():
             system = name if shell.can_quote(name) else f"#{unit.system + 1}"
@@ -154,6 +171,21 @@ class ModelRunner:
             failure.detail,
             "Leaving it out would bias the answer, so the run stopped. To rerun it alone:\n  "
             + "\n  ".join(ways),
+        )
+        return RunError("\n\n".join(filter(None, parts)))
+
+    def _error_of_variant(
+        self, unit: Replication, failure: Failure, seed: int, given: int
+    ) -> RunError:
+        params = self.calls[unit.system].params.items()
+        values = [v.described(name, unit.number) for name, v in params if isinstance(v, Varying)]
+        parts = (
+            f"Replication {unit.number + 1} of {self.stored_name(unit.system)!r} failed"
+            f"{', with ' if values else ''}{', '.join(values)} (the run's seed is {seed}, the "
+            f"model's {given}). {failure.reason}",
+            failure.detail,
+            "Leaving it out would bias the answer, so the run stopped. Mend the model, or leave "
+            "out the values that it cannot take.",
         )
         return RunError("\n\n".join(filter(None, parts)))
 
