@@ -159,6 +159,16 @@ class Student(MeanBound):
         return Intervals.around(one.means - rest.means, radii, radii)
 
 
+class GuardedStudent(Student):
+    """With the guard against skew, for values that nothing else has vetted."""
+
+    corrects_skew = True
+
+    def _radii(self, error: float, sample: Moments, least: float) -> Floats:
+        margins = confidence.t_radii(error, sample._replace(sds=np.ones(len(sample.n))))
+        return confidence.guarded_radii(margins, sample)
+
+
 class KnownSupport(MeanBound):
     """For any distribution between two ends, at every sample size."""
 

@@ -28,6 +28,10 @@ class Answer(ABC):
     def _page(self, most: int) -> page.Page:
         """Its tables have `most` rows at most."""
 
+    def _page_after(self, warnings: set[str], most: int) -> page.Page:
+        """In a report that has given these already."""
+        return self._page(most)
+
     @abstractmethod
     def _fields(self) -> Iterable[tuple[str, Any]]: ...
 
@@ -76,10 +80,11 @@ class Answer(ABC):
         answers = [self, *(add if isinstance(add, Iterable) else [add])]
         if not all(isinstance(answer, Answer) for answer in answers):
             raise InputError(f"add takes a list of answers, such as results, not {add!r:.80}.")
-        chapters = [
-            page.Chapter(own._page(form.most_rows), own._figures(), own._figures_of_workings())
-            for own in answers
-        ]
+        chapters, said = [], set[str]()
+        for own in answers:
+            shown = own._page_after(said, form.most_rows)
+            said.update(shown.warnings)
+            chapters.append(page.Chapter(shown, own._figures(), own._figures_of_workings()))
         form.write(target, chapters, None if title is None else str(title))
         return target
 

@@ -87,6 +87,10 @@ class Source(ABC):
     def table(self, used: dict[int, Ints]) -> OutputTable:
         """For the result, given each phase's replications of each system."""
 
+    def outputs_so_far(self) -> list[str]:
+        """Of a model, in use or not."""
+        return []
+
     def ready(self, phase: Phase, systems: Ints) -> int:
         """How many replications all of `systems` have finished, without a failure."""
         return 1 << 62

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from typing import Any
+
+import attrs
 
 from rsenv import validate
 from rsenv.engine.environment import Environment
@@ -16,13 +17,7 @@ from rsenv.systems.model import Models
 from rsenv.workers.dispatch import worker_count
 
 
-def _machine(name: str, value: Any) -> Machine | None:
-    if not isinstance(value, Machine | None):
-        raise InputError(f"{name} must be like Machine(processors=100), not {value!r}.")
-    return value
-
-
-@validate.frozen(kw_only=True)
+@attrs.frozen(kw_only=True)
 class Options:
     seed: int | None = validate.field(validate.optional(validate.whole(0)), default=None)
     workers: int | str = 1
@@ -34,20 +29,22 @@ class Options:
     )
     progress: bool | None = validate.field(validate.optional(validate.flag), default=None)
     checks: bool = validate.field(validate.flag, default=True)
-    machine: Machine | None = validate.field(_machine, default=None)
+    machine: Machine | None = None
     trace: bool = validate.field(validate.flag, default=False)
     retries: int = validate.field(validate.whole(0), default=0)
     trust_store: bool = validate.field(validate.flag, default=False)
 
     def __attrs_post_init__(self) -> None:
         worker_count(self.workers)
+        if not isinstance(self.machine, Machine | None):
+            raise InputError(f"machine must be like Machine(processors=100), not {self.machine!r}.")
         if self.trust_store and self.store is None:
             raise InputError("trust_store=True needs a store to trust. Give store= (--store) too.")
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> Options:
         for name in given:
-            validate.known("option", name, inspect.signature(cls).parameters)
+            validate.known("option", name, attrs.fields_dict(cls))
         return cls(**given)
 
     def environment(self, plan: Plan) -> Environment:

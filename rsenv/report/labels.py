@@ -25,6 +25,12 @@ class Key(str):
     differs = False  # from that of the system which the rest are set against
 
 
+def key_for(value: Any) -> Key:
+    key = Key(f"{value:.{_SHORT_DECIMAL}g}" if isinstance(value, float) else visible(str(value)))
+    key.value = value
+    return key
+
+
 class Keys(NamedTuple):
     """The columns that tell some systems apart."""
 

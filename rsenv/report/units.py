@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsenv.analysis.facts import Facts
+from rsenv.analysis.measures import Measure
 from rsenv.analysis.support import Support
 from rsenv.analysis.tallies import is_note, tally_of
 from rsenv.errors import InputError
@@ -50,12 +51,31 @@ def checked_units(units: Any) -> dict[str, str]:
 
 def unit_of(facts: Facts, units: Mapping[str, str], label: str) -> Unit:
     """A percentile, and a tally's mean over all observations, have their output's unit."""
-    first, *others = facts.samples.measured(label).inputs
+    text = _given(units, label, facts.samples.measured(label).inputs)
+    return Unit(text, _is_a_share(facts, label), guessed=True) if text == "%" else _named(text)
+
+
+def unit_by_values(units: Mapping[str, str], measure: Measure, estimates: Any) -> Unit:
+    """The same, with only some estimates to go by."""
+    text = _given(units, str(measure), measure.inputs)
+    sizes = np.abs(np.array(estimates, ndmin=1))
+    return (
+        Unit(text, _fits_a_share(sizes[np.isfinite(sizes)]), True) if text == "%" else _named(text)
+    )
+
+
+def _given(units: Mapping[str, str], label: str, inputs: Sequence[str]) -> str:
+    first, *others = inputs
     inherited = units.get(tally_of(first), "") if is_note(first) or not others else ""
-    text = units.get(label, inherited)
-    if text in ("share", "percent"):
-        return Unit("%", share=text == "share")
-    return Unit(text, _is_a_share(facts, label), guessed=True) if text == "%" else Unit(text)
+    return units.get(label, inherited)
+
+
+def _named(text: str) -> Unit:
+    return Unit("%", share=text == "share") if text in ("share", "percent") else Unit(text)
+
+
+def _fits_a_share(sizes: Floats) -> bool:
+    return not (len(sizes) and (sizes.min() > _ABOUT_ONE or sizes.max() > _LARGEST_SHARE))
 
 
 def _sizes(facts: Facts, label: str) -> Floats:
@@ -65,8 +85,8 @@ def _sizes(facts: Facts, label: str) -> Floats:
 
 def _is_a_share(facts: Facts, label: str) -> bool:
     """Any other output is taken to be in percent already."""
-    sizes, samples = _sizes(facts, label), facts.samples
-    if len(sizes) and (sizes.min() > _ABOUT_ONE or sizes.max() > _LARGEST_SHARE):
+    samples = facts.samples
+    if not _fits_a_share(_sizes(facts, label)):
         return False
     every = (samples.series(label, used) for used in samples.every_phase)
     return not samples.is_mean(label) or not any(own.contradicts(_SINGLE_SHARES) for own in every)

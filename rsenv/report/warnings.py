@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from rsenv import validate
 from rsenv.analysis.cautions import Caution, Symptom
@@ -61,11 +61,12 @@ _AFTER_AN_OBJECTION = {  # by whether the run promised anything
 }
 
 
-def warnings(found: Findings) -> list[str]:
+def warnings(found: Findings, apart_from: Collection[Symptom] = ()) -> list[str]:
     """One for each symptom, on the output that shows it most. It names the others that do."""
     alike: dict[tuple[Symptom, bool], list[Caution]] = {}
     for caution in sorted(found.cautions, key=lambda c: (c.symptom.value, -abs(c.size), c.output)):
-        alike.setdefault((caution.symptom, _decides(found, caution)), []).append(caution)
+        if caution.symptom not in apart_from:
+            alike.setdefault((caution.symptom, _decides(found, caution)), []).append(caution)
     texts = [*_of_confirmation(found), *found.workings.warnings, *_of_units(found)]
     for first, *rest in alike.values():
         others = [caution.output for caution in rest]

@@ -43,6 +43,13 @@ class OutputLog:
             self._describe((phase, number, system), outputs)
             rows.values.fromlist([math.nan if isinstance(v, str) else v for v in outputs.values()])
 
+    def names_so_far(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self._rows for name in names))
+
+    def text(self, name: str) -> str:
+        """Its earliest value that is no number."""
+        return self._texts.get(name, (0, ""))[1]
+
     def _describe(self, address: tuple[int, ...], outputs: Outputs) -> None:
         for name, value in outputs.items():
             if isinstance(value, str):

@@ -200,6 +200,9 @@ class Simulator(Source):
         self._log.used = used
         return self._log
 
+    def outputs_so_far(self) -> list[str]:
+        return self._log.names_so_far()
+
     def error(self, unit: Replication, failure: Failure) -> Error:
         return self._runner.error(unit, failure)
 
