@@ -14,10 +14,11 @@ import numpy as np
 from rsenv import validate
 from rsenv.engine import streams
 from rsenv.errors import InputError
-from rsenv.theory import Ints
+from rsenv.theory import Ints, diagnostics
 from rsenv.workers.variants import Varying
 
 FEWEST_ROWS, FEWEST_BLOCKS = 10, 5
+_FALSE_ALARMS = 0.005  # the share of independent data that chance may pass for correlated
 
 
 class _NotTheData(InputError, AttributeError):
@@ -117,7 +118,7 @@ def columns_of(data: Any) -> dict[str, np.ndarray]:
     if hasattr(data, "to_numpy"):
         return {"" if data.name is None else str(data.name): data.to_numpy()}
     if isinstance(data, np.ma.MaskedArray) and not data.dtype.names:
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     elif not isinstance(data, np.ndarray):
         try:
             data = np.array(data)
@@ -140,6 +141,23 @@ def _is_gap(cell: Any) -> bool:
     if isinstance(cell, numbers.Real):
         return not math.isfinite(cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def serial_warning(name: str, columns: Mapping[str, np.ndarray], block: int) -> str | None:
+    """For rows that follow each other, if not in blocks. A column that only rises is a clock."""
+    numeric = [own.astype(float) for own in columns.values() if own.dtype.kind in "iuf"]
+    for values in numeric if block == 1 else ():
+        is_a_clock = len(columns) > 1 and (np.diff(values) >= 0).all()
+        if not is_a_clock and (
+            size := diagnostics.serial_correlation(values, _FALSE_ALARMS / len(numeric))
+        ):
+            length = max(2, min(diagnostics.batch_for_independence(values), len(values) // 10))
+            return (
+                f"Each row of {name} follows the last ({size:.2f}). If they are in time order, the "
+                f"ranges are too narrow: use observed(data, block={length}). If they are times of "
+                "arrival, give the gaps between them. If they are only sorted, all is well."
+            )
+    return None
 
 
 def marks_in(values: Iterable[Any]) -> Marks:
