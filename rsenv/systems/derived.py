@@ -6,7 +6,7 @@ import graphlib
 import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -133,6 +133,23 @@ class Derivation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (cloudpickle.dumps(self._given),)
+
+    @property
+    def defaults(self) -> dict[str, list[Any]]:
+        """Each argument's, in every function that gives it one."""
+        found: dict[str, list[Any]] = {}
+        for formula in self.formulas:
+            taken = inspect.signature(formula.function).parameters
+            for name in sorted(formula.optional):
+                found.setdefault(name, []).append(taken[name].default)
+        return found
+
+    def with_defaults(self, values: Mapping[str, Any]) -> Derivation:
+        given = dict(self._given)
+        for name, function, _, optional in self.formulas:
+            if own := {argument: values[argument] for argument in optional & values.keys()}:
+                given[name] = partial(function, **own)
+        return Derivation(given)
 
     def refuse_clashes(self, names: Collection[str]) -> None:
         for name in self.names:

@@ -57,7 +57,7 @@ class Deriver:
     def _parameters(self, call: Call) -> dict[str, Any]:
         """With those that are left at their defaults."""
         if id(call.model) not in self._defaults:
-            self._defaults[id(call.model)] = _defaults(call.model)
+            self._defaults[id(call.model)] = defaults_of(call.model)
         return self._defaults[id(call.model)] | call.params
 
     def _sources_of(
@@ -108,7 +108,7 @@ class Deriver:
         return Failure(f"{failure.reason} The derived output {formula.name!r} needs it.")
 
 
-def _defaults(model: Any) -> dict[str, Any]:
+def defaults_of(model: Any) -> dict[str, Any]:
     try:
         taken = inspect.signature(model).parameters.values()
     except ValueError:  # some built-in callables have no signature
