@@ -11,9 +11,14 @@ from rsenv import validate
 from rsenv.analysis.goal import Constraint
 from rsenv.analysis.measures import Quantile, Ratio
 from rsenv.analysis.samples import Phase
+from rsenv.answers.effects import Effects
+from rsenv.answers.input_error import InputUncertainty
+from rsenv.answers.over_time import OverTime
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
+from rsenv.answers.validation import Validation
 from rsenv.answers.warm_up import WarmUp
+from rsenv.answers.what_if import WhatIf
 from rsenv.engine.machine import Machine
 from rsenv.engine.procedure import Procedure, describe
 from rsenv.engine.source import Replication
@@ -24,6 +29,12 @@ from rsenv.experiment.plan import Plan, make_plan
 from rsenv.experiment.repeated import run_study
 from rsenv.experiment.single import draw_seed, run_once
 from rsenv.experiment.warming import suggest_warm_up
+from rsenv.questions import input_error, validation
+from rsenv.questions.conditions import Conditions
+from rsenv.questions.effects import effects
+from rsenv.questions.inquiry import inquiring
+from rsenv.questions.over_time import over_time
+from rsenv.questions.what_if import what_if
 from rsenv.systems.completion import Completion
 from rsenv.systems.family import Systems
 from rsenv.systems.grid import Grid
@@ -199,6 +210,175 @@ class Scenario:
             trust_store=trust_store,
         )
         return Result(run_once(self._plan, options))
+
+    def input_error(self, budget: int | None = None, **options: Any) -> InputUncertainty:
+        """Make the pick, and allow for the error of the `observed` data behind it.
+
+        It runs the systems on 100 resamples of the data, so it serves whether the model draws from
+        them or fits to them.
+
+        Parameters
+        ----------
+        budget : int, optional
+            The most replications on resamples. The default is nine times the pick's, from 2,000 to
+            100,000. Fewer are used if their noise is small.
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        InputUncertainty
+            The real `saving`, how far `behind` the best the pick may be, and the data's `shares`.
+
+        Examples
+        --------
+        >>> def stall(rng, stock, days):
+        ...     return stock + 4 * (rng.choice(days, 20) - stock).clip(0).mean()
+        >>> days = rsenv.observed([12, 9, 14, 11, 8, 15, 10, 13, 9, 12] * 4)
+        >>> systems = rsenv.grid(stall, stock=[8, 12, 16], days=days)
+        >>> scenario = rsenv.Scenario(systems, rsenv.KN(delta=1), minimize=True, baseline="stock=8")
+        >>> scenario.input_error(seed=1).saving.low > 0
+        True
+        """
+        input_error.check(self._plan)
+        budget = validate.optional(validate.whole(input_error.LEAST_BUDGET))("budget", budget)
+        with inquiring(self._plan, Options.of(options)) as inquiry:
+            return input_error.input_error(inquiry, budget)
+
+    def what_if(self, conditions: Mapping[str, Any], **options: Any) -> WhatIf:
+        """Run the scenario under other conditions, and say what keeping its pick would lose.
+
+        Parameters
+        ----------
+        conditions : mapping
+            Values for parameters that all systems share, or that have a default in the model or in
+            `derive`. Every combination is run.
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        WhatIf
+            The `results` and the pick's `losses` in each condition, and the `safest` system.
+
+        Examples
+        --------
+        >>> def stall(rng, stock, demand=10):
+        ...     return stock + 4 * (rng.poisson(demand, 20) - stock).clip(0).mean()
+        >>> systems = rsenv.grid(stall, stock=[8, 12, 16])
+        >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=0.5), minimize=True)
+        >>> [result.best for result in scenario.what_if({"demand": [6, 14]}, seed=1).results]
+        ['stock=8', 'stock=16']
+        """
+        asked = Conditions(self._plan, conditions)
+        with inquiring(self._plan, Options.of(options)) as inquiry:
+            return what_if(inquiry, asked)
+
+    def effects(self, n: int | None = None, **options: Any) -> Effects:
+        """How far each parameter moves every output, from its first value to its last.
+
+        A grid of over 64 points is not run whole: each round takes a random point, and moves one
+        parameter at a time.
+
+        Parameters
+        ----------
+        n : int, optional
+            The independent rounds. The default spends about 1,000 replications.
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        Effects
+            The `effects` with their ranges, and the `interactions` and `bends` that are clear.
+
+        Examples
+        --------
+        >>> systems = rsenv.grid(rsenv.models.inventory, s=[20, 40], S=[55, 100])
+        >>> scenario = rsenv.Scenario(systems, rsenv.Champion(delta=1), minimize="cost")
+        >>> scenario.effects(20, seed=1).effects["cost"]["S"].low > 0
+        True
+        """
+        n = validate.optional(validate.whole(3))("n", n)
+        with inquiring(self._plan, Options.of(options)) as inquiry:
+            return effects(inquiry, n)
+
+    def validate(
+        self,
+        data: Any,
+        tolerance: float | Mapping[str, float] | None = None,
+        *,
+        n: int | None = None,
+        **options: Any,
+    ) -> Validation:
+        """Set the baseline, or the only system, beside what was really seen.
+
+        Parameters
+        ----------
+        data : path, DataFrame or mapping
+            A column for each output that was measured, and a row for each day, or whatever one
+            replication stands for. Rows that follow each other may be `observed(data, block=...)`.
+        tolerance : float or mapping, optional
+            How far a mean may be off and still be close enough: for all outputs, or by name.
+        n : int, optional
+            The model's replications. The default is ten for each row, from 100 to 1,000.
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        Validation
+            The `differences`, which are the model less reality, the `spreads` and the `verdicts`.
+
+        Examples
+        --------
+        >>> today = rsenv.System(rsenv.models.inventory, {"s": 20, "S": 55})
+        >>> scenario = rsenv.Scenario(today, rsenv.Estimate(n=30))
+        >>> scenario.validate({"cost": [150, 162, 155, 158]}, tolerance=5, seed=1).verdicts
+        {'cost': 'differs'}
+        """
+        validation.subject_of(self._plan)
+        reality, allowed = validation.reality_in(data), validation.checked_tolerance(tolerance)
+        n = validate.optional(validate.whole(validation.FEWEST_ROWS))("n", n)
+        with inquiring(self._plan, Options.of(options)) as inquiry:
+            return validation.validation(inquiry, reality, allowed, n)
+
+    def over_time(
+        self, output: str, n: int = 100, *, periods: int = 48, **options: Any
+    ) -> OverTime:
+        """An output's path through a replication, for the pick and the baseline.
+
+        Parameters
+        ----------
+        output : str
+            A level or a tally of a `timed` model, or a series that a model returns.
+        n : int, default 100
+            The replications of each system.
+        periods : int, default 48
+            Those into which a replication is cut. A returned series gets about as many, or fewer.
+        **options
+            Those of `run`.
+
+        Returns
+        -------
+        OverTime
+            The `times`, and each system's mean and bands in `paths`.
+
+        Examples
+        --------
+        >>> def oven(env, record, rng):
+        ...     while True:
+        ...         record.level("heat", min(env.now, 20) + rng.normal())
+        ...         yield env.timeout(1)
+        >>> system = rsenv.System(rsenv.timed(oven, until=40))
+        >>> scenario = rsenv.Scenario(system, rsenv.Estimate(n=9))
+        >>> scenario.over_time("heat", periods=2, seed=1).paths["oven"].mean[1].round().item()
+        20.0
+        """
+        output, n = validate.output_name("output", output), validate.whole(5)("n", n)
+        periods = validate.whole(2)("periods", periods)
+        with inquiring(self._plan, Options.of(options)) as inquiry:
+            return over_time(inquiry, output, n, periods)
 
     def study(
         self,

@@ -6,9 +6,16 @@ import os
 from typing import Any
 
 from rsenv.answers import saved_file
+from rsenv.answers.effects import Effects
+from rsenv.answers.input_error import InputUncertainty
+from rsenv.answers.over_time import OverTime
 from rsenv.answers.result import Result
 from rsenv.answers.study import Study
+from rsenv.answers.validation import Validation
 from rsenv.answers.warm_up import WarmUp
+from rsenv.answers.what_if import WhatIf
+
+_ANSWERS = (Result, Study, WarmUp, InputUncertainty, WhatIf, Effects, Validation, OverTime)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -23,7 +30,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Result, Study or WarmUp
+    Result, or another answer
         With its ranges, plots and report. In `params`, a value that is more than data, such as a
         function, is its name.
 
@@ -35,6 +42,6 @@ def load(path: str | os.PathLike[str]) -> Any:
     '1'
     """
     answer = saved_file.read(path)
-    if not isinstance(answer, Result | Study | WarmUp):
+    if not isinstance(answer, _ANSWERS):
         raise saved_file.damaged(path, "it holds no answer")
     return answer

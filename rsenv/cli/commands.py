@@ -3,13 +3,14 @@
 import json
 from importlib import resources
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from rsenv.answers.answer import Answer
 from rsenv.answers.loading import load
-from rsenv.cli import cluster, on_files, output, script
+from rsenv.cli import follow_ups, on_files, output, script
 from rsenv.cli.options import (
     Details,
     Json,
@@ -22,11 +23,11 @@ from rsenv.cli.options import (
     Unit,
     Workers,
 )
+from rsenv.cli.running import on_a_script, worker_flag
 from rsenv.course.writing import write_course
-from rsenv.engine import interrupts
 from rsenv.engine.machine import Machine
 from rsenv.errors import InputError
-from rsenv.report import terminal
+from rsenv.scenario import Scenario
 from rsenv.store.export import export_store
 from rsenv.version import VERSION
 
@@ -51,10 +52,6 @@ def _root(
     ] = False,
 ) -> None:
     """Find the best configuration of a stochastic simulation, with a stated guarantee."""
-
-
-def _workers(text: str) -> int | str:
-    return int(text) if text.lstrip("-").isdecimal() else text
 
 
 @app.command()
@@ -84,64 +81,23 @@ def init(
 
 
 @app.command()
+@on_a_script
 def run(
-    context: typer.Context,
-    file: Script,
-    seed: Seed = None,
-    workers: Workers = "1",
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
-    store: Annotated[
-        Path | None, Option(help="Keep every replication here, and resume from it.")
-    ] = None,
-    timeout: Annotated[float | None, Option(help="Seconds that one replication may take.")] = None,
-    retries: Annotated[int, Option(help="Try a failed replication again, so many times.")] = 0,
-    trust_store: Annotated[
-        bool, Option("--trust-store", help="Reuse the store across an edit, if a sample agrees.")
-    ] = False,
-    max_replications: Annotated[int | None, Option(help="Stop, unfinished, at this many.")] = None,
-    checks: Annotated[bool, Option(help="Spend a few replications on checking the model.")] = True,
+    scenario: Scenario,
+    options: dict[str, Any],
     trace: Annotated[
         bool,
         Option("--trace", help="Show each event: in seconds with workers, else in modelled time."),
     ] = False,
     processors: Annotated[int | None, Option(help="Processors of the modelled clock.")] = None,
-    progress: Progress = None,
-    as_json: Json = False,
-    details: Details = False,
-    save: Save = None,
-    report: Report = None,
-    title: Title = None,
-    unit: Unit = None,
-) -> None:
+) -> Answer:
     """Run a scenario script, and print the answer with its guarantee."""
-    deliver = output.Delivery(
-        as_json=as_json, details=details, save=save, report=report, title=title, units=unit
-    )
     machine = None if processors is None else Machine(processors=processors)
-    with output.diverted():
-        scenario, _ = script.load(file)
-        with cluster.connected(scheduler) as client:
-            context.with_resource(interrupts.held())  # so that a second Ctrl-C loses no answer
-            result = scenario.run(
-                seed=seed,
-                workers=_workers(workers),
-                executor=client,
-                store=store,
-                timeout=timeout,
-                max_replications=max_replications,
-                progress=progress,
-                checks=checks,
-                machine=machine,
-                trace=trace,
-                retries=retries,
-                trust_store=trust_store,
-            )
-        events = terminal.trace_text(result._found) if trace else ""
-        if as_json:
-            print(events, end="")
-    deliver(result, before=events)
+    return scenario.run(machine=machine, trace=trace, **options)
+
+
+for command in follow_ups.COMMANDS:
+    app.command()(on_a_script(command))
 
 
 @app.command()
@@ -167,7 +123,7 @@ def study(
         found = scenario.study(
             macroreplications,
             seed=seed,
-            workers=_workers(workers),
+            workers=worker_flag(workers),
             truth=names.get("truth"),
             delta=delta,
             progress=progress,
@@ -215,7 +171,7 @@ def warm_up(
             output=name,
             cycle=cycle,
             seed=seed,
-            workers=_workers(workers),
+            workers=worker_flag(workers),
             progress=progress,
         )
     deliver(found)

@@ -16,6 +16,7 @@ import attrs
 
 from rsenv.answers import saved_file
 from rsenv.answers.answer import DETAILED_ROWS, PRINTED_ROWS, Answer
+from rsenv.answers.follow_up import FollowUp
 from rsenv.answers.result import Result
 from rsenv.errors import InputError
 from rsenv.report import columns, formats, plain, terminal, words
@@ -80,7 +81,9 @@ class Delivery:
             answer = answer._in_units(self.units)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")
-        warnings = terminal.warning_lines(answer.warnings if isinstance(answer, Result) else ())
+        warnings = terminal.warning_lines(
+            answer.warnings if isinstance(answer, Result | FollowUp) else ()
+        )
         if self.as_json:
             print(plain.to_json(chain(answer._fields(), (fields or {}).items())), flush=True)
         else:
