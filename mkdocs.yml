@@ -30,6 +30,7 @@ nav:
       - how-to/other-libraries.md
       - how-to/programs.md
       - how-to/read-a-result.md
+      - how-to/after-the-pick.md
       - how-to/send-it-on.md
       - how-to/estimate.md
       - how-to/other-questions.md
@@ -53,6 +54,7 @@ nav:
       - reference/scenario.md
       - reference/procedures.md
       - reference/results.md
+      - reference/follow-ups.md
       - reference/extending.md
       - reference/functions.md
       - reference/commands.md
