@@ -240,10 +240,10 @@ def _holds_links(cache: dict[Any, Any]) -> bool:
 
 
 def _global(space: dict[str, Any], name: str) -> Variable:
+    """Its label names no module, so that a script is the same model when it is imported."""
     module = space.get("__name__")
-    if is_importable(module) and vars(importlib.import_module(str(module))) is space:
-        return Variable((id(space), name), f"{module}.{name}", (module, name), space[name])
-    return Variable((id(space), name), name, None, space[name])
+    imported = is_importable(module) and vars(importlib.import_module(str(module))) is space
+    return Variable((id(space), name), name, (module, name) if imported else None, space[name])
 
 
 def _written_members(kind: type) -> Iterator[tuple[str, Any]]:

@@ -171,6 +171,12 @@ def test_a_digest_is_the_one_that_stores_hold_on_every_python():
     assert python(write("pinned.py", PINNED)).stdout.strip() == "b891c44d73c568694fb6c8604485e1d1"
 
 
+@pytest.mark.slow
+def test_a_script_is_the_same_model_when_it_is_imported():
+    write("pinned.py", PINNED)
+    assert python("-c", "import pinned").stdout == python("pinned.py").stdout != ""
+
+
 def run(model, procedure=None, **options):
     systems = rsenv.grid(model, x=[0, 1])
     scenario = rsenv.Scenario(systems, procedure or rsenv.STTB(n=6), minimize=True)
