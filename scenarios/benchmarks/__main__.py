@@ -8,6 +8,7 @@ sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
 import audit
 import everyday
 import growth
+import inputs
 import intervals
 import measuring
 import overhead
@@ -24,6 +25,7 @@ if __name__ == "__main__":
         everyday,
         intervals,
         audit,
+        inputs,
         questions,
         measuring,
         searching,

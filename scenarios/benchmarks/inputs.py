@@ -1,7 +1,8 @@
-"""Error from the inputs: studies on few observations, of models whose real means are known."""
+"""The questions that follow the pick: ranges on few observations, and what each question costs."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -167,4 +168,29 @@ def input_error(flags):
                 row(name, rows, *(f"{share:.3f}" for share in shares), f"{mean.replications:,.0f}")
 
 
-PARTS = [input_error]
+def _clinic_scenario():
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "after-the-pick.md").read_text("utf-8")
+    names = {"__name__": "walk_in"}
+    exec(page.partition("```python\n")[2].partition("```")[0], names)
+    return names["scenario"]
+
+
+def follow_up_costs(flags):
+    """Each question's replications on the manual's clinic, over those of its pick"""
+    scenario, costs = _clinic_scenario(), []
+    questions = {
+        "input_error": scenario.input_error,
+        "what_if, three conditions": partial(scenario.what_if, {"demand": [0.9, 1.1, 1.2]}),
+        "effects": scenario.effects,
+        "validate, 40 days": partial(scenario.validate, {"stay": np.linspace(25, 40, 40)}),
+        "over_time": partial(scenario.over_time, "queue"),
+    }
+    for seed in range(flags.runs(5, 1)):
+        pick = scenario.run(seed=seed).replications
+        costs.append([ask(seed=seed).replications / pick for ask in questions.values()])
+    header("question", "median", "most")
+    for name, own in zip(questions, np.transpose(costs), strict=True):
+        row(name, f"{np.median(own):.1f}", f"{own.max():.1f}")
+
+
+PARTS = [input_error, follow_up_costs]

@@ -10,6 +10,7 @@ from rsenv.procedures.contest import Contest
 from rsenv.report import summary
 from rsenv.report.findings import Findings
 from rsenv.systems.derived import Formula
+from rsenv.systems.observed import Resampled
 
 audit = benchmark("audit")
 EVERY = len(audit.PROCEDURES)
@@ -69,3 +70,29 @@ def test_control_a_derived_output_that_is_a_little_off(monkeypatch):
     value = Formula.value
     monkeypatch.setattr(Formula, "value", lambda *given: 0.999 * value(*given))
     assert "derive and within change nothing" in faults(range(0, 15, 5), "Champion")
+
+
+def follow_up_faults(name, studies):
+    return {
+        c for c, _ in audit.faults([audit.audit_follow_up(seed, name) for seed in range(studies)])
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", audit.follow_ups.QUESTIONS)
+def test_the_questions_that_follow_the_pick(name):
+    assert not follow_up_faults(name, 30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["what_if", "effects", "validate", "over_time"])
+def test_control_follow_ups_with_narrow_ranges(name, monkeypatch):
+    radii = means.GuardedStudent._radii
+    monkeypatch.setattr(means.GuardedStudent, "_radii", lambda *given: 0.1 * radii(*given))
+    assert follow_up_faults(name, 15)
+
+
+@pytest.mark.slow
+def test_control_resamples_that_are_all_the_data_themselves(monkeypatch):
+    monkeypatch.setattr(Resampled, "rows", lambda own, _: np.arange(len(own.data)))
+    assert "the saving, with the data's error" in follow_up_faults("input_error", 15)

@@ -1,13 +1,16 @@
 """The audit: seeded random studies with a known truth, and every claim of each result checked.
 
-A new feature joins it with an entry in `studies.PROCEDURES`, or a check in `claims.Examined`.
+A new feature joins it with an entry in `studies.PROCEDURES`, a check in `claims.Examined`, or a
+question in `follow_ups.QUESTIONS`.
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from typing import NamedTuple
 
 from scipy import stats
 
+from . import follow_ups
 from .claims import Check, examine
 from .studies import PROCEDURES, draw_study
 
@@ -29,6 +32,10 @@ def audit_one(seed, name=None):
     except Exception as error:
         error.add_note(f"In the audit's study {seed}.")
         raise
+
+
+def audit_follow_up(seed, name):
+    return Audited(seed, name, follow_ups.examine(name, seed), 0.0)
 
 
 def by_claim(audited):
@@ -110,4 +117,25 @@ def audit(flags):
     )
 
 
-PARTS = [audit]
+def audit_follow_ups(flags):
+    """The claims of the questions that follow the pick, in random studies"""
+    from common import header, row
+
+    seeds, names = zip(*product(range(flags.runs(400, 1)), follow_ups.QUESTIONS), strict=True)
+    with ProcessPoolExecutor(None if flags.workers < 0 else flags.workers) as pool:
+        audited = list(pool.map(audit_follow_up, seeds, names, chunksize=20))
+    header("claim", "sound runs", "held", "skewed runs", "held")
+    for claim, checks in by_claim(audited).items():
+        parts = ([c.held for c in checks if c.sound == wanted] for wanted in (True, False))
+        row(
+            claim,
+            *(
+                cell
+                for own in parts
+                for cell in ((f"{len(own):,}", f"{sum(own) / len(own):.3f}") if own else ("", ""))
+            ),
+        )
+    print(f"\nFaults: {faults(audited) or 'none'}.")
+
+
+PARTS = [audit, audit_follow_ups]
