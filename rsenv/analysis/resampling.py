@@ -102,7 +102,8 @@ class Bootstrap:
         """That of a normal quantity: t, for the few rows (Hesterberg 2015) and for the noise."""
         variance = max(self._variance_on(side), min(2 * self._doubt, self.total))
         freedom = 1 / (1 / (self._rows / part - 1) + (self._doubt / variance) ** 2 / 2)
-        unbiased = part * variance * self._rows / (self._rows - 1)
+        kept = variance - (1 - part) * (0 if self.is_mostly_noise else self.variance)
+        unbiased = kept * self._rows / (self._rows - 1)
         spread = math.sqrt(unbiased + self.noise / len(self.means))
         return float(-scipy.special.stdtrit(freedom, error)) * spread
 

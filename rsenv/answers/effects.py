@@ -35,6 +35,12 @@ class Interaction(NamedTuple):
     size: Interval
 
 
+@storable("Bend")
+class Bend(NamedTuple):
+    at: str  # the values
+    size: Interval
+
+
 @storable("Effects")
 @attrs.frozen(kw_only=True, repr=False, eq=False)
 class Effects(FollowUp):
@@ -49,8 +55,9 @@ class Effects(FollowUp):
         By output, those that are clear. Each has a `parameter`, an `other`, and the `size` by which
         the first's effect grows as the other goes from its first value to its last.
     bends : dict
-        As `[output][parameter]`, where it is clear: how far the values between lie above a straight
-        line from the first to the last, on average.
+        As `[output][parameter]`, the clearest if any is clear: the `size` by which the output lies
+        above a straight line from the first value to the last, `at` some values between. A category
+        is set against the first.
     n : int
         The independent rounds.
     """
@@ -59,9 +66,10 @@ class Effects(FollowUp):
 
     effects: dict[str, dict[str, Interval]] = attrs.field(factory=dict)
     interactions: dict[str, list[Interaction]] = attrs.field(factory=dict)
-    bends: dict[str, dict[str, Interval]] = attrs.field(factory=dict)
+    bends: dict[str, dict[str, Bend]] = attrs.field(factory=dict)
     n: int
     _at_random: bool
+    _categories: list[str]
     _ends: dict[str, list[Any]]
 
     def _own_fields(self) -> Iterable[tuple[str, Any]]:
@@ -84,7 +92,7 @@ class Effects(FollowUp):
         return "{} to {}".format(*map(key_for, self._ends[name]))
 
     def _change(self, output: str, found: Interval) -> str:
-        return Style.in_a_sentence(found, self._unit(output)).change(found)
+        return Style.in_a_sentence(_shown(found), self._unit(output)).change(_shown(found))
 
     def _said(self, most: int) -> dict[str, Any]:
         points = (
@@ -104,30 +112,43 @@ class Effects(FollowUp):
 
     def _answer(self) -> str:
         output, own = next(iter(self.effects.items()))
-        clear = [name for name, found in own.items() if is_clear(found)]
-        if not clear:
-            return f"From its first value to its last, no parameter clearly changes {output}"
-        least = least_size(own[clear[0]])
-        level = [name for name, found in own.items() if max(map(abs, found)) >= least]
+        sizes = [*own.items(), *((name, bend.size) for name, bend in self.bends[output].items())]
+        first, largest = max(sizes, key=lambda item: least_size(item[1]))
+        if not is_clear(largest):
+            return f"No parameter clearly changes {output}"
+        level = [
+            *dict.fromkeys(n for n, size in sizes if max(map(abs, size)) >= least_size(largest))
+        ]
         if len(level) > 1:
+            more = [f"one of {len(level) - 3:,} more"] if len(level) > 4 else level[3:]
+            return f"The largest effect on {output} is that of {' or '.join(level[:3] + more)}"
+        if largest is not own[first]:
             return (
-                f"The largest effect on {output} is that of "
-                f"{validate.series(level, 4).replace(' and ', ' or ')}"
+                f"{first} has the largest effect on {output}, between its first value and its last"
             )
-        size = self._change(output, own[clear[0]])
-        return f"{clear[0]} has the largest effect on {output}: {size} from {self._span(clear[0])}"
+        return (
+            f"{first} has the largest effect on {output}: {self._change(output, largest)} from "
+            f"{self._span(first)}"
+        )
 
     def _findings(self) -> Iterator[str]:
         output, own = next(iter(self.effects.items()))
-        bends = sorted(self.bends[output].items(), key=lambda item: -abs(item[1].estimate))
-        for name, found in bends[:_MOST_SAID]:
+        bends = sorted(self.bends[output].items(), key=lambda item: -abs(item[1].size.estimate))
+        for name, (at, found) in bends[:_MOST_SAID]:
             off = figures.difference(
-                found if found.low > 0 else found.negated(), self._unit(output)
+                _shown(found if found.low > 0 else found.negated()), self._unit(output)
             )
-            yield (
-                f"{name} does not act in a straight line: between its ends, {output} is on average "
-                f"{off} {'above' if found.low > 0 else 'below'} that line."
-            )
+            side = "above" if found.low > 0 else "below"
+            if name in self._categories:
+                yield (
+                    f"With {name}={at}, {output} is {off} {side} that with "
+                    f"{key_for(self._ends[name][0])}."
+                )
+            else:
+                yield (
+                    f"At {name}={at}, {output} is {off} {side} a straight line from "
+                    f"{self._span(name)}."
+                )
         for name, other, size in self.interactions[output][:_MOST_SAID]:
             yield (
                 f"{name} and {other} interact: the effect of {name} moves by "
@@ -135,21 +156,22 @@ class Effects(FollowUp):
             )
         seen = {*self.bends[output], *(n for pair in self.interactions[output] for n in pair[:2])}
         if quiet := [name for name, found in own.items() if not (is_clear(found) or name in seen)]:
-            yield (
-                f"No clear effect on {output}: {validate.series(quiet)}. The ranges say how large "
-                "one could be."
-            )
+            yield f"No effect on {output} showed for {validate.series(quiet)}."
 
     def _table(self, most: int) -> Section:
         names = list(next(iter(self.effects.values())))
         styles = {
-            output: self._style(output, [*own.values()]) for output, own in self.effects.items()
+            output: self._style(output, [*map(_shown, own.values())])
+            for output, own in self.effects.items()
         }
         rows = [
             [
                 name,
                 self._span(name),
-                *(style.change(self.effects[output][name]) for output, style in styles.items()),
+                *(
+                    style.change(_shown(self.effects[output][name]))
+                    for output, style in styles.items()
+                ),
             ]
             for name in names[:most]
         ]
@@ -171,18 +193,25 @@ class Effects(FollowUp):
                     (f"{name} with {other}", size)
                     for name, other, size in self.interactions[output]
                 ),
-                *((f"bend in {name}", size) for name, size in self.bends[output].items()),
+                *(
+                    (f"bend at {name}={at}", size)
+                    for name, (at, size) in self.bends[output].items()
+                ),
             )
         ]
         rows = [
-            [self._unit(output).heading(output), what, self._style(output, [size]).change(size)]
+            [
+                self._unit(output).heading(output),
+                what,
+                self._style(output, [_shown(size)]).change(_shown(size)),
+            ]
             for output, what, size in every[:most]
         ]
         note = (
             "Only those that are clear. An interaction is how much the first effect grows as the "
             "second parameter goes from its first value to its "
             f"last{', by a straight line' if self._at_random else ''}. A bend is how far the "
-            "values between lie above a straight line."
+            "values between lie above a straight line, or a category above the first."
         )
         table = Table(["output", "what", "size"], rows, [2], len(every) - len(rows), 2)
         return Section("Interactions and bends", table, note)
@@ -218,3 +247,9 @@ class Effects(FollowUp):
             )
             for output in list(self.effects)[:_MOST_PLOTS]
         )
+
+
+def _shown(found: Interval) -> Interval:
+    """With no range, if that is only for rounding."""
+    estimate, low, high = found
+    return Interval(*[estimate] * 3) if high - low < 1e-7 * abs(estimate) else found

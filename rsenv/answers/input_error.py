@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ROUNDING = 1e-9
 _SAVING = "saving"
 _WAYS = ("data as exact", "with their error", "with twice the data")
 
@@ -50,7 +51,8 @@ class InputUncertainty(FollowUp):
     behind : float or None
         The most by which the pick may really be worse than the best.
     shares : dict
-        Each observed parameter's part of the error, about; NaN if that did not show.
+        Each observed parameter's part of the error, about; NaN if that did not show. The error is
+        that of a limit in doubt, or else of the saving, or else of the objective.
     """
 
     _QUESTION = "Error from the observed data"
@@ -64,6 +66,9 @@ class InputUncertainty(FollowUp):
     _spreads: dict[str, Spread] = attrs.field(factory=dict)
     _rival: str | None = None  # that sets `behind`
     _unseen: int = 0  # rivals that the budget left out
+    _today_breaks: bool = False  # a limit
+    _in_doubt: str | None = None  # an output with a limit, which `shares` is then about
+    _mostly_noise: bool = False
     _resamples: Floats = attrs.field(factory=lambda: np.empty(0))
 
     @property
@@ -160,10 +165,11 @@ class InputUncertainty(FollowUp):
             return f"The {saving} holds: {size}"
         if self.saving.high < 0:
             return (
-                f"The pick is really worse than today in {label}: "
-                f"{figures.difference(self.saving.negated(), self._unit(label))}"
+                f"Against today, the pick really gives up "
+                f"{figures.difference(self.saving.negated(), self._unit(label))} in {label}"
             )
-        return f"The data are too few to show a {saving}: {size}"
+        cause = "The noise leaves no" if self._mostly_noise else "The data are too few to show a"
+        return f"{cause} clear {saving}: {size}"
 
     def _about_the_pick(self) -> Iterator[str]:
         found, behind = self._found, self.behind
@@ -174,7 +180,9 @@ class InputUncertainty(FollowUp):
         rivals = "the best on the search's short list" if found.searched else "the best"
         rivals += " that meets the limits" if found.goal.constraints else ""
         if self._rival is None:
-            yield f"With the data's error allowed for, it is still {rivals}."
+            who = "on the search's short list " if found.searched else ""
+            who += "that may meet the limits " if found.goal.constraints else ""
+            yield f"With the data's error allowed for, no rival {who}looks able to beat it."
         elif math.isinf(behind):
             yield f"There is no bound on how far it may be behind {rivals}: see the warnings."
         else:
@@ -189,6 +197,11 @@ class InputUncertainty(FollowUp):
             yield (
                 f"It may really be up to {size} behind {rivals}{delta}. That is against {rival}."
             )
+        if found.searched:
+            yield (
+                "Points off that list were not tried, and with other data one of them may be "
+                "better."
+            )
         if self._unseen:
             yield (
                 f"That leaves out the {words.plural(self._unseen, 'system')} that looked worst, "
@@ -200,12 +213,20 @@ class InputUncertainty(FollowUp):
         for row, rule in enumerate(found.goal.constraints, start=1):
             if level := self.levels.get(found.outputs[row]):
                 yield f"{_standing(rule, level)} {words.constraint(found, rule)}."
+        if self._today_breaks:
+            yield "Today's system really breaks a limit."
 
     def _about_more_data(self) -> Iterator[str]:
-        (_, low, high), (_, new_low, new_high) = self._headline[1]
-        if 0 < high - low < math.inf:
-            narrower = round(100 * (1 - (new_high - new_low) / (high - low)))
-            yield f"Twice the data would narrow the range by about {narrower}%."
+        own = self._spreads[self._in_doubt] if self._in_doubt else self._headline[1]
+        (_, low, high), (_, new_low, new_high) = own
+        if not _ROUNDING * abs(low) < high - low < math.inf:
+            return
+        subject = f"the range of {self._in_doubt}" if self._in_doubt else "the range"
+        if self._mostly_noise:
+            yield f"More data would hardly narrow {subject}."
+            return
+        narrower = round(100 * (1 - (new_high - new_low) / (high - low)))
+        yield f"Twice the data would narrow {subject} by about {narrower}%."
         if len(self.shares) > 1:
             name = max(self.shares, key=self.shares.__getitem__)
             if math.isnan(self.shares[name]):
@@ -252,7 +273,7 @@ class InputUncertainty(FollowUp):
         values = self._resamples[np.isfinite(self._resamples)]
         ends = [end for each in (exact, *own) for end in each if math.isfinite(end)]
         left, right = min([*values, *ends], default=0), max([*values, *ends], default=1)
-        margin = 0.05 * (right - left) or 1.0
+        margin = max(0.05 * (right - left), 1e-3 * abs(left)) or 1.0
         counts, edges = np.histogram(values, 24, (left - margin, right + margin))
         ax.stairs(
             1 + 2.2 * counts / max(counts.max(), 1), edges, baseline=1, fill=True, color=axes.SKY

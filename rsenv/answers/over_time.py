@@ -113,6 +113,15 @@ class OverTime(FollowUp):
                 continue
             top = int(np.where(bounded, path.mean, -np.inf).argmax())
             size = figures.level(path.intervals.at(top), self._unit(self.output))
+            if path.low[bounded].max() <= path.high[bounded].min():
+                typical = Interval(*[float(np.median(path.mean[bounded]))] * 3)
+                level = (
+                    self._style(self.output, [path.intervals.at(top)])
+                    ._replace(inline=True)
+                    .level(typical)
+                )
+                yield system, f"shows no clear change over time, at about {level}"
+                continue
             yield system, f"looks highest near {self._time} {key_for(self._shown(top))}, at {size}"
 
     def _shown(self, period: int) -> float:
@@ -127,8 +136,8 @@ class OverTime(FollowUp):
             "findings": [f"For {self._called(system)}, it {own}." for system, own in others],
             "promise": f"Each figure is {kind} in one period, over "
             f"{words.plural(self.n, 'replication')}. {start}All the ranges hold together with "
-            f"{self._confidence} confidence, if means are about normal. Single replications vary "
-            "far more: see the plot.",
+            f"{self._confidence} confidence, if means are about normal. They are of the mean, and "
+            "not of a single replication.",
             "decision": [
                 self._table(
                     np.unique(np.linspace(0, len(self.times) - 1, _PRINTED).round().astype(int))
@@ -160,23 +169,28 @@ class OverTime(FollowUp):
         """Each system's mean with its range, in a band that holds 80% of single replications."""
         if not self.finished:
             return self._blank(ax)
-        ax = axes.prepare(ax)
+        ax, steps = axes.prepare(ax), np.diff(self.times)
+        gaps = 1 + np.flatnonzero(steps > 2.5 * np.median(steps if len(steps) else 0))
+        times = np.insert(self.times, gaps, np.nan)  # so that no line crosses a time with no data
+        paths = {
+            s: TimePath(*np.insert(own, gaps, np.nan, axis=1)) for s, own in self.paths.items()
+        }
         for (system, path), colour, dash in zip(
-            self.paths.items(), axes.LINES, axes.DASHES, strict=False
+            paths.items(), axes.LINES, axes.DASHES, strict=False
         ):
-            if len(self.paths) <= 2:
-                ax.fill_between(self.times, path.p10, path.p90, color=colour, alpha=0.13, lw=0)
+            if len(paths) <= 2:
+                ax.fill_between(times, path.p10, path.p90, color=colour, alpha=0.13, lw=0)
             ax.plot(
-                self.times,
+                times,
                 path.mean,
                 color=colour,
                 ls=dash,
                 label=axes.label(self._called(system), 44),
             )
         limits = ax.get_ylim()  # a period with few observations must not set the scale
-        for path, colour in zip(self.paths.values(), axes.LINES, strict=False):
-            ax.fill_between(self.times, path.low, path.high, color=colour, alpha=0.3, lw=0)
-        if len(self.paths) <= 2:
+        for path, colour in zip(paths.values(), axes.LINES, strict=False):
+            ax.fill_between(times, path.low, path.high, color=colour, alpha=0.3, lw=0)
+        if len(paths) <= 2:
             ax.set_ylim(limits)
         if self._warm_up:
             ax.axvspan(0, self._warm_up, color=axes.GREY, alpha=0.2, lw=0, label="warm-up")
@@ -185,7 +199,7 @@ class OverTime(FollowUp):
         y = axes.in_unit(ax.yaxis, self._unit(self.output), self.output)
         title = (
             "The mean with its "
-            f"range{', and 80% of single replications' if len(self.paths) <= 2 else ''}"
+            f"range{', and 80% of single replications' if len(paths) <= 2 else ''}"
         )
         return axes.finish(ax, title, axes.label(self._time, 50), axes.label(y, 50))
 

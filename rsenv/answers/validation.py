@@ -188,10 +188,13 @@ class Validation(FollowUp):
         rows, with_tolerance = [], any(own.tolerance for own in self._comparisons.values())
         for output, own in list(self._comparisons.items())[:most]:
             style = self._style(output, [own.difference])
-            sizes = (
-                *(own.spreads or [math.nan] * 2),
-                *([own.tolerance or math.nan] if with_tolerance else []),
-            )
+            spreads = [style.difference(Interval(x, x, x)) for x in own.spreads or [math.nan] * 2]
+            if with_tolerance:
+                size = Interval(*[own.tolerance or math.nan] * 3)
+                places = len(
+                    f"{size.estimate * style.unit.scale:.10f}".rstrip("0").partition(".")[2]
+                )
+                spreads.append(style._replace(places=places).difference(size))
             rows.append(
                 [
                     style.unit.heading(output),
@@ -199,7 +202,7 @@ class Validation(FollowUp):
                     style.number(own.model),
                     style.number(own.real),
                     style.change(own.difference),
-                    *(style.difference(Interval(x, x, x)) for x in sizes),
+                    *spreads,
                 ]
             )
         header = ["output", "verdict", "model", "real", "model less real", "model sd", "real sd"]

@@ -220,9 +220,8 @@ class WhatIf(FollowUp):
                 yield f"No system was found that meets the limits in all {over}."
         elif any(case.best not in (None, self.best) for case in self._cases):
             worst = figures.difference(self.worst_loss, self._unit(self._output))
-            loses = (
-                f"Its worst loss is {worst}" if any(self.worst_loss) else "It is the pick in each"
-            )
+            each = all(case.best in (None, self.safest) for case in self._cases)
+            loses = "It is the pick in each" if each else f"Its worst loss is {worst}"
             doubt = self._in_doubt(self.safest)
             yield f"Over {over}, {label(self.safest)} looks safest. {loses}." + (
                 f" It is not shown to meet the limits with {validate.series(doubt, 3)}."
@@ -327,7 +326,7 @@ class WhatIf(FollowUp):
         along = not others and np.array(values).dtype.kind in "iuf"
         x = np.array(values if along else range(len(values)), dtype=float)
         order = x.argsort()
-        step = 0.06 * (np.diff(x[order]).min() if len(x) > 1 else 1)
+        step = 0.025 * (np.diff(x[order]).min() if len(x) > 1 else 1)
         for place, (system, line) in enumerate(lines.items()):
             estimate, low, high = Intervals.stack(line).of(order)
             ours = " (our pick)" if system == self.best else ""

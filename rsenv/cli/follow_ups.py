@@ -13,6 +13,8 @@ from rsenv.scenario import Scenario
 
 def _value(text: str) -> Any:
     """A number, True, False or None if it spells one, and else the text."""
+    if text.strip().casefold() in ("true", "false"):
+        return text.strip().casefold() == "true"
     try:
         value = ast.literal_eval(text.strip())
     except (ValueError, SyntaxError, MemoryError, RecursionError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from itertools import product
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import attrs
@@ -49,9 +49,9 @@ class Conditions:
         self._plan, self._systems = plan, models_of(plan, "what_if")
         self._of_the_model: set[str] = set()  # the rest are derive's alone
         self.today = {name: self._value_now(name) for name in given}
-        self._axes = [Axis(name, [own] if is_single(own) else own) for name, own in given.items()]
-        if (size := math.prod(map(len, self._axes))) > _MOST:
-            raise InputError(f"{size:,} conditions would each be a run. Give {_MOST:,} at most.")
+        self._axes = [self._axis(name, own) for name, own in given.items()]
+        if math.prod(map(len, self._axes)) > _MOST:
+            raise InputError(f"Each of so many conditions would be a run. Give {_MOST:,} at most.")
         self.every = [
             Condition(
                 {axis.key: axis.values[i] for axis, i in zip(self._axes, indices, strict=True)},
@@ -59,6 +59,21 @@ class Conditions:
             )
             for indices in product(*(range(len(axis)) for axis in self._axes))
         ]
+
+    def _axis(self, name: str, given: Any) -> Axis:
+        values = [given] if is_single(given) else list(islice(given, _MOST + 1))
+        plain = [own for own in values if isinstance(own, numbers.Real | str)]
+        if len(set(plain)) < len(plain):
+            raise InputError(f"{name} has the same value twice. Give each once.")
+        texts = [own for own in plain if isinstance(own, str)]
+        if texts and isinstance(self.today[name], numbers.Real):
+            raise InputError(
+                f"{name} is now {self.today[name]!r}, and {texts[0]!r} is text. Give it numbers, "
+                "or True or False."
+            )
+        return Axis(
+            name, sorted(values, key=naming.spell) if isinstance(given, set | frozenset) else values
+        )
 
     def _value_now(self, name: Any) -> Any:
         systems, prices = self._systems, self._plan.derivation.defaults
@@ -85,6 +100,11 @@ class Conditions:
             raise InputError(f"Only some of the models take {name}. Give it to them all.")
         if not all(_is_same(value, values[0]) for value in values):
             raise _a_decision(name)
+        if any(condition.names(name) for condition in systems._conditions):
+            raise InputError(
+                f"where() reads {name}, so other systems would be allowed under another value. "
+                "Run a scenario of its own for each."
+            )
         self._of_the_model.add(name)
         return values[0]
 

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from rsenv.analysis.contrasts import Contrast
+from rsenv.report.labels import key_for
 from rsenv.systems import naming
 from rsenv.systems.grid import Grid
 from rsenv.systems.model import Models
@@ -21,6 +22,7 @@ from rsenv.workers.variants import Varying
 _MOST_RUN_WHOLE = 64  # points of a grid
 _USUAL_TOTAL, _USUAL_N = 960, (10, 60)  # replications in all, with room for checks; and rounds
 _MOST_RANDOM = 200  # rounds of random points
+_MOST_SINGLY = 3  # numbers between a parameter's ends
 _TRIES = 2000  # at a random point that where() allows, for each round
 
 Indices = tuple[int, ...]  # of a system's value of each parameter
@@ -49,6 +51,19 @@ class Factor(NamedTuple):
             float((self.values[index] - first) / span) if span and np.isfinite(span * 1.0) else 0.5
         )
 
+    def on_the_line(self, index: int) -> float:
+        """Where an effect that is straight would put it. A category is set against the first."""
+        return self.position(index) if self.is_numeric else 0.0
+
+    def between(self) -> dict[str, range]:
+        """The values between its ends, in the parts that are each tested for a bend."""
+        inner = range(1, self.last)
+        parts = [inner[n : n + 1] for n in range(len(inner))]
+        if self.is_numeric and len(inner) > _MOST_SINGLY:
+            parts = [inner, inner[: len(inner) // 2], inner[len(inner) // 2 :]]
+        spelled = ([*dict.fromkeys(key_for(self.values[own[n]]) for n in (0, -1))] for own in parts)
+        return dict(zip(map(" to ".join, spelled), parts, strict=True))
+
 
 @attrs.define
 class Design:
@@ -56,7 +71,7 @@ class Design:
     systems: Models
     n: int
     effects: dict[str, Contrast]
-    bends: dict[str, Contrast]  # the values between, less a straight line from first to last
+    bends: dict[tuple[str, str], Contrast]  # by parameter and values: those, less a straight line
     interactions: dict[tuple[str, str], Contrast] = attrs.field(factory=dict)
     positions: dict[str, Floats] = attrs.field(factory=dict)  # of its random points, a row each
 
@@ -106,7 +121,7 @@ def _whole(systems: Models, n: int | None) -> Design:
         return {_with(point, f, 0): -sign, _with(point, f, factors[f].last): sign}
 
     def bend(point: Indices, f: int) -> dict[Indices, float]:
-        far = factors[f].position(point[f])
+        far = factors[f].on_the_line(point[f])
         return {point: 1.0, _with(point, f, 0): far - 1, _with(point, f, factors[f].last): -far}
 
     varied = {f: own for f, own in enumerate(factors) if own.last}
@@ -114,8 +129,9 @@ def _whole(systems: Models, n: int | None) -> Design:
         own.name: averaged(step(p, f) for p in points if not p[f]) for f, own in varied.items()
     }
     bends = {
-        own.name: averaged(bend(p, f) for p in points if 0 < p[f] < own.last)
+        (own.name, at): averaged(bend(p, f) for p in points if p[f] in part)
         for f, own in varied.items()
+        for at, part in own.between().items()
     }
     interactions = {
         (factors[f].name, factors[g].name): averaged(
@@ -174,12 +190,11 @@ def _at_random_points(grid: Grid, n: int | None, seed: int) -> Design:
         design.positions[factor.name] = np.array(
             [[own.position(point[g]) for g, own in varied.items()] for point in points]
         )
-        far = np.array(
-            [factor.position(p[f]) if 0 < p[f] < factor.last else np.nan for p in points]
-        )
-        if np.isfinite(far).sum() > 2:
-            weights = np.array([far - 1, -far, np.ones(n)])
-            design.bends[factor.name] = Contrast([*ends, system(points)], weights)
+        for at, part in factor.between().items():
+            far = np.array([factor.on_the_line(p[f]) if p[f] in part else np.nan for p in points])
+            if np.isfinite(far).sum() > 2:
+                weights = np.array([far - 1, -far, np.ones(n)])
+                design.bends[factor.name, at] = Contrast([*ends, system(points)], weights)
 
     def call(path: tuple[Indices, ...]) -> Call:
         columns = zip(lattice.axes, zip(*path, strict=True), strict=True)

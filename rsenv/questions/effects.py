@@ -12,7 +12,7 @@ from rsenv import validate
 from rsenv.analysis import contrasts
 from rsenv.analysis.measures import Mean, OfMeans
 from rsenv.analysis.tallies import is_note
-from rsenv.answers.effects import Effects, Interaction
+from rsenv.answers.effects import Bend, Effects, Interaction
 from rsenv.engine.environment import Process
 from rsenv.errors import InputError
 from rsenv.questions.designs import Design, design_for
@@ -27,7 +27,8 @@ def effects(inquiry: Inquiry, n: int | None) -> Effects:
     if not design.effects:
         raise InputError(
             "An effect needs two systems that differ in one parameter alone, from its first value "
-            "to its last, and there are none. Give the scenario a grid."
+            "to its last, and there are none. Give the scenario a grid. If where() rules out the "
+            "ends of its values together, narrow those values."
         )
 
     def control(trial: Trial) -> Process:
@@ -44,6 +45,7 @@ def effects(inquiry: Inquiry, n: int | None) -> Effects:
     return Effects(
         work=inquiry.work(),
         n=design.n,
+        categories=[own.name for own in design.factors if not own.is_numeric],
         at_random=bool(design.positions),
         ends={own.name: [own.values[0], own.values[-1]] for own in design.factors},
         **parts,
@@ -70,8 +72,9 @@ def _findings(inquiry: Inquiry, design: Design, trial: Trial) -> dict[str, Any]:
         main = contrasts.intervals(design.effects, outputs, inquiry.alpha)
         bends = contrasts.intervals(design.bends, outputs, inquiry.alpha)
         found["effects"][label] = dict(sorted(main.items(), key=lambda own: -abs(own[1].estimate)))
+        ranked = sorted(bends.items(), key=lambda own: contrasts.least_size(own[1]))
         found["bends"][label] = {
-            name: own for name, own in bends.items() if contrasts.is_clear(own)
+            name: Bend(at, size) for (name, at), size in ranked if contrasts.is_clear(size)
         }
         found["interactions"][label] = _clear(_interactions(design, outputs, inquiry.alpha))
         found["units"][label] = unit_by_values(inquiry.plan.units, measure, outputs.mean(axis=1))
@@ -110,7 +113,7 @@ def _warnings(design: Design, with_gaps: list[str]) -> Iterator[str]:
     if lacking := [own.name for own in design.factors if own.name not in design.effects]:
         yield (
             f"There is no effect for {validate.series(lacking)}, as too few systems are allowed at "
-            "both its first value and its last. Narrow its values, or loosen where()."
+            "both its first value and its last. Narrow its values, or allow more systems."
         )
     if with_gaps:
         yield (

@@ -37,7 +37,7 @@ _FOR_GLIMPSES, _FOR_THE_SAVING = 0.4, 0.6  # of the budget, at most; the second 
 _AT_ONCE = 3  # rivals that get more replications in one step
 # Of the flattery. In trials, all of it made ranges wider and no more often right.
 _ON_THE_SAVING = 0.5
-_ENOUGH_ROWS = 20
+_ENOUGH_ROWS, _ROUNDING = 20, 1e-9
 
 
 def check(plan: Plan) -> None:
@@ -115,12 +115,26 @@ class _Resampling:
             if row in self.rows:
                 yield self.level(row, system), limit
 
+    def may_be_feasible(self, system: int) -> bool:
+        return all(own.end(self._alpha / 2, -1) <= limit for own, limit in self._limits(system))
+
+    @property
+    def focus(self) -> tuple[str | None, Bootstrap]:
+        """A limit of the pick's that is in doubt, with its label, or else the headline."""
+        goal = self.trial.goal
+        for row, limit, tolerance in zip(
+            goal.limit_rows, goal.limits, goal.tolerances, strict=True
+        ):
+            if row in self.rows and self.level(row).end(self._alpha / 2, 1) > limit + tolerance:
+                return goal.labels[row], self.level(row)
+        return None, self.headline
+
     def contenders(self) -> dict[int, float]:
         """The rivals that may really be feasible and better, and by how much at most."""
         lags = {
             rival: self.lag(rival)
             for rival in range(1, len(self.systems))
-            if all(own.end(self._alpha / 2, -1) <= limit for own, limit in self._limits(rival))
+            if self.may_be_feasible(rival)
         }
         lags = {rival: own for rival, own in lags.items() if own.end(self._alpha, 1) > 0}
         return {rival: own.end(self._alpha / len(lags), 1) for rival, own in lags.items()}
@@ -250,14 +264,19 @@ def _findings(
             else spread(design.lag(1), -1, _ON_THE_SAVING * flattery)
         )
     bounds = design.contenders()
-    rival = max(bounds, key=bounds.__getitem__, default=None)
+    if saving and design.has_a_saving and saving.now.low < 0 and design.may_be_feasible(1):
+        bounds[1] = max(bounds.get(1, 0.0), -saving.now.low)  # as much as the saving allows
+    rival, (label, focus) = max(bounds, key=bounds.__getitem__, default=None), design.focus
     return {
         "saved": saving,
         "spreads": dict(reversed(levels.items())),
         "behind": 0.0 if rival is None else bounds[rival],
         "rival": None if rival is None else names[rival],
         "unseen": design.unseen,
-        "shares": _shares(design.headline, sources),
+        "today_breaks": design.has_a_saving and not design.may_be_feasible(1),
+        "in_doubt": label,
+        "mostly_noise": focus.is_mostly_noise,
+        "shares": _shares(focus, sources),
         "resamples": _resamples(design),
     }
 
@@ -314,10 +333,12 @@ def _about_the_resamples(design: _Resampling, names: Sequence[str]) -> Iterator[
         if count := far[row := max(far, key=far.__getitem__)]:
             yield (
                 f"On {count} of {RESAMPLES} resamples, {trial.goal.labels[row]} of "
-                f"{names[system]!r} is far worse than on the rest, as when a queue is unstable. "
-                "They were kept. If it is, that end of a range depends on the length of the run."
+                f"{names[system]!r} is far worse than on the rest. They were kept. "
+                "If a queue is unstable there, that end of a range depends on the length of the "
+                "run."
             )
-    if design.headline.is_mostly_noise:
+    _, focus = design.focus
+    if focus.is_mostly_noise and math.sqrt(focus.total) > _ROUNDING * abs(focus.centre):
         yield (
             "The data's error is small beside the simulation's noise, and was hardly measured, so "
             f"the ranges are wider than it needs. Raise the budget above {design.budget:,}."

@@ -118,7 +118,8 @@ def _findings(
     places = np.floor(np.multiply.outer(own, widths / widths.max())).astype(np.int64)
     parts = np.array([[column(f"{name} {period}") for period in own] for name in PARTS])
     used = parts[1] > 0
-    periods, rows = np.unique(places[used], return_inverse=True)
+    periods = np.arange(places[used].max() + 1) if on_one_clock else np.unique(places[used])
+    rows = periods.searchsorted(places[used])
     sums = np.zeros((len(PARTS), len(periods), *widths.shape))
     for whole, part in zip(sums, parts, strict=True):
         np.add.at(whole, (rows, *np.nonzero(used)[1:]), part[used])

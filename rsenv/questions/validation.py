@@ -97,7 +97,7 @@ def checked_tolerance(given: Any) -> float | dict[str, float] | None:
             str(name): validate.positive(f"The tolerance of {name}", size)
             for name, size in given.items()
         }
-    return validate.optional(validate.positive)("tolerance", given)
+    return validate.optional(validate.positive)("The tolerance", given)
 
 
 def subject_of(plan: Plan) -> str:

@@ -147,6 +147,9 @@ def _judge_afresh(
     plan, sampling, goal = world.plan, fixed_sampling(inquiry.alpha), world.found.goal
     there = names if plan.searches else [world.found.names[world.numbers[s]] for s in names]
     in_doubt = pick != world.best and world.verdict(pick) != Verdict.INFEASIBLE
+    for measure in goal.measures:  # a percentile needs many before it has a range at all
+        empty = bound_on(measure, [[np.zeros(2)]] * len(measure.inputs), sampling)
+        n = max(n, 2 * empty.fewest(error / 2))
     more = _ON_LIMITS if goal.constraints and in_doubt else 1
 
     def control(trial: Trial) -> Process:

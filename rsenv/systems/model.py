@@ -76,6 +76,8 @@ class System:
 class Models(Systems):
     """Systems that run a model. Iterating gives each as a `System`."""
 
+    _conditions: tuple[Condition, ...] = ()  # of `where`
+
     def __init__(
         self, names: list[str], calls: Sequence[Call], keys: list[str], marks: Marks | None = None
     ) -> None:
@@ -97,7 +99,9 @@ class Models(Systems):
         if not kept:
             raise InputError(f"where() allows none of the {len(self):,} systems. Loosen it.")
         names, keys = ([all_[system] for system in kept] for all_ in (self.names, self._keys))
-        return Models(names, [self._calls[system] for system in kept], keys, self._marks)
+        narrower = Models(names, [self._calls[system] for system in kept], keys, self._marks)
+        narrower._conditions = (*self._conditions, allows)
+        return narrower
 
     def _runner(self, seed: int) -> ModelRunner:
         return ModelRunner(self.names, self._keys, self._calls, seed)
@@ -157,6 +161,9 @@ class Condition:
         named = [p for p in taken if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
         self._names = [p.name for p in named]
         self._needed = {p.name for p in named if p.default is p.empty}
+
+    def names(self, parameter: str) -> bool:
+        return parameter in self._names
 
     def __call__(self, params: Mapping[str, Any]) -> bool:
         if not self._needed <= params.keys():

@@ -186,6 +186,8 @@ class Resampled(Varying):
         key = blake2b(ascii(("resample", self.key, resample)).encode(), digest_size=32).digest()
         n, raw = len(self.data), streams.generator(key).bit_generator.random_raw
         starts = (raw(math.ceil(n / self.block)) % np.uint64(n)).astype(np.int64)
+        if self.block == 1:
+            return starts
         return ((starts[:, None] + np.arange(self.block)) % n).ravel()[:n]
 
     def at(self, replication: int) -> Any:

@@ -53,7 +53,7 @@ def test_ten_parameters_of_ten_values_take_at_most_a_thousand_replications():
     ((first, second, size),) = answer.interactions["y"]
     assert {first, second} == {"x1", "x2"} and covers(size, 81)
     assert list(answer.bends["y"]) == ["x9"] and next(iter(answer.effects["y"])) == "x8"
-    assert "No clear effect on y: x0." in text(answer)
+    assert "No effect on y showed for x0." in text(answer)
 
 
 @pytest.mark.parametrize("size", [3, 30])
@@ -107,3 +107,14 @@ def test_a_failure_names_its_point():
 def test_systems_with_no_parameters_are_refused(systems, said):
     with pytest.raises(rsenv.InputError, match=said):
         ask(systems, minimize=True)
+
+
+@pytest.mark.parametrize("staff", [2, 40])
+@pytest.mark.parametrize("rules", [["fifo", "spt", "edd", "lifo"], [0, 1, 2, 3]])
+def test_values_between_two_ends_that_are_alike(rules, staff):
+    def model(rng, rule, staff):
+        return {"y": (0, -50, 50, 0)[rules.index(rule)] + 0.1 * staff + rng.normal()}
+
+    answer = ask(rsenv.grid(model, rule=rules, staff=range(staff)))
+    assert str(answer).startswith("rule has the largest effect on y, between its first")
+    assert abs(answer.bends["y"]["rule"].size.estimate) == pytest.approx(50)

@@ -152,7 +152,7 @@ def test_an_unstable_queue_is_reported():
         line, {"speed": 1.25, "services": rsenv.observed(services / services.mean())}
     )
     answer = rsenv.Scenario(system, rsenv.Estimate(n=20)).input_error(seed=1)
-    assert "as when a queue is unstable" in text(answer) and answer.levels["value"].high > 20
+    assert "If a queue is unstable there" in text(answer) and answer.levels["value"].high > 20
 
 
 def test_a_limit_that_the_data_leave_in_doubt():
@@ -198,3 +198,29 @@ def test_bad_data_are_refused(data, said):
 def test_bad_input_is_refused_before_any_work(ask, said):
     with pytest.raises(rsenv.InputError, match=said):
         ask()
+
+
+def test_more_data_are_not_advised_where_the_error_is_noise():
+    days = rsenv.observed(np.random.default_rng(0).gamma(9, 100 / 9, 40_000))
+    answer = stalls(days).input_error(seed=1)
+    assert "More data would hardly narrow the range" in text(answer)
+    assert answer.with_twice_the_data == pytest.approx(answer.saving, abs=0.01)
+
+
+def test_a_fixed_cost_under_a_limit_speaks_of_the_limit():
+    limit = rsenv.Constraint("short", at_most=0.2, tolerance=0.02)
+    aim = {"minimize": "order", "subject_to": [limit], "baseline": {"order": 80}}
+    answer = stalls(procedure=rsenv.AKPlus(delta=2), **aim).input_error(seed=1)
+    assert str(answer).startswith("Against today, the pick really gives up 50 in order")
+    for said in ("Today's system really breaks a limit", "would narrow the range of short by"):
+        assert said in text(answer)
+    assert answer.report("a.html").exists()
+
+
+def test_behind_is_at_least_what_the_saving_allows():
+    systems = rsenv.grid(stall, order=[122, 130], days=rsenv.observed(DAYS))
+    for today in (122, 130):
+        answer = rsenv.Scenario(
+            systems, rsenv.KN(delta=1), minimize="cost", baseline={"order": today}
+        ).input_error(seed=1)
+        assert answer.behind >= -answer.saving.low and answer.behind > 0

@@ -79,3 +79,16 @@ def test_the_band_holds_four_in_five_single_replications():
 def test_an_output_with_no_path_is_refused(ask, said):
     with pytest.raises(rsenv.InputError, match=said):
         ask()
+
+
+def test_a_constant_has_no_peak_and_a_quiet_time_no_value():
+    def model(env, record):
+        record.level("open", 5)
+        for time in (1, 8):
+            yield env.timeout(time - env.now)
+            record("sale", time)
+
+    scenario = rsenv.Scenario(rsenv.System(rsenv.timed(model, until=9)), rsenv.Estimate(n=2))
+    assert "no clear change over time, at about 5" in str(scenario.over_time("open"))
+    (path,) = scenario.over_time("sale", periods=3).paths.values()
+    assert path.mean == pytest.approx([1, np.nan, 8], nan_ok=True)

@@ -115,6 +115,8 @@ def test_a_condition_that_the_model_ignores_is_warned_of():
     [
         ({"demnd": [1]}, "no parameter named 'demnd'"),
         ({"staff": [1]}, "staff is a decision"),
+        ({"demand": [1, 1]}, "the same value twice"),
+        ({"demand": ["high"]}, "is text"),
         ({"demand": []}, "no values"),
         ({"demand": range(2000)}, "1,000 at most"),
         ({}, "maps parameters to values"),
@@ -125,3 +127,17 @@ def test_bad_conditions_are_refused_before_any_work(conditions, said):
     for systems in (grid, list(grid)):
         with pytest.raises(rsenv.InputError, match=said):
             rsenv.Scenario(systems, rsenv.KN(delta=1), minimize=True).what_if(conditions)
+
+
+def test_a_condition_that_where_reads_is_refused():
+    grid = rsenv.grid(never, staff=range(9), demand=5)
+    for systems in (grid, rsenv.table(never, [own.params for own in grid])):
+        allowed = systems.where(lambda staff, demand: staff <= demand)
+        with pytest.raises(rsenv.InputError, match=r"where\(\) reads demand"):
+            rsenv.Scenario(allowed, rsenv.KN(delta=1), minimize=True).what_if({"demand": [2]})
+
+
+def test_a_percentile_gets_replications_enough_for_a_range():
+    scenario = desks(rsenv.Champion(delta=0.5), minimize=rsenv.Quantile("cost", 0.95))
+    (loss,) = scenario.what_if({"demand": [1.7]}, seed=1).losses
+    assert 0 < loss.low < 4.4 < loss.high < 9
