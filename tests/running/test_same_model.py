@@ -6,6 +6,7 @@ import importlib
 import json
 import os
 import runpy
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -50,6 +51,8 @@ def lay(kind, place, v):
 def loaded():
     """As a new process would have it."""
     sys.modules.pop("plant", None)
+    # A worker's bytecode would pass for that of an edit of the same size, within one second.
+    shutil.rmtree("__pycache__", ignore_errors=True)
     importlib.invalidate_caches()
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(os.getcwd())
