@@ -35,17 +35,9 @@ def test_workers_and_an_executor_give_the_same(name):
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_same():
-    distributed = pytest.importorskip("distributed")
-    settings = {
-        "n_workers": 1,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with distributed.Client(**settings) as client:
-        for name in QUESTIONS:
-            assert ask(name, executor=client).to_json() == ask(name).to_json()
+def test_a_cluster_gives_the_same(dask_client):
+    for name in QUESTIONS:
+        assert ask(name, executor=dask_client).to_json() == ask(name).to_json()
 
 
 def counted(rng, order, days, demand=1.0):

@@ -46,7 +46,10 @@ def answer(text):
 
 
 def gone(process):
-    return not process.is_running() or process.status() == "zombie"
+    try:
+        return not process.is_running() or process.status() == "zombie"
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.mark.parametrize("where", ["inline", "local", "dask"])
