@@ -49,6 +49,7 @@ class Grid:
     tab: str | None = None  # its name in a workbook
     native: bool = True  # whether its numbers were numbers, and so have decimal points
     note: str = ""
+    has_semicolons: bool = False  # as where a comma is the decimal mark
 
     def top(self, n: int) -> list[list[str]]:
         return [list(row) for row in zip(*map(texts, self.frame.head(n)), strict=True)]
@@ -64,10 +65,13 @@ def grids(path: Path, encoding: str | None = None) -> list[Grid]:
         if raw.startswith(start):
             raise InputError(f"{path} is {kind}, {_REMEDY}")
     raw, used = text.as_utf8(raw, label, encoding)
+    if re.match(rb'\s*\{\s*"results"\s*:\s*\[\s*\{\s*"command"', raw[:1000]):
+        return [_hyperfine(label, raw)]
     if records := re.match(rb'\s*(\[?)\s*\{\s*"[^"\n]*"\s*:', raw[:1000]):
         return [_records(label, raw.replace(b"\r", b"\n"), in_a_list=bool(records[1]))]
     grid = _tidied(label, text.frame_of(raw, label))
     grid.native, grid.note = False, "" if used.startswith("utf") else f"read as {used}"
+    grid.has_semicolons = b";" in raw[:1000]
     return [grid]
 
 
@@ -110,6 +114,15 @@ def _tabs(label: str, raw: bytes) -> list[Grid]:
         frame = text.of_rows(label, ([*map(spell, row)] for row in rows))
         found.append(attrs.evolve(_tidied(f"{label} [{tab}]", frame), tab=tab))
     return found
+
+
+def _hyperfine(label: str, raw: bytes) -> Grid:
+    def read(data: io.BytesIO) -> pl.DataFrame:
+        results = pl.read_json(data, infer_schema_length=None)["results"].explode().struct.unnest()
+        runs = results.select("command", "times", run=pl.int_ranges(pl.col("times").list.len()))
+        return runs.explode("times", "run")
+
+    return _typed(label, "JSON of hyperfine", read, raw)
 
 
 def _records(label: str, raw: bytes, *, in_a_list: bool) -> Grid:

@@ -61,6 +61,7 @@ def _guesses(raw: bytes) -> Iterator[str]:
 def frame_of(raw: bytes, label: str) -> pl.DataFrame:
     """A row a line, from UTF-8. Short rows end in nulls."""
     sample = [line.strip("\r\n") for line in islice(_lines(raw), _LINES) if line.strip()]
+    sample = [line for line in sample if len(line) < csv.field_size_limit()]
     separator = _separator(sample)
     first = of_rows(label, islice(_rows(raw, separator, label), _LINES))
     lines = _line_feeds(raw) + (not raw.endswith(b"\n"))
@@ -117,13 +118,22 @@ def _lines(raw: bytes) -> io.TextIOWrapper:
 
 def _rows(raw: bytes, separator: str, label: str) -> Iterator[list[str]]:
     lines = (line.strip() for line in _lines(raw)) if separator == " " else _lines(raw)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    usual = csv.field_size_limit()
+
+    def allowing(line: str) -> str:
+        """A cell may be as long as its line. One that runs on for many has an open quote."""
+        csv.field_size_limit(max(usual, len(line)))
+        return line
+
+    reader = csv.reader(map(allowing, lines), delimiter=separator, skipinitialspace=True)
     try:
         yield from reader
     except csv.Error as error:
         raise InputError(
             f"{label}, row {reader.line_num}, cannot be read ({error}). Look for an open quote."
         ) from None
+    finally:
+        csv.field_size_limit(usual)
 
 
 def _separator(lines: list[str]) -> str:

@@ -26,7 +26,7 @@ CASES = json.loads((FOLDER / "expected.json").read_text())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"hyperfine.json"}))
+@pytest.mark.parametrize("name", sorted(CASES.keys()))
 def test_each_tools_table_is_read_right(name):
     *more, _, output = CASES[name]["args"]
     files, hints = [FOLDER / file for file in (name, *more)], {}
@@ -103,7 +103,7 @@ def test_simios_details():
         (b"%PDF-1.7", "is a PDF, which rsenv does not read"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"PAR1junk", "not readable Parquet"),
-        ((FOLDER / "hyperfine.json").read_bytes(), "is JSON, but not a list of records"),
+        (b'{"a": {"b": [1, 2]}}', "is JSON, but not a list of records"),
         (b'{"a": 1}\n{"a": 2}\n{"a', "not readable JSON"),
         (b"run_id,status,metrics.Wait\na,FINISHED,1\nb,FAILED,2\n", "row 3.*did not finish"),
         (b"resource,time,server,queue,capacity,replication\nd,1,1,0,1,1\n", "no plain mean"),

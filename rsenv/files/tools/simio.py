@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
+from rsenv.errors import InputError
 from rsenv.files.roles import Roles
 from rsenv.files.sheet import Sheet
 
@@ -11,6 +12,11 @@ _HEADS = ("Scenario", "Replication", "Value", "Object Name", "Data Source", "Dat
 
 
 def recognise(sheet: Sheet) -> tuple[Sheet, Roles] | None:
+    if sheet.columns("ReplicationsRequired", "ReplicationsCompleted"):
+        raise InputError(
+            f"{sheet.label} was read as Simio's Design grid, which holds only each scenario's "
+            "mean. For the replications, use Export Details, on the experiment's Pivot Grid."
+        )
     found = sheet.columns(*_HEADS, "Statistic") or sheet.columns(*_HEADS, "Statistic Type")
     if not found:
         return None
