@@ -3,13 +3,38 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.files import formats, numbers
+from rsenv.files import formats, numbers, typed, words
+from rsenv.files.header import is_row_of_units
+
+NAMING = ("name", "system", "scenario")  # the heads of a column that names the systems
+_MOST_ABOVE = 30  # rows among which the header is sought
+_LIKE_A_NOTE = re.compile(r"^[*#`]|:\s|\.$")
+
+Line = tuple[int, list[str]]  # a row's number, and its cells
+
+
+class Row(NamedTuple):
+    written: dict[str, Any]  # which give a system its name
+    meant: dict[str, Any]
+
+
+class Taker(Protocol):
+    """What is known of the model that a table is for."""
+
+    parameters: Collection[str]
+    takes_any: bool
+    parses_text: bool
+
+    def mentions(self, text: str) -> bool: ...
+
+    def wants_text(self, parameter: str, cells: Sequence[str]) -> bool: ...
 
 
 def from_frame(frame: Any) -> list[dict[str, Any]]:
@@ -27,46 +52,100 @@ def from_frame(frame: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def from_file(path: Path) -> list[dict[str, Any]]:
+def from_file(path: Path, model: Taker, decimal: str | None) -> list[Row]:
     """The first sheet that has a header and rows under it."""
     for grid in formats.grids(path):
         named_by_format = [grid.header] if grid.header else []
         rows = named_by_format + grid.top(grid.frame.height)
-        cells = np.array(rows, dtype=object).reshape(len(rows), grid.frame.width)
-        lines, native = [0] * len(named_by_format) + grid.lines.tolist(), grid.native
-        filled = (cells != "").sum(axis=1)
-        top = int((filled >= min(filled.max(initial=0), 2)).argmax()) if len(cells) else 0
-        if len(cells) > top + 1:
-            header, body = cells[top].tolist(), cells[top + 1 :]
-            mark = "." if native else numbers.decimal_mark(body.ravel().tolist())
-            named = [name for name in header if name]
-            if len(set(named)) < len(named):
-                raise InputError(f"{path} has two columns with the same name. Rename one.")
-            if (body[:, [not name for name in header]][:, not header[0] :] != "").any():
-                raise InputError(f"{path} has values in a column with no name. Name or clear it.")
-            return [
-                {
-                    name: _value(cell, mark, f"{path}, row {line}, column {name!r}")
-                    for name, cell in zip(header, row, strict=True)
-                    if name and cell
-                }
-                for row, line in zip(body.tolist(), lines[top + 1 :], strict=True)
-            ]
+        lines = [0] * len(named_by_format) + grid.lines.tolist()
+        top = _header(rows, model)
+        body = _without_trimmings(list(zip(lines, rows, strict=True))[top:], model)
+        if body:
+            every = (typed.digits_of(cell) for _, row in body for cell in row)
+            mark = "." if grid.native else decimal or numbers.decimal_mark(every)
+            return _rows(path, rows[top], body, model, typed.Marks(mark, grid.has_semicolons))
     raise InputError(f"{path} has no data: it needs the parameters' names, and rows under them.")
 
 
-def _value(cell: str, mark: str | None, place: str) -> Any:
-    if cell.casefold() in ("true", "false"):
-        return cell.casefold() == "true"
-    if not numbers.is_number(cell) or re.fullmatch(r"0\d+", cell):  # 007 is a code
-        return cell
-    if mark is None and "," in cell:
-        raise InputError(
-            f"{place}: in {cell!r} the comma could be a decimal mark or could group thousands. "
-            "Write the number without grouping, or pass a DataFrame."
-        )
-    number = numbers.value(cell, mark or ".")
-    if number is None:
-        return cell
-    whole = (mark or ".") not in cell and "e" not in cell.casefold()
-    return int(re.sub(r"[^\d-]", "", cell.replace("\u2212", "-"))) if whole else number
+def _parameter(head: str, model: Taker) -> str | None:
+    """A head may have capitals, spaces and a unit in brackets."""
+    if head in model.parameters or head.casefold() in NAMING:
+        return head
+    bare = words.word(re.sub(r"\s*[(\[].*[)\]]$", "", head))
+    alike = [name for name in model.parameters if words.word(name) == bare]
+    return alike[0] if len(alike) == 1 and not model.takes_any else None
+
+
+def _header(rows: list[list[str]], model: Taker) -> int:
+    """The row that names most parameters, or else the first that is as wide as a row gets."""
+    top = rows[:_MOST_ABOVE]
+    known = [sum(_parameter(cell, model) is not None for cell in row if cell) for row in top]
+    if any(known):
+        return known.index(max(known))
+    filled = [sum(map(bool, row)) for row in top]
+    return filled.index(max(filled)) if top else 0
+
+
+def _without_trimmings(numbered: list[Line], model: Taker) -> list[Line]:
+    """The rows under the header, less a row of units and any notes at the foot."""
+    if len(numbered) < 2:
+        return []
+    (_, header), *body = numbered
+    naming = [c for c, head in enumerate(header) if head.casefold() in NAMING]
+    for place in range(len(body) - 1, 0, -1):
+        if _is_a_note(
+            body[place - 1], body[place], [row for _, row in body[:place]], naming, model
+        ):
+            del body[place:]
+        elif sum(map(bool, body[place][1])) > 1:
+            break
+    (_, first), below = body[0], [row for _, row in body[1:]]
+    unnamed = all(words.word(first[c]) in ("", "unit", "units") for c in naming)
+    is_units = unnamed and below and is_row_of_units(first, below)
+    return body[1:] if is_units and not any(map(model.mentions, first)) else body
+
+
+def _is_a_note(
+    before: Line, own: Line, above: list[list[str]], naming: list[int], model: Taker
+) -> bool:
+    """A row with a name alone may be a system that keeps every default."""
+    (line, row), filled = own, [c for c, cell in enumerate(own[1]) if cell]
+    text = row[filled[0]]
+    if naming and words.word(text) in ("total", "totals", "sum"):
+        return True
+    if len(filled) > 1 or model.mentions(text):
+        return False
+    if all(numbers.is_number(other[filled[0]]) for other in above):
+        return not numbers.is_number(text) and (line > before[0] + 1 or " " in text)
+    full = (other for other in above if sum(map(bool, other)) > 1)
+    if len(row) == 1 or any(_LIKE_A_NOTE.search(other[filled[0]]) for other in full):
+        return False
+    return bool(_LIKE_A_NOTE.search(text)) or (line > before[0] + 1 and text.count(" ") > 2)
+
+
+def _rows(
+    path: Path, header: list[str], body: list[Line], model: Taker, marks: typed.Marks
+) -> list[Row]:
+    names = [head and (_parameter(head, model) or head) for head in header]
+    if len(set(names) - {""}) < sum(map(bool, names)):
+        raise InputError(f"{path} has two columns with the same name. Rename one.")
+    rows = [Row({}, {}) for _ in body]
+    for column, (name, *cells) in enumerate(zip(names, *(row for _, row in body), strict=True)):
+        if not name and column and any(cells):
+            raise InputError(f"{path} has values in a column with no name. Name or clear it.")
+
+        def place(row: int, name: str = name) -> str:
+            return f"{path}, row {body[row][0]}, column {name!r}"
+
+        written, meant = typed.as_written(cells, marks, place) if name else cells, None
+        if (
+            name
+            and (name in model.parameters or name.casefold() not in NAMING)
+            and not model.wants_text(name, cells)
+        ):
+            meant = typed.as_yes_or_no(cells)
+            meant = meant or (None if model.parses_text else typed.as_amounts(cells, marks, place))
+        for row, cell, own, value in zip(rows, cells, written, meant or written, strict=True):
+            if name and cell:
+                row.written[name], row.meant[name] = own, value
+    return rows

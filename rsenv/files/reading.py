@@ -33,6 +33,11 @@ class Hints(NamedTuple):
     within: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    header: bool | None = None
+    metric: str | None = None
+
+    def with_(self, more: Mapping[str, Any]) -> Hints:
+        return self._replace(**{**more, "system": tuple(more.get("system", self.system))})
 
 
 class Choice(NamedTuple):
@@ -45,20 +50,38 @@ class Choice(NamedTuple):
 class Ambiguous(InputError):
     """A table that can be read in several ways."""
 
-    def __init__(self, cause: str, choices: Sequence[Choice]) -> None:
-        self.cause, self.choices = cause, choices
+    def __init__(
+        self, cause: str, choices: Sequence[Choice], untried: Choice | None = None
+    ) -> None:
+        """`untried` is the first choice that there was, once they have been tried."""
+        self.cause, self.choices, self.was_tried = cause, choices, untried is not None
+        self.first = untried or choices[0]
         super().__init__(self.spelled(_as_keywords))
+
+    def offering(self, cause: str, choices: Sequence[Choice]) -> Ambiguous:
+        return type(self)(cause, choices, self.first)
 
     def spelled(self, request: Callable[[Mapping[str, Any]], str]) -> str:
         ways = (f"\n\n{choice.meaning}:\n  {request(choice.hints)}" for choice in self.choices)
         return self.cause + "".join(ways)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.cause, self.choices)
+        return type(self), (self.cause, self.choices, self.first if self.was_tried else None)
 
 
 class RowsWithin(Ambiguous):
     """Rows that are steps or entities of a run. The first choice reads them all the same."""
+
+
+def with_reading(error: InputError, how: str) -> InputError:
+    """The same error, saying how the table was read."""
+    if how in str(error):
+        return error
+    if not isinstance(error, Ambiguous):
+        return InputError(f"{error}\n{how}")
+    return type(error)(
+        f"{error.cause}\n{how}", error.choices, error.first if error.was_tried else None
+    )
 
 
 def _as_keywords(hints: Mapping[str, Any]) -> str:
@@ -115,6 +138,10 @@ class Reading:
     notes: list[str] = attrs.field(factory=list)
     # Columns that may be parameters or outputs. Given the outputs in use, it raises or warns.
     doubts: Callable[[Sequence[str]], list[str]] = lambda outputs: []
+    # Likewise, signs that its rows are no replications. A warning of that takes away the proof.
+    objections: Callable[[Sequence[str]], list[str]] = lambda outputs: []
+    # Raises if an output that is no column shows another layout.
+    find_elsewhere: Callable[[Sequence[str]], None] = lambda outputs: None
 
     def describe(self) -> str:
         return f"Read {self.label}: {'; '.join([self.layout, *filter(None, self.notes)])}."

@@ -46,6 +46,13 @@ def names_in(code: types.CodeType) -> frozenset[str]:
     return frozenset(step.argval for step in instructions(code) if isinstance(step.argval, str))
 
 
+def texts_in(code: types.CodeType) -> Iterator[str]:
+    """Those in its constants, with the ones in tuples and sets."""
+    for constant in (own for inner in _codes(code) for own in inner.co_consts):
+        items = constant if isinstance(constant, tuple | frozenset) else [constant]
+        yield from (item for item in items if isinstance(item, str))
+
+
 def uses(code: types.CodeType) -> Uses:
     found, constants = Uses(set(), set(), set(), []), [0, None]
     for step in instructions(code):
