@@ -11,10 +11,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rsenv.files.sheet import combined, distinct
+from rsenv.files.sheet import are_all_distinct, combined, distinct
 from rsenv.theory import Ints
 
-_MOST_ROWS = 100_000  # that are searched at first
+MOST_ROWS = 20_000  # that are searched at first
 
 
 def systems_needed(groups: Ints, units: Ints) -> int:
@@ -34,14 +34,14 @@ def is_constant_in(groups: Ints, codes: Ints) -> bool:
 
 def plausible_keys(start: Ints, units: Ints, columns: Mapping[int, Ints]) -> list[list[int]]:
     """The best set of `columns` to add to the groups in `start`, then any that fit as well."""
-    if len(units) > _MOST_ROWS:
+    if len(units) > MOST_ROWS:
         counts = np.bincount(units)
-        commonest = np.argsort(-counts, kind="stable")[: max(_MOST_ROWS // counts.max(), 8)]
-        rows = np.isin(units, commonest)
+        commonest = np.argsort(-counts, kind="stable")[: max(MOST_ROWS // counts.max(), 8)]
+        rows = np.flatnonzero(np.isin(units, commonest, kind="table"))
         few = {column: combined(0 * codes[rows], codes[rows]) for column, codes in columns.items()}
         found = _plausible(combined(0 * start[rows], start[rows]), units[rows], few)
         groups = _groups(start, columns, found[0] if found else [])
-        if not found or systems_needed(groups, units) == distinct(groups):
+        if not found or are_all_distinct(groups, units):
             return found
     return _plausible(start, units, columns)
 

@@ -18,6 +18,8 @@ from rsenv.theory import Ints, Mask
 
 _SAMPLE = 2000
 
+_MOST_KEPT = 4  # combinations of columns
+
 
 class Levels(NamedTuple):
     """A column's distinct cells, as each was first spelled, and each row's place among them."""
@@ -37,7 +39,9 @@ class Sheet:
     notes: list[str] = attrs.field(factory=list)
     origin: Origin | None = None
     parameters: dict[str, dict[str, Any]] = attrs.field(factory=dict)  # by system, from a store
+    files: Any = None  # each row's, if several were joined
     _levels: dict[int, Levels] = attrs.field(factory=dict, init=False)
+    _codes: dict[tuple[int, ...], Ints] = attrs.field(factory=dict, init=False)
     _whole: dict[int, Ints | None] = attrs.field(factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -46,7 +50,10 @@ class Sheet:
     def only(self, rows: Mask) -> Sheet:
         if rows.all():
             return self
-        return attrs.evolve(self, frame=self.frame.filter(rows), lines=self.lines[rows])
+        files = None if self.files is None else self.files[rows]
+        return attrs.evolve(
+            self, frame=self.frame.filter(rows), lines=self.lines[rows], files=files
+        )
 
     def remade(self, columns: dict[str, pl.Series]) -> Sheet:
         """The same rows, with these columns."""
@@ -54,7 +61,8 @@ class Sheet:
         return attrs.evolve(self, header=list(columns), frame=frame)
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.label}, row {self.lines[row]}, column {self.header[column] or column + 1!r}"
+        file = self.label if self.files is None else self.files[row]
+        return f"{file}, row {self.lines[row]}, column {self.header[column] or column + 1!r}"
 
     def heads(self, columns: Sequence[int]) -> str:
         return validate.listing((self.header[column] for column in columns), 8)
@@ -123,14 +131,18 @@ class Sheet:
     def levels(self, column: int) -> Levels:
         """Cells that look alike are one level."""
         if column not in self._levels:
-            names, codes = _factorised(self.cells(column).fill_null(""))
+            cells, numbers = self.cells(column).fill_null(""), self.whole_numbers(column)
+            if numbers is None or cells.str.starts_with("0").sum() != (numbers == 0).sum():  # 007
+                numbers = _places(cells)
+            codes = _in_order_of_appearance(numbers)
+            names = cells.gather(first_rows(codes))
             names = names.str.strip_chars(PADDING)
             if self.is_textual(column):
                 alike = pl.Series([*map(likeness, names.to_list())], dtype=pl.String)
             else:
                 alike = names.str.replace(r"^(-?\d+)\.0+$", "${1}").str.to_lowercase()
             if not (first := alike.is_first_distinct()).all():
-                names, codes = names.filter(first), _factorised(alike)[1][codes]
+                names, codes = names.filter(first), _in_order_of_appearance(_places(alike))[codes]
             self._levels[column] = Levels(names, codes)
         return self._levels[column]
 
@@ -145,10 +157,17 @@ class Sheet:
         """A number for each distinct combination of cells, from 0, in the order of appearance."""
         if len(columns) == 1:
             return self.levels(columns[0]).codes
-        codes = np.zeros(len(self), dtype=np.int64)
-        for column in columns:
-            codes = combined(codes, self.levels(column).codes)
-        return codes
+        if not columns:
+            return np.zeros(len(self), dtype=np.int64)
+        if (key := tuple(columns)) not in self._codes:
+            if len(self._codes) >= _MOST_KEPT:
+                self._codes.clear()
+            self._codes[key] = combined(self.codes(key[:-1]), self.codes(key[-1:]))
+        return self._codes[key]
+
+    def has_more_levels(self, column: int, most: int) -> bool:
+        """Whether its first cells already show that, as a continuous output's do."""
+        return self.cells(column).head(8 * most + 100).n_unique() > 4 * most + 50
 
     def first_of_twins(self) -> Mask:
         """The rows that repeat no earlier one, whatever an unnamed index says."""
@@ -156,19 +175,43 @@ class Sheet:
         return self.frame.select(pl.struct(named).is_first_distinct()).to_series().to_numpy()
 
 
-def _factorised(cells: Any) -> Levels:
-    runs = cells.rle()  # most keys come in long runs
-    values, lengths = runs.struct["value"], runs.struct["len"].to_numpy()
-    names = values.unique(maintain_order=True)
-    codes = values.replace_strict(
-        names, pl.int_range(len(names), eager=True), return_dtype=pl.Int64
+def _places(cells: pl.Series) -> Ints:
+    """A number for each distinct cell."""
+    return cells.cast(pl.Enum(cells.unique())).to_physical().to_numpy().astype(np.int64)
+
+
+def _in_order_of_appearance(numbers: Ints) -> Ints:
+    """A number for each distinct one, from 0."""
+    if not len(numbers):
+        return numbers
+    low, high = int(numbers.min()), int(numbers.max())
+    dense = (
+        numbers - low
+        if high - low < 4 * len(numbers)
+        else np.unique(numbers, return_inverse=True)[1]
     )
-    return Levels(names, codes.to_numpy().repeat(lengths))
+    first = np.full(dense.max() + 1, len(dense))
+    np.minimum.at(first, dense, np.arange(len(dense)))
+    is_first = np.zeros(len(dense) + 1, dtype=bool)
+    is_first[first] = True
+    ordered = dense[is_first[:-1]]
+    first[ordered] = np.arange(len(ordered))
+    return first[dense]
 
 
 def combined(first: Ints, second: Ints) -> Ints:
     """A number for each distinct pair, from 0, in the order of appearance."""
-    return _factorised(pl.Series(first * (int(second.max(initial=0)) + 1) + second)).codes
+    return _in_order_of_appearance(first * (int(second.max(initial=0)) + 1) + second)
+
+
+def are_all_distinct(first: Ints, second: Ints) -> bool:
+    """Whether no pair comes twice."""
+    pairs = first * distinct(second) + second
+    if pairs.max(initial=0) > 8 * len(pairs):
+        return len(np.unique(pairs)) == len(pairs)
+    seen = np.zeros(distinct(pairs), dtype=bool)
+    seen[pairs] = True
+    return int(np.count_nonzero(seen)) == len(pairs)
 
 
 def distinct(codes: Ints) -> int:

@@ -1,68 +1,63 @@
-"""Reading a file of results, beside pandas. Each is measured in a process of its own."""
+"""Reading a file of results, beside pandas. Each is a whole process, with its imports."""
 
-import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 from common import header, row
 
-MEASURED = """
-import json, sys, time
-{imports}
-start = time.perf_counter()
-{work}
-seconds = time.perf_counter() - start
-peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
-print(json.dumps([seconds, int(peak.split()[1]) / 1000]))
+PANDAS = """
+import pandas, sys
+print(pandas.read_csv(sys.argv[1]).groupby(sys.argv[2:])["wait"].agg(["mean", "std", "count"]))
 """
-READERS = {
-    "pandas": (
-        "import pandas",
-        "pandas.read_csv(sys.argv[1]).groupby('scenario')['wait'].agg(['mean', 'std', 'count'])",
-    ),
-    "rsenv, to each system's values": (
-        "import rsenv, rsenv.files.sources",
-        "rsenv.Scenario(rsenv.recorded(sys.argv[1]), rsenv.STTB(), minimize='wait')",
-    ),
-    "rsenv, to the short list": (
-        "import rsenv, rsenv.files.sources, scipy.special",
-        "rsenv.Scenario(rsenv.recorded(sys.argv[1]), rsenv.STTB(), minimize='wait').run().kept",
-    ),
+LAYOUTS = {
+    "sorted": (["scenario"], False),
+    "shuffled": (["scenario"], True),
+    "named by parameters": (["nurses", "beds"], False),
+    "the same, shuffled": (["nurses", "beds"], True),
 }
 
 
-def write_runs(path, rows):
+def write_runs(path, rows, keys, shuffled):
     import polars as pl
 
-    rng, each = np.random.default_rng(0), rows // 100
-    names = pl.Series([f"Scenario {n}" for n in range(100)]).gather(np.arange(rows) // each)
+    rng, (systems, numbers) = np.random.default_rng(0), np.divmod(np.arange(rows), rows // 100)
+    names = pl.Series([f"Scenario {n}" for n in range(100)]).gather(systems)
+    columns = {"scenario": names, "nurses": systems // 10, "beds": systems % 10}
     outputs = {name: rng.normal(100, 9, rows).round(4) for name in ("wait", "cost", "load", "lost")}
-    pl.DataFrame({"scenario": names, "replication": np.arange(rows) % each, **outputs}).write_csv(
-        path
-    )
+    frame = pl.DataFrame({key: columns[key] for key in keys} | {"replication": numbers} | outputs)
+    (frame[rng.permutation(rows)] if shuffled else frame).write_csv(path)
 
 
-def measured(imports, work, path):
-    script = MEASURED.format(imports=imports, work=work)
-    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True)
-    return json.loads(done.stdout)
+def measured(*arguments):
+    """Seconds, and megabytes at the peak."""
+    start = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *arguments], **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert not status, arguments
+    return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
 def files(flags):
-    """Seconds and peak memory to read 100 systems' replications from CSV (over pandas')"""
-    header("file", "reader", "seconds", "MB")
-    for rows in (1000,) if flags.quick else (400_000, 3_900_000):
+    """`rsenv screen` on a CSV of 100 systems, over pandas' read and group-by"""
+    header("rows", "MB", "pandas, seconds", "rsenv, over that", "its peak memory, over pandas'")
+    for name, (keys, shuffled) in LAYOUTS.items():
         with tempfile.TemporaryDirectory() as folder:
-            write_runs(path := Path(folder) / "runs.csv", rows)
-            rounds = [
-                [measured(*r, path) for r in READERS.values()] for _ in range(flags.runs(5, 1))
-            ]
-            medians, size = np.median(rounds, axis=0), f"{path.stat().st_size / 1e6:.0f} MB"
-        for name, own, ratios in zip(READERS, medians, medians / medians[0], strict=True):
-            row(size, name, f"{own[0]:.2f} ({ratios[0]:.2f})", f"{own[1]:.0f} ({ratios[1]:.2f})")
+            write_runs(
+                path := Path(folder) / "runs.csv", flags.runs(1_000_000, 1000), keys, shuffled
+            )
+            commands = (
+                ("-c", PANDAS, path, *keys),
+                ("-m", "rsenv", "screen", path, "--minimize", "wait"),
+            )
+            rounds = [[measured(*own) for own in commands] for _ in range(flags.runs(7, 1))]
+            (theirs, ours), size = np.median(rounds, axis=0), path.stat().st_size / 1e6
+        row(name, f"{size:.0f}", f"{theirs[0]:.2f}", *(f"{ratio:.2f}" for ratio in ours / theirs))
 
 
 PARTS = [files]
