@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from rsenv.errors import InputError
-from rsenv.files import keys, words
+from rsenv.files import indices, keys, words
 from rsenv.files.doubts import as_system, is_evenly_split
 from rsenv.files.reading import Ambiguous, Choice, Hints, RowsWithin
 from rsenv.files.roles import Roles
-from rsenv.files.sheet import Sheet, combined, distinct
+from rsenv.files.sheet import Sheet, are_all_distinct, combined, distinct, first_rows
 
 _STRAY = 0.2  # below this share of the rows, repeated numbers are slips and not structure
 _TWINS = 0.05  # above this share, equal rows are entities with equal values, unless all repeat
+_EVEN = 0.6  # the rarest replication number's share of the commonest's rows
+_FEWEST_STEPS, _MANY_STEPS, _MOST_SWEPT = 5, 20, 100
 _WAYS = {
     "mean": "To average the rows of each replication",
     "last": "To take the last row of each",
@@ -25,6 +28,10 @@ _WAYS = {
 def account(sheet: Sheet, hints: Hints, roles: Roles, *, alone: bool) -> None:
     """Complete the keys and steps in `roles`."""
     searching = not roles.declared and hints.layout != "wide"
+    if roles.label is None and not hints.within:
+        _refuse_ticks(sheet, roles)
+    if roles.label is None and searching and not (roles.tool or hints.within or hints.layout):
+        _presume_a_label(sheet, roles)
     if roles.label is None:
         if searching and not roles.keys:
             roles.keys = _text_key(sheet, roles, alone)
@@ -39,6 +46,53 @@ def account(sheet: Sheet, hints: Hints, roles: Roles, *, alone: bool) -> None:
         raise _rows_within(sheet, roles, as_systems)
 
 
+def _refuse_ticks(sheet: Sheet, roles: Roles) -> None:
+    """A clock with several rows at each tick, as for the agents of one run."""
+    for column in set(sheet.headed(words.CLOCK)) & set(roles.free(sheet)):
+        ticks = sheet.whole_numbers(column)
+        steps = np.diff(ticks if ticks is not None and not roles.keys else [0])
+        if (steps >= 0).all() and _MANY_STEPS <= np.count_nonzero(steps) < len(steps) / 2:
+            raise _one_run(sheet, column, {"within": "mean"})
+
+
+def _one_run(sheet: Sheet, column: int, more: dict[str, str]) -> RowsWithin:
+    head = sheet.header[column]
+    return RowsWithin(
+        f"The rows of {sheet.label} seem to be time steps or entities of one run ({head!r}), which "
+        "are no independent replications. Record several runs, with a column that numbers them.",
+        [
+            Choice(
+                f"If each {head!r} is an independent run after all", {"replication": head, **more}
+            )
+        ],
+    )
+
+
+def _presume_a_label(sheet: Sheet, roles: Roles) -> None:
+    """A column that counts, and starts afresh for each combination of some others."""
+    for column in _counters(sheet, roles):
+        trial = attrs.evolve(roles, label=column)
+        if repeats(sheet, trial, roles.keys) and _key(sheet, trial):
+            roles.label, roles.presumed = column, True
+            return
+
+
+def _counters(sheet: Sheet, roles: Roles) -> list[int]:
+    """Those whose values come about equally often. The likeliest to number runs is first."""
+    ranks = {}
+    for column in set(roles.free(sheet)) - set(sheet.headed(words.CLOCK | words.ENTITY)):
+        values = sheet.whole_numbers(column)
+        if (
+            values is not None
+            and values.min() in (0, 1)
+            and 2 < values.max() + 1 - values.min() <= len(sheet) / 2
+        ):
+            sizes = np.bincount(values)[values.min() :]
+            if sizes.min() >= _EVEN * sizes.max():
+                ranks[column] = values.min(), -len(sizes), column
+    return sorted(ranks, key=ranks.__getitem__)
+
+
 def repeats(sheet: Sheet, roles: Roles, key: Sequence[int]) -> float:
     """The share of rows that have an earlier row's system, replication and step, yet differ."""
     if roles.label is None:
@@ -48,11 +102,24 @@ def repeats(sheet: Sheet, roles: Roles, key: Sequence[int]) -> float:
     steps = np.diff(groups)
     if ((steps > 0) | ((steps == 0) & (np.diff(numbers) > 0))).all():  # as most files are sorted
         return 0.0
-    pairs = combined(groups, sheet.codes([roles.label]))
-    if distinct(pairs) == len(sheet):
+    if are_all_distinct(groups, sheet.codes([roles.label])):
         return 0.0
+    if (
+        len(sheet) > keys.MOST_ROWS
+        and (share := repeats(_some_runs(sheet, roles), roles, key)) > 2 * _STRAY
+    ):
+        return share
     rows = int(sheet.first_of_twins().sum())
-    return max(rows - distinct(pairs), 0) / rows
+    return max(rows - distinct(combined(groups, sheet.codes([roles.label]))), 0) / rows
+
+
+def _some_runs(sheet: Sheet, roles: Roles) -> Sheet:
+    """Enough rows to show a structure, which are those of the first replications."""
+    numbers = sheet.codes(_units(roles)[:1])
+    rows = np.flatnonzero(numbers <= distinct(numbers) * keys.MOST_ROWS / len(sheet) / 2)
+    kept = np.zeros(len(sheet), dtype=bool)
+    kept[rows[: keys.MOST_ROWS]] = True
+    return sheet.only(kept)
 
 
 def _units(roles: Roles) -> list[int]:
@@ -69,6 +136,11 @@ def _explain_repeats(sheet: Sheet, hints: Hints, roles: Roles, searching: bool) 
     key = _key(sheet, roles) if searching else []
     if roles.keys:  # beside a named system, a column that just counts is no likely parameter
         steps += [c for c in key if c not in roles.keys + steps and _is_a_counter(sheet, c)]
+    added = [column for column in key if column not in roles.keys + steps]
+    in_turn = [column for column in added if _runs_in_turn(sheet, roles, column)]
+    steps += [column for column in in_turn if _has_a_clock_beside(sheet, roles, column, key)]
+    steps += in_turn if hints.within and not steps and len(in_turn) == 1 else []
+    roles.doubted = [column for column in in_turn if column not in steps]
     groups = sheet.codes(key)
     if key and not any(keys.is_constant_in(groups, sheet.codes([column])) for column in steps):
         if hints.within and not roles.within:
@@ -81,6 +153,41 @@ def _explain_repeats(sheet: Sheet, hints: Hints, roles: Roles, searching: bool) 
     return key
 
 
+def _runs_in_turn(sheet: Sheet, roles: Roles, column: int) -> bool:
+    """Whether a would-be key is evenly spaced or numbered, with its rows together in each run.
+
+    Systems come the other way round as a rule, each with its replications together.
+    """
+    assert roles.label is not None
+    names, codes = sheet.levels(column)
+    if len(names) < _FEWEST_STEPS:
+        return False
+    if sheet.is_textual(column):
+        regular = indices.stem_of(names.to_list()) is not None
+    else:
+        regular = indices.is_even(indices.numbers_at(sheet, column, first_rows(codes)))
+    own, of_runs = (np.count_nonzero(np.diff(c)) for c in (codes, sheet.codes([roles.label])))
+    if min(own, of_runs) > len(sheet) / 2:  # the rows are in no order
+        return regular and len(names) >= _MANY_STEPS and not sheet.is_textual(column)
+    return regular and bool(own > of_runs)
+
+
+def _has_a_clock_beside(sheet: Sheet, roles: Roles, column: int, key: list[int]) -> bool:
+    """Numbered names, or very many numbers, are steps if a column only rises through each run."""
+    assert roles.label is not None
+    if not sheet.is_textual(column) and distinct(sheet.codes([column])) < _MOST_SWEPT:
+        return False
+    runs = indices.some_systems(sheet.codes([*(c for c in key if c != column), roles.label]))
+    for other in (own for own in roles.free(sheet) if not sheet.is_textual(own)):
+        times = [indices.numbers_at(sheet, other, rows[:_MANY_STEPS]) for rows in runs]
+        if (
+            all((np.diff(own) > 0).all() for own in times)
+            and len({own.tobytes() for own in times}) > 1
+        ):
+            return True
+    return False
+
+
 def _is_a_counter(sheet: Sheet, column: int) -> bool:
     numbers, count = sheet.whole_numbers(column), distinct(sheet.codes([column]))
     counting = numbers is not None and numbers.min() <= 1 and np.ptp(numbers) + 1 == count >= 10
@@ -91,14 +198,17 @@ def _key(sheet: Sheet, roles: Roles) -> list[int]:
     """The columns that leave no replication twice in a system, if there are any."""
     free = [c for c in roles.free(sheet) if words.word(sheet.header[c]) not in words.SEED]
     free += [0] * (words.is_unnamed(sheet.header[0]) and sheet.is_textual(0))
-    rows = sheet.only(sheet.first_of_twins())
-    if len(sheet) % len(rows) and len(rows) < (1 - _TWINS) * len(sheet):
-        return []
-    found = keys.plausible_keys(
-        rows.codes(roles.keys), rows.codes(_units(roles)), {c: rows.codes([c]) for c in free}
-    )
+    start, units = sheet.codes(roles.keys), sheet.codes(_units(roles))
+    most = 2 * int(np.bincount(units).max())  # systems
+    few = [column for column in free if not sheet.has_more_levels(column, most)]
+    rows, found = sheet, keys.plausible_keys(start, units, {c: sheet.codes([c]) for c in few})
+    if not found and len(rows := sheet.only(sheet.first_of_twins())) < len(sheet):
+        if len(sheet) % len(rows) and len(rows) < (1 - _TWINS) * len(sheet):
+            return []
+        start, units = rows.codes(roles.keys), rows.codes(_units(roles))
+        found = keys.plausible_keys(start, units, {c: rows.codes([c]) for c in few})
     found = [key for key in found if roles.name is not None or len(key) < len(free)]
-    named = [_naming(rows, roles.keys + key, sorted(roles.keys + free)) for key in found]
+    named = [_naming(rows, roles.keys + key, sorted(roles.keys + few)) for key in found]
     if len(named) > 1:
         raise Ambiguous(
             f"In {sheet.label}, more than one set of columns could tell the systems apart.",
@@ -145,32 +255,18 @@ def _text_key(sheet: Sheet, roles: Roles, alone: bool) -> list[int]:
 
 def _refuse_steps_of_one_run(sheet: Sheet, hints: Hints, roles: Roles) -> None:
     if hints.within:
-        raise InputError(
+        cause = (
             f"{sheet.label} has no column that numbers the replications, so there is nothing to "
             "reduce rows within. Name that column with replication= (--replication)."
         )
-    for column in set(sheet.headed(words.CLOCK | words.ENTITY)) & set(roles.free(sheet)):
-        if _counts_up(sheet, roles, column):
-            head = sheet.header[column]
-            raise RowsWithin(
-                f"The rows of {sheet.label} seem to be time steps or entities of one run "
-                f"({head!r}), which are no independent replications. Record several runs, with a "
-                "column that numbers them.",
-                [Choice("If each row is an independent run after all", {"replication": head})],
-            )
-
-
-def _counts_up(sheet: Sheet, roles: Roles, column: int) -> bool:
-    """Whether it is an id or a clock, and not an output that happens to be called time."""
-    others = [*roles.keys, *([] if roles.name is None else [roles.name])]
-    groups, codes = sheet.codes(others), sheet.codes([column])
-    if distinct(codes) < 3 or distinct(combined(groups, codes)) < len(sheet):
-        return False
-    if sheet.is_textual(column) or 3 * distinct(codes) <= 2 * len(sheet):
-        return True
-    values = sheet.cells(column).cast(float, strict=False).to_numpy()[groups == 0]
-    gaps = np.diff(values)
-    return bool((gaps > 0).all() and (len(gaps) >= 9 or (len(gaps) > 1 and np.ptp(gaps) < 1e-9)))
+        heads = [sheet.header[column] for column in _counters(sheet, roles)]
+        choices = [Choice(f"If {head!r} does", {"replication": head}) for head in heads]
+        raise Ambiguous(cause, choices) if choices else InputError(cause)
+    named = set(sheet.headed(words.CLOCK | words.ENTITY)) & set(roles.free(sheet))
+    systems = indices.some_systems(sheet.codes(roles.owners)) if named else []
+    for column in sorted(named):
+        if indices.index_in(sheet, column, systems):
+            raise _one_run(sheet, column, {})
 
 
 def _rows_within(sheet: Sheet, roles: Roles, as_systems: list[int]) -> Ambiguous:

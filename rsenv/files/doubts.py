@@ -1,4 +1,4 @@
-"""Columns that were taken for outputs, and that may be parameters after all."""
+"""Columns that may not be what they were taken for."""
 
 from __future__ import annotations
 
@@ -6,12 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsenv.files import words
+from rsenv.files import indices, words
+from rsenv.files.indices import Index
 from rsenv.files.keys import is_constant_in
-from rsenv.files.reading import Ambiguous, Choice, likeness
+from rsenv.files.reading import Ambiguous, Choice, RowsWithin, likeness
 from rsenv.files.roles import Roles
 from rsenv.files.sheet import Sheet, combined, distinct, first_rows
 from rsenv.theory import Ints
+
+_EXPLAINED = words.SEED | words.REMARK
+_CLEAR, _STRONG = 3.3, 0.8  # of a rank correlation: in standard errors, and by itself
+_MOST_TESTED = 3  # outputs
 
 
 def as_system(sheet: Sheet, key: Sequence[int]) -> Choice:
@@ -19,7 +24,7 @@ def as_system(sheet: Sheet, key: Sequence[int]) -> Choice:
     if not key:
         return Choice("If all the rows are of one system", {"layout": "long"})
     meaning = f"If {sheet.heads(key)} name{'s' * (len(key) == 1)} the system"
-    return Choice(f"{meaning} ({distinct(sheet.codes(key)):,} systems)", {"system": heads})
+    return Choice(meaning, {"system": heads})
 
 
 def _sizes(sheet: Sheet, roles: Roles, column: int) -> Ints:
@@ -82,13 +87,16 @@ def _has_one_row_a_step(sheet: Sheet, roles: Roles) -> bool:
 def check_pooling(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> list[str]:
     """Refuse if different systems may well have been pooled, and warn if they just might."""
     splitting = _splitting(sheet, roles, outputs)
+    if roles.label is not None and roles.within and splitting and _has_one_row_a_step(sheet, roles):
+        runs = sheet.codes([*roles.keys, roles.label])
+        splitting = [column for column in splitting if is_constant_in(runs, sheet.codes([column]))]
     if splitting and _is_confirmed(sheet, roles):
         splitting = [c for c in splitting if not roles.within and _follows_numbers(sheet, roles, c)]
     elif likely := [c for c in splitting if _is_like_a_parameter(sheet, roles, c)]:
         raise Ambiguous(
             f"In {sheet.label}, {sheet.heads(likely)} could be a parameter or an output, and no "
             "replication numbers settle it.",
-            [as_system(sheet, sorted(roles.keys + likely)), as_system(sheet, roles.keys)],
+            [as_system(sheet, key) for key in _keys_with(roles.keys, likely)],
         )
     return [
         f"In {sheet.label}, {sheet.header[column]!r} was taken for an output. If it is a "
@@ -96,6 +104,12 @@ def check_pooling(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> list[st
         "system= (--system)."
         for column in splitting
     ]
+
+
+def _keys_with(keys: list[int], likely: list[int]) -> list[list[int]]:
+    """With all of them, with all but one that may number the runs, and with none."""
+    but_one = [[c for c in likely if c != left] for left in likely] if 1 < len(likely) <= 3 else []
+    return [sorted(keys + more) for more in ([likely, *but_one, []] if likely else [[]])]
 
 
 def _follows_numbers(sheet: Sheet, roles: Roles, column: int) -> bool:
@@ -113,14 +127,17 @@ def check_wide(sheet: Sheet, roles: Roles, asked_for: bool, outputs: Sequence[st
     )
     splitting = _splitting(sheet, roles, outputs)
     likely = [column for column in splitting if _is_like_a_parameter(sheet, roles, column)]
-    long = [as_system(sheet, key) for key in ([likely, []] if likely else [[]])]
+    long = [as_system(sheet, key) for key in _keys_with([], likely)]
     for output in outputs:
         if likeness(output) in (likeness(sheet.header[column]) for column in free):
+            named = (
+                c for c in free if sheet.is_textual(c) and distinct(sheet.codes([c])) == len(sheet)
+            )
             raise Ambiguous(
                 f"{cause}, so each column was read as a system, and {output!r} is one of them. "
                 "Name the system's columns with system= (--system), or give one file for each "
                 "scenario.",
-                long,
+                [*(as_system(sheet, [column]) for column in named), *long],
             )
     varied = [c for c in free if c not in splitting and not sheet.is_constant(c)]
     if (
@@ -133,3 +150,105 @@ def check_wide(sheet: Sheet, roles: Roles, asked_for: bool, outputs: Sequence[st
             [*long, Choice("If each column is a system", {"layout": "wide"})],
         )
     return []
+
+
+def check_rows(
+    sheet: Sheet, roles: Roles, measured: Sequence[int], outputs: Sequence[str]
+) -> list[str]:
+    """Rows are replications only on evidence. `measured` are the columns that are systems, if any.
+
+    Where an index is shown to move an output it asks, and otherwise it warns.
+    """
+    used = set(map(likeness, outputs))
+    in_use = [*measured, *(c for c, head in enumerate(sheet.header) if likeness(head) in used)]
+    in_use += [] if roles.value is None else [roles.value]
+    unexplained = [
+        c
+        for c in roles.free(sheet)
+        if c not in in_use and words.word(sheet.header[c]) not in _EXPLAINED
+    ]
+    unexplained += (
+        [0]
+        if words.is_unnamed(sheet.header[0]) and sheet.is_textual(0) and 0 not in roles.owners
+        else []
+    )
+    numbered = roles.label is not None and not roles.presumed
+    unexplained = [roles.label] if roles.presumed and roles.label is not None else unexplained
+    systems = [] if roles.within else indices.some_systems(sheet.codes(roles.owners))
+    found = [_a_key_may_be_a_clock(sheet, column) for column in roles.doubted]
+    for index in filter(None, (indices.index_in(sheet, column, systems) for column in unexplained)):
+        head, moved = sheet.header[index.column], _moves(sheet, index, in_use, systems)
+        if numbered:  # beside a replication's number, it may be a seed or an output that all share
+            values = [indices.numbers_at(sheet, index.column, rows) for rows in systems]
+            found += (
+                [_doubt(sheet, index)]
+                if moved is not None and all(map(indices.is_even, values))
+                else []
+            )
+        elif moved is None:
+            found.append(_doubt(sheet, index))
+        else:
+            raise RowsWithin(
+                f"In {sheet.label}, {head!r} {index.sign}, and {sheet.header[moved]!r} moves with "
+                "it. So it seems to be a swept parameter or a clock, and the rows no replications.",
+                [
+                    Choice("If each row is an independent run after all", {"replication": head}),
+                    as_system(sheet, sorted([*roles.keys, index.column])),
+                ],
+            )
+    return found[:1]
+
+
+def _moves(
+    sheet: Sheet, index: Index, outputs: Sequence[int], systems: Sequence[Ints]
+) -> int | None:
+    """The first output that it clearly does. Replications in turn may drift a little too."""
+    for output in () if sheet.is_textual(index.column) else outputs[:_MOST_TESTED]:
+        size, errors = indices.trend(sheet, index.column, output, systems)
+        if errors > _CLEAR and size > (_STRONG if index.counts else _STRONG / 2):
+            return output
+    return None
+
+
+def _doubt(sheet: Sheet, index: Index) -> str:
+    head = sheet.header[index.column]
+    return (
+        f"In {sheet.label}, {head!r} {index.sign}. The rows were taken for replications, but if it "
+        "is a swept parameter, a clock or a name, they are none, so nothing is proved. If it does "
+        f"number independent runs, say so with replication={head!r} (--replication)."
+    )
+
+
+def _a_key_may_be_a_clock(sheet: Sheet, column: int) -> str:
+    return (
+        f"In {sheet.label}, {sheet.header[column]!r} was taken for a parameter, but it runs on "
+        "within each replication as a clock or a customer's number does, so nothing is proved. If "
+        "it is one, give within= (--within). If not, name it with system= (--system)."
+    )
+
+
+def find_elsewhere(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> None:
+    """An output that heads no column may name rows, or the columns may be replications."""
+    heads = set(map(likeness, sheet.header))
+    across = Choice("If each column is a replication", {"layout": "across"})
+    for output in (own for own in outputs if own and likeness(own) not in heads):
+        for column in range(len(sheet.header)) if roles.name is None else ():
+            if sheet.is_textual(column) and likeness(output) in map(likeness, sheet.sample(column)):
+                metric = {"metric": sheet.header[column]}
+                raise Ambiguous(
+                    f"In {sheet.label}, {output!r} names a row, so the outputs are in rows.",
+                    [
+                        Choice("If the other columns hold values or systems", metric),
+                        across._replace(hints={**metric, **across.hints}),
+                    ],
+                )
+        numeric = [sheet.header[c] for c in roles.free(sheet) if not sheet.is_textual(c)]
+        if (
+            roles.keys
+            and roles.name is None
+            and len(numeric) > 2
+            and indices.stem_of(numeric) is not None
+        ):
+            raise Ambiguous(
+                f"{sheet.label} has no output {output!r}, and its columns are numbered.", [across]
+            )

@@ -7,29 +7,34 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
+import attrs
 import numpy as np
 import polars as pl
 
 from rsenv.analysis.tallies import Note
 from rsenv.errors import InputError
-from rsenv.files import doubts, numbers, words
+from rsenv.files import doubts, indices, numbers, words
 from rsenv.files.accounting import account, repeats
-from rsenv.files.reading import Hints, Labels, Reading, Rows, Series, likeness
+from rsenv.files.reading import Hints, Labels, Reading, Rows, Series, likeness, with_reading
 from rsenv.files.roles import Roles, by_name
-from rsenv.files.sheet import Sheet, first_rows
+from rsenv.files.sheet import Sheet, distinct, first_rows
 from rsenv.files.summaries import without_summaries
 from rsenv.files.within import counted, reduced
 from rsenv.theory import Floats, Ints
 
 _MOST_SUMMARISED = 50_000_000
 _NUMBERED = re.compile(r"(?:rep|replication|run)(\d+)")
+_LONG_RISE = 12  # rows
 _ALL = slice(None)
 _REDUCED = {"mean": "the mean of its rows", "sum": "the sum of its rows", "last": "its last row"}
 
 
 def read(sheet: Sheet, hints: Hints, roles: Roles, *, alone: bool) -> Reading:
     """`roles` holds what a tool's signature says, and is completed here."""
-    reading = _Table(sheet, hints, by_name(sheet, hints, roles)).read(alone)
+    try:
+        reading = _Table(sheet, hints, by_name(sheet, hints, roles)).read(alone)
+    except InputError as error:
+        raise with_reading(error, roles.so_far(sheet)) from None
     reading.layout = f"{roles.tool}, {reading.layout}" if roles.tool else reading.layout
     return reading
 
@@ -46,7 +51,12 @@ class _Table:
             and roles.label is None
             and (across[0] > 0 or sheet.headed(words.OUTPUT))
         ):
-            return self._across(across)
+            across.sort(key=lambda column: int(re.sub(r"\D", "", self.header[column])))
+            name = sheet.find(words.OUTPUT) if roles.name is None else roles.name
+            numbered = [int(re.sub(r"\D", "", self.header[column])) for column in across]
+            return self._across(across, numbered, 0 if name is None and not roles.keys else name)
+        if hints.layout == "across":
+            return self._across_as_told()
         if roles.label is None and not roles.tool and (summary := self._summary()):
             return summary
         index = 0 if words.is_unnamed(self.header[0]) and not roles.tool else None
@@ -58,23 +68,40 @@ class _Table:
             self._look_for_a_row_a_value(alone)
         account(sheet, hints, roles, alone=alone)
         sheet = self.sheet = without_summaries(sheet, None, roles.keys)  # with all keys known
-        if roles.name is None and not roles.free(sheet):
+        if roles.value is None and not roles.free(sheet):
             raise InputError(f"{sheet.label} has no column of outputs.")
         unkeyed = alone and not (roles.keys or roles.within or roles.tool or hints.layout)
-        if roles.name is None and (hints.layout == "wide" or unkeyed):
+        measured = [c for c in roles.free(sheet) if not sheet.is_textual(c)]
+        unkeyed &= len(measured) > 1 or roles.label is None
+        if roles.value is None and (hints.layout == "wide" or unkeyed):
             return self._wide()
+        if roles.name is not None and roles.value is None:
+            raise InputError(f"{sheet.label} has no one column of values. Head it 'value'.")
         reading = self._long() if roles.name is None else self._stacked(roles.name)
         if not roles.declared and (roles.keys or hints.layout != "long"):
             reading.doubts = partial(doubts.check_pooling, sheet, roles)
+        if not roles.tool:
+            reading.objections = partial(doubts.check_rows, sheet, roles, ())
+            reading.find_elsewhere = partial(doubts.find_elsewhere, sheet, roles)
         return reading
 
     def _look_for_a_row_a_value(self, alone: bool) -> None:
         roles, name = self.roles, self.sheet.find(words.OUTPUT)
         value = self.sheet.find(words.VALUE)
+        if roles.name is not None:  # as the user has said
+            numeric = [c for c in roles.free(self.sheet) if not self.sheet.is_textual(c)]
+            measured = [c for c in numeric if not self._is_alike_for_all(c, roles.name)] or numeric
+            roles.value = measured[0] if value is None and len(measured) == 1 else value
+            return
         if name is None or value is None or name in roles.keys:
             return
         if roles.keys or not alone or repeats(self.sheet, roles, [name]):
             roles.name, roles.value = name, value
+
+    def _is_alike_for_all(self, column: int, name: int) -> bool:
+        """Whether every output comes with all of its values, as with a parameter."""
+        each = distinct(self.sheet.codes([column])) * distinct(self.sheet.codes([name]))
+        return distinct(self.sheet.codes([name, column])) == each
 
     @cached_property
     def _systems(self) -> tuple[list[str], Ints]:
@@ -86,7 +113,9 @@ class _Table:
         first = first_rows(owners)
         cells = {key: sheet.levels(key).names.gather(sheet.codes([key])[first]) for key in keys}
         for key, own in cells.items():
-            if "" in own and not (self.roles.tool and len(keys) > 1):
+            if "" in own and not (
+                len(keys) > 1 and (self.roles.tool or np.bincount(owners).min() > 1)
+            ):
                 raise InputError(
                     f"{sheet.place(first[own.to_list().index('')], key)}: the cell is empty, so "
                     "the row has no system. Fill it in, or remove the row if it is a summary."
@@ -205,8 +234,18 @@ class _Table:
         columns = [*free, *(c for c in roles.keys + roles.steps if self.header[c])]
         outputs = [(self.header[column], partial(self._column, column)) for column in columns]
         layout = "rows within replications" if roles.within else "a row a replication"
-        reading = self._reading(layout, outputs)
-        reading.numeric = [self.header[c] for c in free if not sheet.is_textual(c)]
+        numeric = [column for column in free if not sheet.is_textual(column)]
+        if self.hints.header is False and roles.within and len(numeric) > 1:  # a clock, and values
+            runs = indices.some_systems(sheet.codes([*roles.keys, roles.label or 0]))
+            numeric = [
+                c
+                for c in numeric
+                if self.header[c].startswith("column ") and not indices.index_in(sheet, c, runs)
+            ]
+        nameless = self.hints.header is False and len(numeric) == 1
+        outputs = [("value", partial(self._column, numeric[0]))] if nameless else outputs
+        reading = self._reading(layout, outputs, nameless=nameless)
+        reading.numeric = ["value"] if nameless else [self.header[column] for column in numeric]
         if constant := [c for c in free if c not in text and sheet.is_constant(c)]:
             reading.notes.append(f"the same in every row: {sheet.heads(constant)}")
         return self._set_aside(reading, text)
@@ -226,8 +265,8 @@ class _Table:
 
     def _wide(self) -> Reading:
         sheet, roles, free = self.sheet, self.roles, self.roles.free(self.sheet)
-        if roles.label is None and free[1:] and _counts_rows(sheet, free[0]):
-            roles.label, *free = free
+        if roles.label is None and free[1:] and _is_an_index(sheet, *free[:2]):
+            roles.label, roles.presumed, free = free[0], True, free[1:]
         text = [c for c in free if sheet.is_textual(c) and not sheet.is_yes_or_no(c)]
         remarks = [c for c in free if words.word(self.header[c]) in words.REMARK]
         remarks += [c for c in text if not any(map(numbers.is_number, sheet.sample(c)))]
@@ -236,25 +275,40 @@ class _Table:
         if len(set(map(likeness, names))) < len(names):
             raise InputError(f"{sheet.label} has two columns with the same name. Rename one.")
 
-        def series() -> Series:
-            owners, rows = _up_to_the_last(np.array([*map(sheet.filled, free)]))
-            labels = None if roles.label is None else sheet.labels(roles.label).of(rows)
-            return self._cells(owners, rows, np.array(free)[owners], labels)
+        def series(own: Ints) -> Series:
+            owners, lines = _up_to_the_last(np.array([sheet.filled(c)[own] for c in free]))
+            labels = None if roles.label is None else sheet.labels(roles.label).of(own[lines])
+            return self._cells(owners, own[lines], np.array(free)[owners], labels)
 
+        whole = [("value", partial(series, np.arange(len(sheet))))]
+        outputs = whole if roles.name is None else self._by_output(roles.name, series)
         reading = self._reading(
-            "a column a system", [("value", series)], systems=names, nameless=True
+            "a column a system", outputs, systems=names, nameless=roles.name is None
         )
         reading.doubts = partial(doubts.check_wide, sheet, roles, self.hints.layout == "wide")
+        reading.objections = partial(doubts.check_rows, sheet, roles, free)
+        reading.find_elsewhere = partial(doubts.find_elsewhere, sheet, roles)
         return self._set_aside(reading, remarks)
 
-    def _across(self, across: list[int]) -> Reading:
+    def _across_as_told(self) -> Reading:
+        sheet, roles = self.sheet, self.roles
+        across = [column for column in roles.free(sheet) if not sheet.is_textual(column)]
+        if not across:
+            raise InputError(f"{sheet.label} has no column of numbers.")
+        text = (c for c in range(len(self.header)) if sheet.is_textual(c) and c != roles.name)
+        roles.keys = roles.keys or list(text)[:1]
+        if not roles.owners:
+            rows = pl.Series([f"row {line}" for line in sheet.lines.tolist()])
+            roles.keys, self.header = [len(self.header)], [*self.header, "row"]
+            self.sheet = attrs.evolve(
+                sheet, header=self.header, frame=sheet.frame.with_columns(row=rows)
+            )
+        return self._across(across, list(range(len(across))), roles.name)
+
+    def _across(self, across: list[int], numbered: list[int], name: int | None) -> Reading:
         """A column a replication."""
-        across.sort(key=lambda column: int(re.sub(r"\D", "", self.header[column])))
-        name = self.sheet.find(words.OUTPUT)
-        name = 0 if name is None and not self.roles.keys else name
         sheet = self.sheet = without_summaries(self.sheet, None, self.roles.keys)
-        systems, owners = self._systems
-        labels = Labels(np.array([int(re.sub(r"\D", "", self.header[c])) for c in across]))
+        (systems, owners), labels = self._systems, Labels(np.array(numbered))
         reach = np.zeros((len(systems), len(across)), dtype=bool)
         np.logical_or.at(reach, owners, np.array([*map(sheet.filled, across)]).T)
 
@@ -301,11 +355,14 @@ class _Table:
         return self._reading("summary statistics", outputs, nameless=name is None, summarised=True)
 
 
-def _counts_rows(sheet: Sheet, column: int) -> bool:
-    """Whether the column holds 1, 2, 3 and so on, or counts from 0."""
-    values = sheet.whole_numbers(column)
-    counting = values is not None and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return len(sheet) >= 3 and bool(counting)
+def _is_an_index(sheet: Sheet, column: int, other: int) -> bool:
+    """Whether it rises for too long to be a system's values: in even steps, or as no other does."""
+    values, others = (
+        indices.numbers_at(sheet, own, np.arange(len(sheet))) for own in (column, other)
+    )
+    regular = indices.counts_from_the_start(values) or (len(values) > 4 and indices.is_even(values))
+    alone = len(values) >= _LONG_RISE and bool((np.diff(others) < 0).any())
+    return (regular or alone) and bool((np.diff(values) > 0).all())
 
 
 def _up_to_the_last(filled: Any) -> tuple[Ints, ...]:

@@ -47,42 +47,83 @@ class Column(NamedTuple):
         return np.unique(self.counts.cumsum().searchsorted(odd, side="right"))
 
 
+class _Order(NamedTuple):
+    """Rows by system and replication."""
+
+    given: tuple[Ints, Ints | None]  # each row's system and number
+    rows: Any
+    again: Ints  # the places among those that repeat the one before
+    counts: Ints
+    numbers: Ints
+
+
+class Sorter:
+    """Most outputs have the same rows as the last, which are then sorted once."""
+
+    def __init__(self, systems: int) -> None:
+        self._systems = systems
+        self._last: _Order | None = None
+
+    def __call__(self, owners: Ints, numbers: Ints | None) -> _Order:
+        if not (self._last and all(map(np.array_equal, (owners, numbers), self._last.given))):  # type: ignore[arg-type]
+            self._last = self._sorted(owners, numbers)
+        return self._last
+
+    def _sorted(self, owners: Ints, numbers: Ints | None) -> _Order:
+        keys = owners
+        if numbers is not None and len(numbers):
+            ranks = (
+                numbers if np.ptp(numbers) < 1 << 32 else np.unique(numbers, return_inverse=True)[1]
+            )
+            keys = owners * (np.ptp(ranks) + 1) + ranks - ranks.min()
+        rows: Any = slice(None) if (np.diff(keys) >= 0).all() else _rising(keys)
+        again = 1 + np.flatnonzero(np.diff(keys[rows]) == 0 if numbers is not None else [])
+        counts = np.bincount(
+            np.delete(owners[rows], again) if len(again) else owners, minlength=self._systems
+        )
+        own = positions(0 * counts, counts) if numbers is None else np.delete(numbers[rows], again)
+        return _Order((owners, numbers), rows, again, counts, own)
+
+
+def _rising(keys: Ints) -> Ints:
+    """The order that sorts them. Distinct keys that leave few gaps need no comparing."""
+    if keys.max() < 4 * len(keys):
+        places = np.full(keys.max() + 1, -1)
+        places[keys] = np.arange(len(keys))
+        if len(order := places[places >= 0]) == len(keys):
+            return order
+    return keys.argsort(kind="stable")
+
+
 def merge(
-    readings: Sequence[Reading], output: str, names: Sequence[str], *, gaps: bool = False
+    readings: Sequence[Reading],
+    output: str,
+    names: Sequence[str],
+    sorter: Sorter,
+    *,
+    gaps: bool = False,
 ) -> Column:
     """With `gaps`, a value that is missing or no number is NaN, and not an error."""
     parts = list(_parts(readings, output, names, gaps))
     owners, values = (_joined([part[field] for part in parts]) for field in (0, 1))
     labels = [part.labels for part in parts if part.labels is not None]
-    numbers = _numbers(labels) if len(labels) == len(parts) else None
-    steps, repeats = np.diff(owners), 0
-    rising = (
-        steps >= 0 if numbers is None else (steps > 0) | ((steps == 0) & (np.diff(numbers) > 0))
+    _, rows, again, counts, numbers = sorter(
+        owners, _numbers(labels) if len(labels) == len(parts) else None
     )
-    if not rising.all():
-        order = np.lexsort((owners,) if numbers is None else (numbers, owners))
-        if numbers is not None:
-            again = (np.diff(owners[order]) == 0) & (np.diff(numbers[order]) == 0)
-            for clash in np.flatnonzero(again & (np.abs(np.diff(values[order])) > 0))[:1]:
-                first, second = order[clash : clash + 2]
-                raise InputError(
-                    f"{names[owners[first]]!r} has the same replication twice, with different "
-                    f"values: {_place(parts, first)} and {_place(parts, second)}. If these are "
-                    "different systems, name every column that tells them apart with system= "
-                    "(--system). If they are steps or customers of one run, use within= "
-                    "(--within). Otherwise mend the replication's number."
-                )
-            order, repeats = order[~np.append(False, again)], int(again.sum())
-            numbers = numbers[order]
-        owners, values = owners[order], values[order]
-    counts = np.diff(owners.searchsorted(np.arange(len(names) + 1)))
+    values = values[rows]
+    for clash in again[np.abs(values[again] - values[again - 1]) > 0][:1]:
+        first, second = np.arange(len(values))[rows][clash - 1 : clash + 1]
+        raise InputError(
+            f"{names[owners[first]]!r} has the same replication twice, with different values: "
+            f"{_place(parts, first)} and {_place(parts, second)}. If these are different systems, "
+            "name every column that tells them apart with system= (--system). If they are steps or "
+            "customers of one run, use within= (--within). Otherwise mend the replication's number."
+        )
     if not counts.all() and not gaps:
         raise InputError(
             f"{names[int(counts.argmin())]!r} has no values of {output!r}. Add or remove it."
         )
-    return Column(
-        values, counts, positions(0 * counts, counts) if numbers is None else numbers, repeats
-    )
+    return Column(np.delete(values, again) if len(again) else values, counts, numbers, len(again))
 
 
 def _parts(

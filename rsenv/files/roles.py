@@ -18,12 +18,25 @@ class Roles:
     keys: list[int] = attrs.field(factory=list)  # together they name the system
     declared: bool = False  # whether the tool or the user says that there is no other key
     label: int | None = None  # numbers the replications
+    presumed: bool = False  # whether only its values suggest that
+    doubted: list[int] = attrs.field(factory=list)  # keys that may be a clock
     steps: list[int] = attrs.field(factory=list)  # tell rows apart within a replication
     within: bool = False  # whether a replication has several rows
     name: int | None = None  # in a table with a row a value: the output's name,
     value: int | None = None  # and its value
     aside: list[int] = attrs.field(factory=list)
     own_experiment: bool = False  # whether another file's systems of the same name are others
+
+    @property
+    def owners(self) -> list[int]:
+        """The columns that together say whose value a row has."""
+        return self.keys if self.name is None else [*self.keys, self.name]
+
+    def so_far(self, sheet: Sheet) -> str:
+        found = {"systems": self.keys, "replications": [] if self.label is None else [self.label]}
+        parts = [f"{what} from {sheet.heads(own)}" for what, own in found.items() if own]
+        heads = sheet.heads([column for column, head in enumerate(sheet.header) if head])
+        return "; ".join([f"Read {sheet.label}: {len(sheet):,} rows under {heads}", *parts]) + "."
 
     def free(self, sheet: Sheet) -> list[int]:
         taken = {*self.keys, self.label, *self.steps, self.name, self.value, *self.aside}
@@ -47,6 +60,9 @@ def by_name(sheet: Sheet, hints: Hints, roles: Roles) -> Roles:
         roles.keys, roles.declared = [*map(sheet.named, hints.system)], True
     elif not (roles.keys or roles.declared or hints.layout == "wide"):
         roles.keys = _system_columns(sheet)
+    if hints.metric is not None:
+        roles.name = sheet.named(hints.metric)
+        roles.keys = [key for key in roles.keys if key != roles.name]
     if hints.replication:
         roles.label = sheet.named(hints.replication)
     elif roles.label is None and not (roles.tool and roles.declared):

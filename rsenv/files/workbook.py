@@ -15,7 +15,7 @@ def results(grids: list[Grid], name: str, hints: Hints) -> list[Sheet]:
     sheets, errors = list[Sheet](), []
     for grid in grids:
         try:
-            sheets += filter(None, [header.table_in(grid, grid.tab or name)])
+            sheets += filter(None, [header.table_in(grid, grid.tab or name, hints.header)])
         except InputError as error:
             errors.append((grid, error))
     tables = [sheet for sheet in sheets if not _has_a_row_a_system(sheet, hints)] or sheets

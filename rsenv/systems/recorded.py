@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from rsenv.analysis.samples import Phase
 from rsenv.analysis.tallies import PARTS, Note, is_note, tallies_among, tally_of
 from rsenv.engine.source import Source
 from rsenv.errors import InputError
+from rsenv.files import offers
 from rsenv.files.mapping import LABEL, from_mapping
-from rsenv.files.merge import Column, merge
-from rsenv.files.reading import Hints, Reading, likeness
+from rsenv.files.merge import Column, Sorter, merge
+from rsenv.files.reading import Ambiguous, Hints, Reading, likeness, with_reading
 from rsenv.systems import naming
 from rsenv.systems.derived import Derivation
 from rsenv.systems.family import Setup, Systems
@@ -30,17 +32,35 @@ from rsenv.theory.running import positions
 class Recorded(Systems):
     """Recorded replications. Printing it says what was read."""
 
-    def __init__(self, readings: list[Reading]) -> None:
-        self._readings = readings
+    def __init__(self, read: Callable[[Hints], list[Reading]], hints: Hints) -> None:
+        self._read_with: Callable[[Hints], list[Reading]] | None = read
+        self._hints, self._readings = hints, (readings := read(hints))
         spelled: dict[str, str] = {}
         for reading in readings:
             for name in reading.systems:
                 spelled.setdefault(likeness(name), name)
         self.names = list(spelled.values())
         self._columns: dict[str, Column] = {}
-        self._warnings: list[str] = []
+        self._warnings, self._sorter = list[str](), Sorter(len(self.names))
         self._from_tables = readings[0].label != LABEL
         self._summarised = any(reading.summarised for reading in readings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_read_with": None}
+
+    @contextlib.contextmanager
+    def _explaining(self, outputs: Sequence[str]) -> Iterator[None]:
+        """A refusal says how the tables were read, and offers only what has been tried."""
+        try:
+            yield
+        except InputError as error:
+            if not self._from_tables:
+                raise
+            if isinstance(error, Ambiguous) and self._read_with:
+                error = offers.tried(
+                    error, self._hints, partial(_attempt, self._read_with, outputs)
+                )
+            raise with_reading(error, self._readings[0].describe()) from None
 
     def __repr__(self) -> str:
         lines = [reading.describe() for reading in self._readings[:8]]
@@ -94,12 +114,14 @@ class Recorded(Systems):
         if output not in self._columns and output.endswith(PARTS):
             self._columns |= self._parts(tally_of(output))
         elif output not in self._columns:
-            self._columns[output] = merge(self._readings, output, self.names)
+            self._columns[output] = merge(self._readings, output, self.names, self._sorter)
         return self._columns[output]
 
     def _parts(self, tally: str) -> dict[str, Column]:
         names = tally, Note.COUNT.of(tally)
-        means, counts = (merge(self._readings, name, self.names, gaps=True) for name in names)
+        means, counts = (
+            merge(self._readings, name, self.names, self._sorter, gaps=True) for name in names
+        )
         both = tallies.parts(means.values, counts.aligned_with(means))
         if np.isnan(both).any() or not means.counts.all():
             self._column(tally)  # which names the cell, if one is at fault
@@ -122,6 +144,22 @@ class Recorded(Systems):
         return [*names, *self._inputs(derivation)] or self._resolve([Unnamed.FIRST])
 
     def _vet(self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation) -> None:
+        with self._explaining([name for name in outputs if name not in derivation.names]):
+            self._check(outputs, bounded, derivation)
+
+    def _check(
+        self, outputs: Sequence[str], bounded: Sequence[str], derivation: Derivation
+    ) -> None:
+        named = [
+            name for name in outputs if not (isinstance(name, Unnamed) or name in derivation.names)
+        ]
+        try:
+            missing = (
+                named if self._readings[0].nameless else self._resolve(named, derivation.names)[:0]
+            )
+        except InputError:
+            missing = named
+        self._readings[0].find_elsewhere(missing)
         for reading in self._readings if self._readings[0].nameless else ():
             reading.doubts(outputs)
         self._resolve([*outputs, *bounded], derivation.names)
@@ -136,6 +174,11 @@ class Recorded(Systems):
                 )
         self._column(names[0])
 
+    def _objections(self, read: Sequence[str]) -> list[str]:
+        """To taking the rows for replications. A warm-up does not, so they wait for a run."""
+        in_use = [*read, *map(tally_of, read)]
+        return [text for reading in self._readings for text in reading.objections(in_use)][:2]
+
     def _others(self, like: Column, used: list[str], read: list[str]) -> dict[str, Floats]:
         """The other numeric outputs, on the replications of those in use. A gap is NaN."""
         found, taken = {}, set(map(likeness, used))
@@ -145,7 +188,7 @@ class Recorded(Systems):
             if likeness(name) not in taken:
                 taken.add(likeness(name))
                 with contextlib.suppress(InputError):
-                    column = merge(self._readings, name, self.names, gaps=True)
+                    column = merge(self._readings, name, self.names, self._sorter, gaps=True)
                     found[name] = column.aligned_with(like)
         return {name: values for name, values in found.items() if not np.isnan(values).all()}
 
@@ -154,6 +197,13 @@ class Recorded(Systems):
         names = self._resolve(setup.outputs, derivation.names)
         read = self._read(names, derivation)
         like = self._column(read[0])
+        with self._explaining(read):
+            objections = self._objections(read)
+            if self._from_tables and like.counts.max() == 1:
+                raise InputError(
+                    f"There is only one value of {read[0]!r} for each system: a mean, or a single "
+                    "run. Export each replication."
+                )
         derived = {}
         if derivation:
             inputs = {name: self._column(name).values for name in self._inputs(derivation)}
@@ -162,8 +212,18 @@ class Recorded(Systems):
         values = [derived[name] if name in derived else self._column(name).values for name in names]
         replay = _Replay(self.names, names, np.array(values), like, self._readings)
         replay.others = lambda: self._others(like, names, read) | derived
-        replay.warnings += self._warnings
+        replay.warnings += objections + self._warnings
+        replay.unbroken &= not objections
         return replay
+
+
+def _attempt(
+    read: Callable[[Hints], list[Reading]], outputs: Sequence[str], hints: Hints
+) -> offers.Outcome:
+    found, wanted = Recorded(read, hints), list(outputs) or [Unnamed.FIRST]
+    found._check(wanted, [], Derivation())
+    names = found._resolve(wanted)
+    return offers.Outcome(found._column(names[0]).counts, bool(found._objections(names)))
 
 
 class _Replay(Source):
@@ -242,6 +302,8 @@ def recorded(
     encoding: str | None = None,
     within: str | None = None,
     sheet: str | None = None,
+    header: bool | None = None,
+    metric: str | None = None,
 ) -> Recorded:
     """Replications that were made before, in any tool.
 
@@ -257,8 +319,8 @@ def recorded(
         The columns that tell systems apart.
     replication : str, optional
         The column that numbers the replications.
-    layout : {"long", "wide"}, optional
-        Whether columns are outputs or systems.
+    layout : {"long", "wide", "across"}, optional
+        Whether columns are outputs, systems or replications.
     decimal : {".", ","}, optional
         The decimal mark.
     encoding : str, optional
@@ -267,6 +329,10 @@ def recorded(
         How to reduce the rows of one replication, if they are time steps or customers.
     sheet : str, optional
         The one sheet of a workbook to read.
+    header : bool, optional
+        Whether a file's first row names its columns. If not, they are 'column 1' and so on.
+    metric : str, optional
+        The column that names the outputs, where each has rows of its own.
 
     Returns
     -------
@@ -279,22 +345,35 @@ def recorded(
     >>> rsenv.Scenario(systems, rsenv.STTB(), minimize=True).run().kept
     ['kiosk']
     """
-    hints = Hints(
-        (system,) if isinstance(system, str) else tuple(system or ()),
-        replication,
-        validate.one_of(None, "long", "wide")("layout", layout),
-        validate.one_of(None, ".", ",")("decimal", decimal),
-        validate.one_of(None, "mean", "last", "sum")("within", within),
-        None if sheet is None else str(sheet),
-        encoding,
+    hints = Hints(system, replication, layout, decimal, within, sheet, encoding, header, metric)  # type: ignore[arg-type]
+    return recorded_for([], source, hints)
+
+
+def recorded_for(outputs: Sequence[str], source: Any, given: Hints) -> Recorded:
+    """A doubt offers only the readings that have these outputs."""
+    hints = given._replace(
+        system=(given.system,) if isinstance(given.system, str) else tuple(given.system or ()),
+        layout=validate.one_of(None, "long", "wide", "across")("layout", given.layout),
+        decimal=validate.one_of(None, ".", ",")("decimal", given.decimal),
+        within=validate.one_of(None, "mean", "last", "sum")("within", given.within),
+        sheet=None if given.sheet is None else str(given.sheet),
+        header=validate.optional(validate.flag)("header", given.header),
     )
+    read = _reader(source)
+    try:
+        return Recorded(read, hints)
+    except Ambiguous as doubt:
+        raise offers.tried(doubt, hints, partial(_attempt, read, outputs)) from None
+
+
+def _reader(source: Any) -> Callable[[Hints], list[Reading]]:
     if hasattr(source, "items") and not hasattr(source, "columns"):
-        return Recorded(from_mapping(source))
+        return lambda _: from_mapping(source)
     from rsenv.files import sources  # polars takes a while to load
 
     if hasattr(source, "iloc") or hasattr(source, "get_columns"):
-        return Recorded(sources.from_frame(source, hints))
+        return sources.from_frame(source)
     paths = [source] if isinstance(source, str | os.PathLike) else source
     if not np.iterable(paths):
         raise InputError(f"recorded takes paths, a DataFrame or a mapping, not {source!r}.")
-    return Recorded(sources.from_paths(list(paths), hints))
+    return sources.from_paths(list(paths))
