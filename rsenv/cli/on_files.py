@@ -1,5 +1,9 @@
 """The commands that read result files."""
 
+import atexit
+import gc
+import importlib
+import threading
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,13 +14,13 @@ from rsenv.cli import output, screening
 from rsenv.cli.options import Details, Json, Report, Save, Title, Unit
 from rsenv.engine.procedure import Procedure
 from rsenv.errors import InputError
-from rsenv.files.reading import RowsWithin
+from rsenv.files.reading import Hints, RowsWithin
 from rsenv.procedures.estimation.estimate import Estimate
 from rsenv.procedures.screening.limited import ScreenUnderLimits
 from rsenv.procedures.screening.sttb import STTB
 from rsenv.report import words
 from rsenv.scenario import Scenario
-from rsenv.systems.recorded import recorded
+from rsenv.systems.recorded import Recorded, recorded, recorded_for
 
 Data = Annotated[list[Path], Argument(metavar="DATA...", help="Files of results, or stores.")]
 BatchMeans = Annotated[int, Option(help="Average this many replications into one observation.")]
@@ -26,7 +30,10 @@ SystemColumns = Annotated[
 ReplicationColumn = Annotated[
     str | None, Option(metavar="COLUMN", help="Numbers the replications.")
 ]
-Layout = Annotated[str | None, Option(help="'long', or 'wide' for a column a system.")]
+Layout = Annotated[
+    str | None,
+    Option(help="Columns are outputs ('long'), systems ('wide') or replications ('across')."),
+]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ','.")]
 Within = Annotated[
     str | None, Option(help="Reduce the rows of a replication to their 'mean', 'last' or 'sum'.")
@@ -36,8 +43,21 @@ Crn = Annotated[
     bool | None,
     Option(help="Replications with one number share random numbers. A store says so itself."),
 ]
+Header = Annotated[bool | None, Option(help="Whether the first row names the columns.")]
+Metric = Annotated[
+    str | None, Option(metavar="COLUMN", help="Names the outputs, if they are in rows.")
+]
 Limits = list[str] | None
 Encoding = Annotated[str | None, Option(help="The files' encoding.")]
+
+
+def _read(outputs: list[str], data: list[Path], hints: Hints) -> Recorded:
+    """Loading the libraries takes as long as reading 50 MB, so the two overlap."""
+    atexit.register(gc.freeze)
+    gc.disable()  # the command ends soon, and collecting takes a tenth of its time
+    importlib.import_module("rsenv.files.sources")
+    threading.Thread(target=importlib.import_module, args=["scipy.special"]).start()
+    return recorded_for(outputs, data, hints)
 
 
 def over_time(file: Path, name: str | None, **hints: Any) -> Scenario:
@@ -45,7 +65,7 @@ def over_time(file: Path, name: str | None, **hints: Any) -> Scenario:
     try:
         systems = recorded(file, **hints)
     except RowsWithin as doubt:
-        systems = recorded(file, **(hints := hints | dict(doubt.choices[0].hints)))
+        systems = recorded(file, **(hints := hints | dict(doubt.first.hints)))
     if hints["layout"] is None and all(reading.nameless for reading in systems._readings):
         return over_time(file, name, **(hints | {"layout": "long"}))  # its columns are outputs
     output.tell([f"Read {file}: {words.plural(len(systems), 'system')}."])
@@ -74,6 +94,8 @@ def estimate(
     encoding: Encoding = None,
     within: Within = None,
     sheet: Sheet = None,
+    header: Header = None,
+    metric: Metric = None,
     as_json: Json = False,
     details: Details = False,
     save: Save = None,
@@ -86,24 +108,20 @@ def estimate(
         as_json=as_json, details=details, save=save, report=report, title=title, units=unit
     )
     precision = validate.optional(validate.positive)("--precision", precision)
-    systems = recorded(
-        data,
-        system=system,
-        replication=replication,
-        layout=layout,
-        decimal=decimal,
-        encoding=encoding,
-        within=within,
-        sheet=sheet,
+    hints = Hints(
+        tuple(system or ()), replication, layout, decimal, within, sheet, encoding, header, metric
     )
-    result = Scenario(
+    systems = _read([name] if name else [], data, hints)
+    scenario = Scenario(
         systems,
         Estimate(alpha=alpha),
         maximize=name,
         crn=crn,
         batch_means=batch_means,
         baseline=baseline,
-    ).run(seed=0)
+    )
+    with systems._explaining([]):
+        result = scenario.run(seed=0)
     output.tell(repr(systems).splitlines())
     more = screening.more_for_precision(result._found, precision) if precision else None
     advice = ""
@@ -150,6 +168,8 @@ def screen(
     encoding: Encoding = None,
     within: Within = None,
     sheet: Sheet = None,
+    header: Header = None,
+    metric: Metric = None,
     as_json: Json = False,
     details: Details = False,
     save: Save = None,
@@ -163,22 +183,16 @@ def screen(
     )
     if (minimize is None) == (maximize is None):
         raise InputError("Give exactly one of --minimize NAME and --maximize NAME.")
-    systems = recorded(
-        data,
-        system=system,
-        replication=replication,
-        layout=layout,
-        decimal=decimal,
-        encoding=encoding,
-        within=within,
-        sheet=sheet,
+    hints = Hints(
+        tuple(system or ()), replication, layout, decimal, within, sheet, encoding, header, metric
     )
+    systems = _read([minimize or maximize or ""], data, hints)
     anytime = True if bounds and anytime is None else anytime
     limits = screening.constraints(at_most or [], at_least or [], tolerance or [])
     rule: Procedure = STTB(delta=delta, alpha=alpha, anytime=anytime)
     if limits:
         rule = ScreenUnderLimits(delta=delta, alpha=alpha, anytime=bool(anytime))
-    result = Scenario(
+    scenario = Scenario(
         systems,
         rule,
         minimize=minimize,
@@ -188,7 +202,9 @@ def screen(
         batch_means=batch_means,
         baseline=baseline,
         bounds={minimize or maximize or "": bounds} if bounds else None,
-    ).run(seed=0)
+    )
+    with systems._explaining([]):
+        result = scenario.run(seed=0)
     found = result._found
     output.tell(repr(systems).splitlines())
     more = screening.more_replications(found, delta, alpha) if delta and not limits else None
