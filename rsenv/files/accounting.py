@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import attrs
@@ -18,6 +19,7 @@ _STRAY = 0.2  # below this share of the rows, repeated numbers are slips and not
 _TWINS = 0.05  # above this share, equal rows are entities with equal values, unless all repeat
 _EVEN = 0.6  # the rarest replication number's share of the commonest's rows
 _FEWEST_STEPS, _MANY_STEPS, _MOST_SWEPT = 5, 20, 100
+_TIME = re.compile(r"\d+([-/:. T]\d+)+")  # or a date
 _WAYS = {
     "mean": "To average the rows of each replication",
     "last": "To take the last row of each",
@@ -163,7 +165,9 @@ def _runs_in_turn(sheet: Sheet, roles: Roles, column: int) -> bool:
     if len(names) < _FEWEST_STEPS:
         return False
     if sheet.is_textual(column):
-        regular = indices.stem_of(names.to_list()) is not None
+        regular = (
+            indices.stem_of(names.to_list()) is not None or _TIME.fullmatch(names[0]) is not None
+        )
     else:
         regular = indices.is_even(indices.numbers_at(sheet, column, first_rows(codes)))
     own, of_runs = (np.count_nonzero(np.diff(c)) for c in (codes, sheet.codes([roles.label])))

@@ -16,6 +16,7 @@ from rsenv.theory import Ints
 
 _EXPLAINED = words.SEED | words.REMARK
 _CLEAR, _STRONG = 3.3, 0.8  # of a rank correlation: in standard errors, and by itself
+_FEWEST_IN_ORDER = 5  # rows, which one system in sixty has by chance
 _MOST_TESTED = 3  # outputs
 
 
@@ -133,11 +134,12 @@ def check_wide(sheet: Sheet, roles: Roles, asked_for: bool, outputs: Sequence[st
             named = (
                 c for c in free if sheet.is_textual(c) and distinct(sheet.codes([c])) == len(sheet)
             )
+            presumed = [roles.label] if roles.presumed and roles.label is not None else []
             raise Ambiguous(
                 f"{cause}, so each column was read as a system, and {output!r} is one of them. "
                 "Name the system's columns with system= (--system), or give one file for each "
                 "scenario.",
-                [*(as_system(sheet, [column]) for column in named), *long],
+                [*(as_system(sheet, [column]) for column in [*named, *presumed]), *long],
             )
     varied = [c for c in free if c not in splitting and not sheet.is_constant(c)]
     if (
@@ -162,29 +164,23 @@ def check_rows(
     used = set(map(likeness, outputs))
     in_use = [*measured, *(c for c, head in enumerate(sheet.header) if likeness(head) in used)]
     in_use += [] if roles.value is None else [roles.value]
-    unexplained = [
-        c
-        for c in roles.free(sheet)
-        if c not in in_use and words.word(sheet.header[c]) not in _EXPLAINED
-    ]
-    unexplained += (
-        [0]
-        if words.is_unnamed(sheet.header[0]) and sheet.is_textual(0) and 0 not in roles.owners
-        else []
-    )
-    numbered = roles.label is not None and not roles.presumed
-    unexplained = [roles.label] if roles.presumed and roles.label is not None else unexplained
     systems = [] if roles.within else indices.some_systems(sheet.codes(roles.owners))
     found = [_a_key_may_be_a_clock(sheet, column) for column in roles.doubted]
-    for index in filter(None, (indices.index_in(sheet, column, systems) for column in unexplained)):
-        head, moved = sheet.header[index.column], _moves(sheet, index, in_use, systems)
-        if numbered:  # beside a replication's number, it may be a seed or an output that all share
-            values = [indices.numbers_at(sheet, index.column, rows) for rows in systems]
-            found += (
-                [_doubt(sheet, index)]
-                if moved is not None and all(map(indices.is_even, values))
-                else []
+    first = [indices.numbers_at(sheet, column, rows) for column in measured[:1] for rows in systems]
+    if roles.label is None and first and len(first[0]) >= _FEWEST_IN_ORDER:
+        steps = np.diff(first[0])
+        if (steps > 0).all() or (steps < 0).all():
+            found.append(
+                _doubt(sheet, Index(measured[0], "was taken for a system, yet is in order"))
             )
+    for column in _unexplained(sheet, roles, in_use):
+        if not (index := indices.index_in(sheet, column, systems)):
+            continue
+        head, moved = sheet.header[column], _moves(sheet, index, in_use, systems)
+        if roles.label is not None and not roles.presumed:
+            # Beside numbers that start afresh in each system, it may well be a seed.
+            is_a_seed = moved is None and (index.counts or _is_confirmed(sheet, roles))
+            found += [_doubt(sheet, index)] if index.planned and not is_a_seed else []
         elif moved is None:
             found.append(_doubt(sheet, index))
         else:
@@ -199,11 +195,19 @@ def check_rows(
     return found[:1]
 
 
+def _unexplained(sheet: Sheet, roles: Roles, in_use: Sequence[int]) -> list[int]:
+    if roles.presumed and roles.label is not None:
+        return [roles.label]
+    named_rows = words.is_unnamed(sheet.header[0]) and sheet.is_textual(0) and 0 not in roles.owners
+    free = [*([0] if named_rows else []), *roles.free(sheet)]
+    return [c for c in free if c not in in_use and words.word(sheet.header[c]) not in _EXPLAINED]
+
+
 def _moves(
     sheet: Sheet, index: Index, outputs: Sequence[int], systems: Sequence[Ints]
 ) -> int | None:
     """The first output that it clearly does. Replications in turn may drift a little too."""
-    for output in () if sheet.is_textual(index.column) else outputs[:_MOST_TESTED]:
+    for output in outputs[:_MOST_TESTED] if index.planned else ():
         size, errors = indices.trend(sheet, index.column, output, systems)
         if errors > _CLEAR and size > (_STRONG if index.counts else _STRONG / 2):
             return output
@@ -231,6 +235,10 @@ def find_elsewhere(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> None:
     """An output that heads no column may name rows, or the columns may be replications."""
     heads = set(map(likeness, sheet.header))
     across = Choice("If each column is a replication", {"layout": "across"})
+    numeric = (
+        [sheet.header[c] for c in roles.free(sheet) if not sheet.is_textual(c)] if outputs else []
+    )
+    numbered = len(numeric) > 2 and indices.stem_of(numeric) is not None
     for output in (own for own in outputs if own and likeness(own) not in heads):
         for column in range(len(sheet.header)) if roles.name is None else ():
             if sheet.is_textual(column) and likeness(output) in map(likeness, sheet.sample(column)):
@@ -239,16 +247,10 @@ def find_elsewhere(sheet: Sheet, roles: Roles, outputs: Sequence[str]) -> None:
                     f"In {sheet.label}, {output!r} names a row, so the outputs are in rows.",
                     [
                         Choice("If the other columns hold values or systems", metric),
-                        across._replace(hints={**metric, **across.hints}),
+                        *([across._replace(hints={**metric, **across.hints})] if numbered else []),
                     ],
                 )
-        numeric = [sheet.header[c] for c in roles.free(sheet) if not sheet.is_textual(c)]
-        if (
-            roles.keys
-            and roles.name is None
-            and len(numeric) > 2
-            and indices.stem_of(numeric) is not None
-        ):
+        if roles.keys and roles.name is None and numbered:
             raise Ambiguous(
                 f"{sheet.label} has no output {output!r}, and its columns are numbered.", [across]
             )

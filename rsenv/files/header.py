@@ -64,9 +64,13 @@ def _is_data(row: list[str], below: list[list[str]]) -> bool:
         and (steps[0] == 1 or (len(steps) > 1 and steps[0]))
     ):
         return False
+    if whole and len(steps) > 1 and heads.all() and np.ptp(heads[1:] / heads[:-1]) == 0 != steps[0]:
+        return False
     near = all(abs(h - np.median(v)) <= 2 * np.ptp(v) for h, v in zip(heads, values, strict=True))
     if len(numeric) < sum(map(bool, row)):  # each row has a name, and may have its own scale
-        return bool((steps <= 0).any() and (steps >= 0).any()) or (near and not whole)
+        return bool((steps <= 0).any() and (steps >= 0).any()) or (
+            not whole and (near or len(numeric) == 1)
+        )
     return near and all((own % 1 == 0).all() for own in values)
 
 

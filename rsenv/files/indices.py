@@ -21,7 +21,8 @@ from rsenv.theory import Floats, Ints
 _SYSTEMS_READ, _FEWEST_ROWS, _MOST_NAMES = 3, 2, 2000
 _TELLING = 5  # values, in all the systems that are read
 _SHARED = 0.75  # of the shortest system's values, since some runs may be missing
-_BY_CHANCE = 5000  # to one, against values that rise in every system
+_BY_CHANCE = 500  # to one, against values that rise in every system
+_THE_SAME = "has the same values in every system"
 _NUMBERED = re.compile(r"(\D*?)[\W_]*(\d+)")
 
 
@@ -29,6 +30,7 @@ class Index(NamedTuple):
     column: int
     sign: str  # completes a sentence about it
     counts: bool = False  # whether it is 1, 2, 3 and so on, or counts from 0
+    planned: bool = False  # whether someone chose its values, which chance would not give
 
 
 def some_systems(owners: Ints) -> list[Ints]:
@@ -38,8 +40,19 @@ def some_systems(owners: Ints) -> list[Ints]:
 
 
 def numbers_at(sheet: Sheet, column: int, rows: Ints) -> Floats:
+    """Dates, times and amounts that are all written alike give their digits."""
     cells = sheet.cells(column).gather(rows).str.strip_chars().str.replace(",", ".", literal=True)
+    if sheet.is_textual(column) and cells.str.replace_all(r"\d+", "0").n_unique() == 1:
+        cells = cells.str.replace_all(r"[^\d.]|\.$", "")
     return cells.cast(pl.Float64, strict=False).to_numpy()
+
+
+def is_in_order(every: Sequence[Floats]) -> bool:
+    """Whether values only rise in each system, or only fall, for longer than chance allows."""
+    steps = np.concatenate([np.diff(own) for own in every])
+    orders = sum(math.lgamma(len(np.unique(own)) + 1) for own in every)
+    one_way = (steps >= 0).all() or (steps <= 0).all()
+    return bool(one_way and (steps != 0).mean() > _SHARED and orders > math.log(_BY_CHANCE))
 
 
 def is_even(values: Floats) -> bool:
@@ -59,22 +72,32 @@ def stem_of(names: Sequence[str]) -> str | None:
 
 
 def index_in(sheet: Sheet, column: int, systems: Sequence[Ints]) -> Index | None:
-    """If its values differ in every row of a system, and follow some rule."""
-    if not systems or len(set(sheet.cells(column).gather(systems[0][:50]))) < len(systems[0][:50]):
+    """If its values differ from row to row of a system, and follow some rule."""
+    if not systems:
         return None
-    if sheet.is_textual(column):
-        return _of_names(sheet, column, [texts(sheet.cells(column).gather(own)) for own in systems])
+    first = sheet.cells(column).gather(systems[0][:50])
+    if len(set(first)) <= _SHARED * len(first):
+        return None
     every = [numbers_at(sheet, column, rows) for rows in systems]
-    if any(np.isnan(own).any() or len(np.unique(own)) < len(own) for own in every):
+    if sheet.is_textual(column):
+        names = [texts(sheet.cells(column).gather(rows)) for rows in systems]
+        if words.word(stem_of(names[0]) or "") in words.REPLICATION | words.SEED:
+            return None
+        counts_up = is_in_order(every) or _are_even(every)
+        return Index(column, "counts up") if counts_up else _of_names(column, names)
+    if any(np.isnan(own).any() for own in every):
         return None
     if all(map(counts_from_the_start, every)):
-        return Index(column, "counts up", counts=True)
-    if _are_shared([set(own.tolist()) for own in every]):
-        return Index(column, "has the same values in every system")
-    orders = sum(math.lgamma(len(own) + 1) for own in every)
-    rises = all((np.diff(own) > 0).all() for own in every) and orders > math.log(_BY_CHANCE)
-    even = all(map(is_even, every)) and sum(map(len, every)) >= _TELLING
-    return Index(column, "counts up") if rises or even else None
+        return Index(column, "counts up", counts=True, planned=True)
+    even = _are_even(every)
+    unrepeated = all(len(np.unique(own)) == len(own) for own in every)
+    if unrepeated and _are_shared([set(own.tolist()) for own in every]):
+        return Index(column, _THE_SAME, planned=even or is_in_order(every))
+    return Index(column, "counts up", planned=even) if even or is_in_order(every) else None
+
+
+def _are_even(every: Sequence[Floats]) -> bool:
+    return all(map(is_even, every)) and sum(map(len, every)) >= _TELLING
 
 
 def _are_shared(every: Sequence[set]) -> bool:  # type: ignore[type-arg]
@@ -82,15 +105,13 @@ def _are_shared(every: Sequence[set]) -> bool:  # type: ignore[type-arg]
     return enough and len(set.intersection(*every)) >= _SHARED * min(map(len, every))
 
 
-def _of_names(sheet: Sheet, column: int, every: list[list[str]]) -> Index | None:
+def _of_names(column: int, every: list[list[str]]) -> Index | None:
     """Names with digits all through them, as ids and dates have, show nothing by themselves."""
     if any("" in own or len(set(own)) < len(own) for own in every):
         return None
     stem = stem_of(every[0])
-    if words.word(stem or "") in words.REPLICATION | words.SEED:
-        return None
     if _are_shared([*map(set, every)]):
-        return Index(column, "has the same values in every system")
+        return Index(column, _THE_SAME)
     plain = not any(re.search(r"\d", name) for name in every[0][:_MOST_NAMES])
     return Index(column, "gives each row a name of its own") if stem or plain else None
 

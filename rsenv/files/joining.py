@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,15 @@ _PIECES = re.compile(r"\d+(?:\.\d+)?|[^\W\d_]+")
 
 def parts_of_names(paths: Sequence[Path]) -> dict[str, list[str]]:
     """A number goes by the word before it, as in seed3."""
-    names = [f"{path.resolve().parent.name} {path.stem}" for path in paths]
+    whole = [path.resolve() for path in paths]
+    shared = len(
+        list(
+            takewhile(
+                lambda own: len(set(own)) == 1, zip(*(p.parent.parts for p in whole), strict=False)
+            )
+        )
+    )
+    names = [" ".join([*path.parent.parts[shared:], path.stem]) for path in whole]
     every = [_PIECES.findall(name) for name in names]
     if len(set(map(len, every))) > 1:  # then only the last number is told from the rest
         split = (re.fullmatch(r"(.*?)([^\W\d_]*)[\W_]*(\d*)\D*", name) for name in names)

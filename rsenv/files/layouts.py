@@ -53,6 +53,16 @@ class _Table:
         ):
             across.sort(key=lambda column: int(re.sub(r"\D", "", self.header[column])))
             name = sheet.find(words.OUTPUT) if roles.name is None else roles.name
+            text = [
+                c for c in roles.free(sheet) if sheet.is_textual(c) and not sheet.is_constant(c)
+            ]
+            if (
+                name is None
+                and roles.keys
+                and len(text) == 1
+                and distinct(sheet.codes(roles.keys)) < len(sheet)
+            ):
+                name = text[0]
             numbered = [int(re.sub(r"\D", "", self.header[column])) for column in across]
             return self._across(across, numbered, 0 if name is None and not roles.keys else name)
         if hints.layout == "across":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -101,7 +102,8 @@ def _without_trimmings(numbered: list[Line], model: Taker) -> list[Line]:
             break
     (_, first), below = body[0], [row for _, row in body[1:]]
     unnamed = all(words.word(first[c]) in ("", "unit", "units") for c in naming)
-    is_units = unnamed and below and is_row_of_units(first, below)
+    known = all(map(typed.is_a_unit, first, header))  # which is all that shows it, with no names
+    is_units = unnamed and below and is_row_of_units(first, below) and (naming or known)
     return body[1:] if is_units and not any(map(model.mentions, first)) else body
 
 
@@ -112,7 +114,7 @@ def _is_a_note(
     (line, row), filled = own, [c for c, cell in enumerate(own[1]) if cell]
     text = row[filled[0]]
     if naming and words.word(text) in ("total", "totals", "sum"):
-        return True
+        return any(_adds_up(cell, [other[c] for other in above]) for c, cell in enumerate(row))
     if len(filled) > 1 or model.mentions(text):
         return False
     if all(numbers.is_number(other[filled[0]]) for other in above):
@@ -121,6 +123,15 @@ def _is_a_note(
     if len(row) == 1 or any(_LIKE_A_NOTE.search(other[filled[0]]) for other in full):
         return False
     return bool(_LIKE_A_NOTE.search(text)) or (line > before[0] + 1 and text.count(" ") > 2)
+
+
+def _adds_up(total: str, cells: list[str]) -> bool:
+    values = [numbers.value(cell.replace(",", "."), ".") for cell in (total, *cells)]
+    return (
+        bool(values[0])
+        and len(cells) > 1
+        and math.isclose(values[0] or 0, sum(filter(None, values[1:])))
+    )
 
 
 def _rows(
@@ -144,7 +155,9 @@ def _rows(
             and not model.wants_text(name, cells)
         ):
             meant = typed.as_yes_or_no(cells)
-            meant = meant or (None if model.parses_text else typed.as_amounts(cells, marks, place))
+            meant = meant or (
+                None if model.parses_text else typed.as_amounts(name, cells, marks, place)
+            )
         for row, cell, own, value in zip(rows, cells, written, meant or written, strict=True):
             if name and cell:
                 row.written[name], row.meant[name] = own, value

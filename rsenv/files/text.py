@@ -158,5 +158,14 @@ def _separator(lines: list[str]) -> str:
             worded = {len(row) for row in rows if re.search(r"[^\d,.eE+\s-]", "".join(row))}
             if worded == {1}:
                 break  # one column with decimal commas
+        if separator == " " and _are_phrases(rows):
+            break
         return separator
     return "\t"
+
+
+def _are_phrases(rows: list[list[str]]) -> bool:
+    """Whether lines like "round robin" or "2 million" stand under one word, which is no title."""
+    with_digits = [bool(re.search(r"\d", "".join(row))) for row in rows[1:]]
+    worded = all(re.search(r"[^\d,.eE+-]", "".join(row)) for row in rows[1:])
+    return len(rows[0]) == 1 and worded and (with_digits[0] or not any(with_digits))

@@ -15,6 +15,44 @@ _YES = "yes y on true ja wahr waar oui vrai si sí sì verdadero vero sim verdad
 _NO = "no n off false nein nee falsch onwaar non faux falso não falskt fałsz"
 _TRUTH = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _AMOUNT = re.compile(r"([$€£¥]?)\s*([+\-\u2212]?[\d.,' \xa0]*\d)(\s*[%$€£¥]|\s+[^\W\d][\w/ ]*)?")
+_UNITS = frozenset(
+    [
+        "%",
+        "$",
+        "€",
+        "£",
+        "¥",
+        "ms",
+        "s",
+        "sec",
+        "second",
+        "min",
+        "minute",
+        "h",
+        "hr",
+        "hour",
+        "d",
+        "day",
+        "week",
+        "month",
+        "year",
+        "mm",
+        "cm",
+        "m",
+        "km",
+        "g",
+        "kg",
+        "t",
+        "l",
+        "km/h",
+        "m/s",
+        "unit",
+        "piece",
+        "item",
+        "people",
+        "person",
+    ]
+)
 _ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A)")
 _GROUPED_BY_A_DOT = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
@@ -66,19 +104,29 @@ def as_yes_or_no(cells: Sequence[str]) -> list[bool | None] | None:
     )
 
 
+def is_a_unit(text: str, parameter: str = "") -> bool:
+    """One that changes no number, as "million" or "pm" would."""
+    bare = re.sub(r"\s*(/|\bper )\s*\w+$", "", text.strip("()[] "))
+    return bool(text) and not {bare, bare.removesuffix("s")}.isdisjoint({*_UNITS, "", parameter})
+
+
 def digits_of(cell: str) -> str:
     return match[2] if (match := _AMOUNT.fullmatch(cell)) else cell
 
 
-def as_amounts(cells: Sequence[str], marks: Marks, place: Place) -> list[Any] | None:
+def as_amounts(
+    parameter: str, cells: Sequence[str], marks: Marks, place: Place
+) -> list[Any] | None:
     """If every cell is a number, and some have a unit. A percentage becomes a share."""
     parts = {row: _AMOUNT.fullmatch(cell) for row, cell in enumerate(cells) if cell}
     units = {row: (own[1] + (own[3] or "")).strip() for row, own in parts.items() if own}
     if len(units) < len(parts) or not any(units.values()):
         return None
+    if not all(is_a_unit(unit, parameter) for unit in units.values() if unit):
+        return None
     values = as_written([*map(digits_of, cells)], marks, place)
     kinds = {
-        unit.casefold().removesuffix("s") or unit: row
+        unit.removesuffix("s") if len(unit) > 2 else unit: row
         for row, unit in units.items()
         if unit or values[row]
     }

@@ -30,6 +30,7 @@ class _Taker:
         self.takes_any = any(own.kind is own.VAR_KEYWORD for own in self._signature.values())
         texts, names = vocabulary(model)
         self._texts = {text.casefold() for text in texts}
+        self._reads_letters = not names.isdisjoint({"lower", "upper", "casefold", "startswith"})
         self.parses_text = not names.isdisjoint(_PARSERS)
 
     def mentions(self, text: str) -> bool:
@@ -37,10 +38,17 @@ class _Taker:
 
     def wants_text(self, parameter: str, cells: Sequence[str]) -> bool:
         own = self._signature.get(parameter)
-        declared = own and (
-            isinstance(own.default, str) or re.search(r"\bstr\b|Literal", str(own.annotation))
-        )
-        return bool(is_external(self._model) or declared or any(map(self.mentions, cells)))
+        annotation, default = ("", None) if own is None else (str(own.annotation), own.default)
+        if (
+            is_external(self._model)
+            or isinstance(default, str)
+            or re.search(r"\bstr\b|Literal", annotation)
+        ):
+            return True
+        if isinstance(default, bool) or re.search(r"\bbool\b", annotation):
+            return False
+        initials = (cell[:1] for cell in cells if self._reads_letters)
+        return any(map(self.mentions, [*cells, *initials]))
 
 
 def table(model: Model, rows: Any, *, decimal: str | None = None) -> Models:

@@ -67,6 +67,69 @@ def test_an_index_that_moves_the_output_is_refused():
         screen(save(rows))
 
 
+def noisy(index, others=None, systems="abc"):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame([(s, x) for s in systems for x in index], columns=["design", "zork"])
+    return frame.assign(Wait=rng.normal(size=len(frame)), **others or {})
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame(
+            {"load": [0.1, 0.25, 0.5, 0.8, 0.9], "A": [3, 1.5, 4, 1, 5], "B": [9, 2, 6.5, 5, 3]}
+        ),
+        pd.DataFrame(
+            {
+                "on": [f"2024-01-0{n}" for n in range(1, 8)],
+                "A": [3, 1.5, 4, 1, 5, 9, 2],
+                "B": [6.5, 5, 3, 5, 8, 9, 7],
+            }
+        ),
+        pd.DataFrame(
+            {
+                "at": [f"{n} min" for n in range(5, 30, 5)],
+                "A": [3, 1.5, 4, 1, 5],
+                "B": [9, 2, 6.5, 5, 3],
+            }
+        ),
+        noisy(range(9)).assign(
+            zork=np.tile([1, 3, 3, 6, 7, 9, 12, 13, 20], 3) + np.arange(3).repeat(9) / 2
+        ),
+        noisy(range(5, 45, 5), {"run": range(24)}),
+        noisy(
+            [f"0{hour}:00" for hour in range(1, 9)] * 3, {"rep": np.tile(np.arange(3).repeat(8), 3)}
+        ),
+    ],
+    ids=[
+        "a sweep among columns",
+        "dates",
+        "a few steps with a unit",
+        "times with ties",
+        "a sweep beside ids",
+        "hours of runs",
+    ],
+)
+def test_other_shapes_of_index(frame):
+    assert "nothing is proved" in screen(frame).warnings[0]
+
+
+def test_an_output_that_systems_share_or_that_sorts_the_rows_is_not_refused():
+    arrivals = [103, 97, 88, 110, 95, 91, 120, 100]
+    for index in (arrivals, np.sort(arrivals)):
+        frame = noisy(index).assign(Wait=lambda own: own.zork + own.Wait)
+        frame.zork += np.arange(3).repeat(8) * (index is not arrivals) / 3
+        assert counts(screen(frame)) == [8] * 3
+
+
+def test_folders_name_the_systems_and_number_their_runs():
+    for rule, level in (("base", 10), ("kiosk", 20)):
+        for run in range(3):
+            Path(rule, f"rep{run}").mkdir(parents=True)
+            write(f"{rule}/rep{run}/out.csv", f"Wait,Cost\n{level + run},1.5\n")
+    assert screen("*/*/out.csv").means == {"base": 11, "kiosk": 21}
+
+
 def test_a_warm_up_still_reads_a_clock_of_any_name():
     level = np.minimum(np.arange(400), 40) + np.random.default_rng(0).normal(size=400)
     frame = pd.DataFrame({"rule": "a", "second": np.arange(400) * 0.5, "queue": level})

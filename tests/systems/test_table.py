@@ -54,6 +54,7 @@ def annotated(triage: str):
         lambda triage: triage == "yes",
         lambda triage: triage.lower() in ("y", "yes"),
         lambda triage: RATES[triage],
+        lambda triage: str(triage).lower().startswith("y"),
         rsenv.command([sys.executable, "{triage}"]),
     ],
 )
@@ -109,3 +110,24 @@ def test_what_could_mean_two_things_is_asked_about(text, said):
 def test_the_decimal_mark_can_be_given():
     rates = [read("name;rate\na;950\nb;1.200\n", decimal=mark)["b"]["rate"] for mark in ",."]
     assert rates == [1200, 1.2] and read("name,rate\na,1.125\nb,2\n")["a"] == {"rate": 1.125}
+
+
+def test_a_model_that_says_bool_gets_one_whatever_words_it_has():
+    found = read("name,triage\na,no\n", lambda triage=False: "yes" if triage else "no")
+    assert found["a"]["triage"] is False
+
+
+@pytest.mark.parametrize(
+    "cells", ["2 million;3 million", "5 mW;5 MW", "1 pm;2 pm", "very high;very low"]
+)
+def test_a_word_that_could_change_the_number_leaves_the_text(cells):
+    assert [
+        own["rate"] for own in read("rate\n" + cells.replace(";", "\n")).values()
+    ] == cells.split(";")
+
+
+@pytest.mark.parametrize(
+    "text", ["desks,rate\nmin,max\n1,2\n3,4\n", "name,desks\nPart,1\nSome,2\nTotal,9\n"]
+)
+def test_a_row_that_only_looks_like_units_or_a_total_is_a_system(text):
+    assert len(read(text)) == 3
