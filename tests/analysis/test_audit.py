@@ -95,4 +95,5 @@ def test_control_follow_ups_with_narrow_ranges(name, monkeypatch):
 @pytest.mark.slow
 def test_control_resamples_that_are_all_the_data_themselves(monkeypatch):
     monkeypatch.setattr(Resampled, "rows", lambda own, _: np.arange(len(own.data)))
-    assert "the saving, with the data's error" in follow_up_faults("input_error", 15)
+    # Only about a third of the ranges then miss, which it takes some 60 studies to be sure to see.
+    assert "the saving, with the data's error" in follow_up_faults("input_error", 60)
