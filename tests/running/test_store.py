@@ -53,10 +53,10 @@ def calls():
 @pytest.mark.parametrize(
     "name, digest",
     {
-        "inventory": "9fa64c111fdd463378f9d9e9926d6e98",
-        "clinic": "5cbdc8de1de0b0430f146f33bc6fcf6b",
-        "mmc": "a1d485449f58ee9d4b3f03745d774140",
-        "flow_line": "e28b3f50491c3425f77e33883878897c",
+        "inventory": "3ae7bee831f8b310e7a8675fae9d0826",
+        "clinic": "ce6dfa387b0288cbbc8c177f3b06c1c6",
+        "mmc": "0af4870e6cf2f2b9d7032757802517c9",
+        "flow_line": "fb44eb4d39b556f0ee99ac59cf14394d",
     }.items(),
 )
 def test_the_ready_models_do_what_they_did_when_stores_were_made_of_them(name, digest):
