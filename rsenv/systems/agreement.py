@@ -11,6 +11,7 @@ from rsenv.engine.environment import Environment, Process
 from rsenv.engine.source import Replication
 from rsenv.errors import RunError
 from rsenv.store.reuse import ReadFrom
+from rsenv.systems.checks import SharedFiles
 from rsenv.workers.at_home import QUICK, AtHome
 from rsenv.workers.dispatch import Workers
 from rsenv.workers.outputs import Outputs, with_numbers
@@ -31,9 +32,10 @@ class Agreement:
         workers: Workers,
         read_from: ReadFrom,
         rerun: Rerun,
+        shared_files: SharedFiles,
     ) -> None:
         self._env, self._runner, self._workers = env, runner, workers
-        self._read_from, self._rerun = read_from, rerun
+        self._read_from, self._rerun, self._shared_files = read_from, rerun, shared_files
         self._home = AtHome(env, runner)
         self._taken: dict[int, tuple[Replication, Outputs]] = {}
         self._first: simpy.Event | None = None
@@ -69,6 +71,8 @@ class Agreement:
         here_again = yield from self._home.run(unit, self._workers.slowest)
         (there_again,) = yield again
         pairs = (here, here_again), (there, there_again)
+        if self._shared_files.warnings():  # which name the cause
+            return
         if any(
             new is None or isinstance(new, Failure) or _differing(old, new, names)
             for old, new in pairs

@@ -80,7 +80,9 @@ class Simulator(Source):
         self._agreement = None
         if isinstance(workers, dispatch.Workers) and setup.checks and not external:
             read_from = self._completion.read_from
-            self._agreement = agreement.Agreement(self.env, runner, workers, read_from, self._rerun)
+            self._agreement = agreement.Agreement(
+                self.env, runner, workers, read_from, self._rerun, self._shared_files
+            )
         self._choosing = simpy.Resource(self.env)
 
     def fetch(self, demand: Demand) -> Process:
