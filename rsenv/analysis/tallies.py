@@ -19,6 +19,8 @@ class Note(StrEnum):
     UNFINISHED = "#unfinished"  # how many were still to be observed at the end
     BIAS = "#bias"  # about how far its mean would move if they had been
     LATE = "#late"  # its mean near the end, if nothing shows who still waited; a level's last
+    DRAWS = "#draws"  # not of a tally, but of some random draws: their sum in standard units
+    SQUARES = "#squares"  # and that of their squares, less 1 each
 
     def of(self, tally: str) -> str:
         return tally + self
@@ -26,11 +28,16 @@ class Note(StrEnum):
 
 PARTS = (Note.TOTAL, Note.COUNT)  # of its mean over all observations
 MARK = "#tallies"  # among the outputs of a model that gives no tally where it has no observation
-_NOTES = (*Note, MARK)
+DRAWN = "#drawn"  # among the outputs of a replication whose draws were tallied
+_NOTES = (*Note, MARK, DRAWN)
 
 
 def is_note(name: str) -> bool:
     return name.endswith(_NOTES)
+
+
+def is_of_draws(name: str) -> bool:
+    return name.endswith((Note.DRAWS, Note.SQUARES, DRAWN))
 
 
 def tally_of(name: str) -> str:

@@ -5,6 +5,7 @@ Stored replications stay true to their seeds only while these derivations stay a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from hashlib import blake2b
 from typing import Any
 
@@ -14,6 +15,8 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 _BITS = 28  # of a model's seed that tell replications apart; the rest tell stages apart
 _MASK = (1 << _BITS) - 1
 MOST_PHASES = 15  # that the rest of a 32-bit seed can tell apart, with 0 left out
+
+Make = Callable[[np.random.BitGenerator, str], np.random.Generator]  # given its stream's name
 
 
 def phase_key(seed: int, phase: int, name: str | None) -> bytes:
@@ -52,18 +55,20 @@ class _Key(ISpawnableSeedSequence):
         return [_Key(parent + b"%d" % child) for child in range(first, self._children)]
 
 
-def generator(key: bytes) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(_Key(key)))  # type: ignore[arg-type]
+def generator(key: bytes, make: Make | None = None, name: str = "rng") -> np.random.Generator:
+    bits = np.random.PCG64(_Key(key))  # type: ignore[arg-type]
+    return make(bits, name) if make else np.random.Generator(bits)
 
 
 class Streams(dict[Any, np.random.Generator]):
     """A generator for each named source of randomness, made when it is first asked for."""
 
-    def __init__(self, key: bytes) -> None:
-        self._key = key
+    def __init__(self, key: bytes, make: Make | None = None) -> None:
+        self._key, self._make = key, make
 
     def __missing__(self, name: Any) -> np.random.Generator:
-        self[name] = made = generator(self._key + _spell(name).encode())
+        spelled = _spell(name)
+        self[name] = made = generator(self._key + spelled.encode(), self._make, spelled)
         return made
 
     def __bool__(self) -> bool:

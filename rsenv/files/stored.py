@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rsenv.analysis.tallies import MARK
+from rsenv.analysis.tallies import MARK, is_of_draws
 from rsenv.errors import InputError
 from rsenv.files import text
 from rsenv.files.formats import spell
@@ -31,7 +31,7 @@ def from_store(path: Path) -> tuple[Sheet, Roles]:
     if not rows:
         raise InputError(f"The store {path} holds no replications yet.")
     names = dict.fromkeys(name for row in rows for name in row.outputs)
-    outputs, label = [name for name in names if name != MARK], str(path)
+    outputs, label = [name for name in names if name != MARK and not is_of_draws(name)], str(path)
     cells = (
         [_encodable(row.system), "", *(spell(row.outputs.get(name)) for name in outputs)]
         for row in rows

@@ -113,6 +113,7 @@ def replicate(
     replication: int,
     around: Callable[[Callable[[], Any]], Any] | None = None,
     read: Read = read_outputs,
+    make: streams.Make | None = None,
 ) -> Outputs:
     """Run the model once, inside `around` if there is one. Call this in `borrowed_globals`."""
     key = streams.replication_key(phase_key, replication)
@@ -121,9 +122,9 @@ def replicate(
     if "env" in wants:
         given["env"] = simpy.Environment()
     if "rng" in wants:
-        given["rng"] = streams.generator(key)
+        given["rng"] = streams.generator(key, make)
     if "streams" in wants:
-        given["streams"] = streams.Streams(key)
+        given["streams"] = streams.Streams(key, make)
     if "seed" in wants:
         given["seed"] = seed
     if not is_external(model):

@@ -14,6 +14,7 @@ from rsenv.engine import streams
 from rsenv.engine.source import LARGEST, Replication
 from rsenv.errors import RunError
 from rsenv.workers import replication, shell, watching
+from rsenv.workers.draws import Tallies
 from rsenv.workers.outputs import SAY_WITHIN, Outputs, Within, read_outputs
 from rsenv.workers.replication import Failure
 from rsenv.workers.values import describes_rows
@@ -62,7 +63,7 @@ class ModelRunner:
     ) -> None:
         self.names, self.keys, self.calls, self.seed = names, keys, calls, seed
         self.models = models or list({id(model): model for model, _ in calls}.values())
-        self.watches_files = False
+        self.watches_files = self.tallies_draws = False
         self.within: Within | None = None
         self.variant: Variant | None = None
         self._wants: dict[int, tuple[str, ...]] = {}
@@ -72,7 +73,7 @@ class ModelRunner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         parts = self.names, self.keys, self.calls, self.seed, self.models
-        settings = ("watches_files", "within", "named_files", "variant")
+        settings = ("watches_files", "tallies_draws", "within", "named_files", "variant")
         return type(self), parts, {name: getattr(self, name) for name in settings}
 
     def call(self, system: int, replication: int) -> Call:
@@ -106,10 +107,11 @@ class ModelRunner:
         wants = self._wants.get(id(model))
         if wants is None:
             wants = self._wants[id(model)] = replication.injected(model)
-        key = self._key(unit, seed)
-        return replication.replicate(
-            model, params, wants, key, unit.phase, unit.number, around, self.read
-        )
+        given = model, params, wants, self._key(unit, seed), unit.phase, unit.number, around
+        if not self.tallies_draws:
+            return replication.replicate(*given, self.read)
+        tallies = Tallies()
+        return replication.replicate(*given, self.read, tallies.generator) | tallies.notes()
 
     def read(self, returned: Any) -> Outputs:
         if self.variant and self.variant.read:
