@@ -90,6 +90,10 @@ class Scenario:
     units : mapping, optional
         Outputs' units, like `{'wait': 'min'}`. `'share'` shows an output from 0 to 1 as a
         percentage, and `'percent'` marks one that is already. With `'%'`, its values decide which.
+    controls : "streams" or mapping, optional
+        Control variates, which take the luck out of each replication, so that fewer are needed.
+        `"streams"` finds them in what the model draws from `rng` and `streams`. A mapping gives the
+        known means of some outputs, like `{'arrivals': 48}`.
 
     Examples
     --------
@@ -115,6 +119,7 @@ class Scenario:
         within: str | Mapping[str, str] | None = None,
         confirm: int | None = None,
         units: Mapping[str, str] | None = None,
+        controls: str | Mapping[str, float] | None = None,
     ) -> None:
         self._plan = make_plan(
             systems,
@@ -130,6 +135,7 @@ class Scenario:
             within,
             confirm,
             units,
+            controls,
         )
 
     def __repr__(self) -> str:

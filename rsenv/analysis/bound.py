@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from rsenv.analysis.controls import Controls
 from rsenv.analysis.intervals import Intervals
 from rsenv.analysis.sampling import Sampling
 from rsenv.analysis.support import Support
@@ -40,6 +41,7 @@ class Column(NamedTuple):
     series: Series
     support: Support | None  # in the user's sign
     sign: float = 1.0  # by which the series has been multiplied
+    controls: Controls | None = None
 
 
 class PairErrors(NamedTuple):
@@ -68,6 +70,11 @@ class Bound(ABC):
         return [self.column]
 
     @property
+    def plain(self) -> Bound:
+        """The same without control variates."""
+        return self
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """Besides independence, and normality if it is `normal`."""
         return ()
@@ -94,6 +101,10 @@ class Bound(ABC):
         """`system` less each of `others`. With no paired form, from each one's own bounds."""
         one, rest = self.intervals(errors.own, [system]), self.intervals(errors.own, others)
         return Intervals(one.estimate - rest.estimate, one.low - rest.high, one.high - rest.low)
+
+    def side_by_side(self, pair: Ints, crn: bool) -> Floats | None:
+        """Two estimates that differ by that of `differences`, if the plain ones would not."""
+        return None
 
     def drift(self, error: float) -> float:
         """For plans: the radius times the sample size, for values that are all the same."""

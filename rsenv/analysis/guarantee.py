@@ -101,7 +101,8 @@ def assumed_by(bounds: Sequence[Bound], *, joint: bool) -> tuple[str, ...]:
     """What `bounds` assume together. If `joint`, some are on differences of common numbers."""
     uncertain = [bound for bound in bounds if bound.column.support != EXACT]
     if all(bound.normal for bound in uncertain):
-        return assumed_of_pairs(joint) if uncertain else ()
+        besides = dict.fromkeys(text for bound in uncertain for text in bound.assumptions)
+        return (*assumed_of_pairs(joint), *besides) if uncertain else ()
     return (REPEATED, *shapes_assumed_by(uncertain), *([JOINT] if joint else []))
 
 

@@ -206,6 +206,8 @@ class Inference:
             return self.samples.estimates(label)[pair]
         used = self.samples.every_phase[place]
         bound, (measure, inputs) = self.samples.bound(label, used), self.samples.measured(label)
+        if (own := bound.side_by_side(pair, used.phase.crn)) is not None:
+            return own
         paired = used.phase.crn and isinstance(bound, PairedBound)
         n = bound.series.counts[pair].min() if paired else None
         every = [self.samples.series(name, used) for name in inputs]

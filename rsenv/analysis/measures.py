@@ -13,6 +13,7 @@ import scipy
 from rsenv import validate
 from rsenv.analysis import means
 from rsenv.analysis.bound import Bound, Column
+from rsenv.analysis.controlled import with_controls
 from rsenv.analysis.fieller import Fieller
 from rsenv.analysis.order import OrderStatistic
 from rsenv.analysis.sampling import Sampling, Sizes
@@ -101,8 +102,12 @@ class Mean(OfMeans):
 
     def bound(self, columns: Sequence[Column], sampling: Sampling) -> Bound:
         (column,) = columns
+        controls = column.controls
+        if controls and controls.includes(column.name):  # whose own luck decides the sizes
+            controls, sampling = None, sampling.unless_two_stage()
         if column.support is None:
-            return _NORMAL_BOUNDS[sampling.sizes](column, sampling)
+            plain = _NORMAL_BOUNDS[sampling.sizes](column, sampling)
+            return with_controls(plain, controls) if controls else plain
         if column.support.exact:
             return means.Exact(column, sampling)
         if column.support == YES_OR_NO and sampling.sizes is Sizes.FIXED and sampling.batch == 1:
@@ -163,7 +168,7 @@ class Ratio(OfMeans):
 
     def bound(self, columns: Sequence[Column], sampling: Sampling) -> Bound:
         # A ratio's precision depends on a mean, and Stein's rule allows no stop on one.
-        sizes = Sizes.ANY if sampling.sizes is Sizes.TWO_STAGE else sampling.sizes
+        sizes = sampling.unless_two_stage().sizes
         return Fieller(str(self), columns, sampling, _NORMAL_BOUNDS[sizes])
 
     def why_undefined(self, *values: Floats) -> str:

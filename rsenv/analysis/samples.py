@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rsenv.analysis.bound import Bound, Column
+from rsenv.analysis.controls import Controls
 from rsenv.analysis.measures import Mean, Measure, OfMeans
-from rsenv.analysis.sampling import Sampling, Sizes
+from rsenv.analysis.sampling import Sampling
 from rsenv.analysis.support import YES_OR_NO, Support
 from rsenv.analysis.tallies import is_note
 from rsenv.theory import Floats, Ints, Mask
@@ -57,6 +58,7 @@ class UsedPhase(NamedTuple):
     counts: Ints  # of each system's replications
     population: int  # how many systems could have taken part
     sampling: Sampling
+    controls: Controls | None = None
 
     @property
     def judged(self) -> Mask:
@@ -181,6 +183,11 @@ class Samples:
     def is_mean(self, label: str) -> bool:
         return isinstance(self.measured(label).measure, Mean)
 
+    def is_controlled(self, label: str) -> bool:
+        """Whether control variates serve it in some phase."""
+        bounds = (self.bound(label, used) for used in self.phases if used.controls)
+        return any(bound.plain is not bound for bound in bounds)
+
     def is_of_means(self, label: str) -> bool:
         return isinstance(self.measured(label).measure, OfMeans)
 
@@ -198,10 +205,13 @@ class Samples:
     def bound(self, label: str, used: UsedPhase) -> Bound:
         key, sampling = (label, used.phase.index), used.sampling
         if key not in self._bounds:
-            if sampling.sizes is Sizes.TWO_STAGE and label not in self.in_use:
-                sampling = sampling._replace(sizes=Sizes.ANY)  # other outputs set its size
+            if label not in self.in_use:
+                sampling = sampling.unless_two_stage()  # other outputs set its size
             measure, inputs = self.measured(label)
-            columns = [Column(name, self.series(name, used), self.support(name)) for name in inputs]
+            columns = [
+                Column(name, self.series(name, used), self.support(name), controls=used.controls)
+                for name in inputs
+            ]
             self._bounds[key] = measure.bound(columns, sampling)
         return self._bounds[key]
 
@@ -211,7 +221,8 @@ class Samples:
         found = np.where(counts > 0, 0.0, np.nan)
         if self.is_mean(label):
             for used in self.every_phase:
-                had, means = used.counts > 0, self.series(label, used).moments().means
+                own = self.bound(label, used) if used.controls else self.series(label, used)
+                had, means = used.counts > 0, own.moments().means
                 found[had] += means[had] * (used.counts[had] / counts[had])
             return found
         measure, inputs = self.measured(label)

@@ -38,3 +38,7 @@ class Sampling(NamedTuple):
     @property
     def first_stage(self) -> int:
         return max(self.n0, self.floor) if self.rare else self.n0
+
+    def unless_two_stage(self) -> Sampling:
+        """For values that Stein's argument does not cover."""
+        return self._replace(sizes=Sizes.ANY) if self.sizes is Sizes.TWO_STAGE else self

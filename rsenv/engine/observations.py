@@ -11,6 +11,7 @@ from rsenv.analysis.goal import Goal
 from rsenv.analysis.samples import Phase
 from rsenv.analysis.sampling import Sampling, Sizes
 from rsenv.analysis.support import EXACT, YES_OR_NO, Support
+from rsenv.engine.controls import PhaseControls
 from rsenv.engine.source import Source
 from rsenv.theory import Floats, Ints
 from rsenv.theory.running import Running, lengthened, positions
@@ -36,6 +37,7 @@ class Observations:
         available = source.available(phase)
         self.available = None if available is None else available // self.batch
         self._latest: _Added | None = None
+        self.controls: PhaseControls | None = None
         self.follow(goal)
 
     def follow(self, goal: Goal) -> None:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import simpy
 
+from rsenv.analysis.controls import Wanted
 from rsenv.analysis.goal import Goal
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.samples import Phase
 from rsenv.analysis.verdicts import LEFT_BY_SEARCH
 from rsenv.engine.clock import ModelledClock
+from rsenv.engine.controls import PhaseControls
 from rsenv.engine.environment import Environment, Process
 from rsenv.engine.memory import MemoryWatch
 from rsenv.engine.observations import Observations
@@ -63,9 +65,10 @@ class Run:
         cap: int | None,
         visits: Visits | None = None,
         baseline: int | None = None,
+        controls: Wanted | None = None,
     ) -> None:
         self.source, self.names, self.env, self.visits = source, names, env, visits
-        self.seed, self.crn, self.batch = seed, crn, batch
+        self.seed, self.crn, self.batch, self.controls = seed, crn, batch, controls
         self.baseline = baseline  # one that is off a search's grid has no number until that ends
         self.goal = goal.named(source.outputs)
         self.cap = math.inf if cap is None else cap
@@ -174,6 +177,8 @@ class Run:
         sampling = traits.sampling(self.batch, adaptive=self.source.adaptive)
         phases.append(Observations(self.source, phase, self.goal, self.record.k, sampling))
         phases[-1].population = len(self.record.alive)
+        if self.controls and traits.controlled:
+            phases[-1].controls = PhaseControls(self.controls, self.source, phase, sampling)
         if len(phases) > 1:
             phases[-1].supports = phases[-2].supports.copy()
         return phases[-1]
@@ -218,6 +223,8 @@ class Run:
                 new = np.maximum(upto - data.stats.counts[systems], 0)
             for part, sizes in data.chunks(systems, new):
                 self.use(data, part, sizes, data.read(part, data.stats.counts[part], sizes))
+            if data.controls:
+                data.controls.follow(data.stats.counts)
             if halt:
                 raise halt
             if self.source.costly and not self._checking and self.cap == math.inf and new.any():

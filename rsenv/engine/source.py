@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from rsenv.analysis.goal import resolve
 from rsenv.analysis.samples import OutputTable, Phase
 from rsenv.engine.environment import Process
 from rsenv.errors import Error, InputError
 from rsenv.theory import Floats, Ints
+from rsenv.theory.running import positions
 
 MOST_SYSTEMS = 10_000_000
 LARGEST = 1e150  # an output whose square still fits
@@ -86,6 +91,27 @@ class Source(ABC):
     @abstractmethod
     def table(self, used: dict[int, Ints]) -> OutputTable:
         """For the result, given each phase's replications of each system."""
+
+    def read_controls(
+        self, names: Sequence[str], phase: Phase, systems: Ints, start: Ints, counts: Ints
+    ) -> Floats:
+        """As `draw`, of outputs that serve as control variates."""
+        table, first = self._every_output, int(start.min())
+        wanted = positions((start + counts - first).cumsum() - counts, counts)
+        every = resolve(names, table.names)
+        rows = (table.read(name, phase, systems, first, start + counts - first) for name in every)
+        return np.array([row[wanted] for row in rows])
+
+    @cached_property
+    def _every_output(self) -> OutputTable:
+        return self.table({})
+
+    def sums_of_draws(self, phase: Phase, systems: Ints, n: Ints) -> list[str]:
+        """The names of those that were tallied in the first `n` replications of `systems`."""
+        return []
+
+    def keep_controls(self, phase: Phase, names: Sequence[str]) -> None:  # noqa: B027
+        """No others will be read in this phase."""
 
     def outputs_so_far(self) -> list[str]:
         """Of a model, in use or not."""

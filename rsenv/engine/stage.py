@@ -12,6 +12,7 @@ import numpy as np
 import simpy
 
 from rsenv import validate
+from rsenv.analysis.controls import Controls
 from rsenv.analysis.goal import Goal
 from rsenv.analysis.guarantee import Guarantee, compose, qualified
 from rsenv.analysis.support import Support
@@ -128,6 +129,12 @@ class Stage:
         """Each output's `low` and `high`, if they are `declared` or it has only been 0 or 1."""
         rows = zip(self._data.supports, self._run.goal.signs, strict=True)
         return [support and support.times(sign) for support, sign in rows]
+
+    @property
+    def controls(self) -> Controls | None:
+        """If it is `controlled`: the control variates' `names`, and `first_of(systems, n)`."""
+        controls = self._data.controls
+        return controls.so_far(self._data.stats.counts) if controls else None
 
     @property
     def recorded(self) -> Recording | None:

@@ -53,6 +53,8 @@ class Traits:
         Whether the objective may be other than a mean.
     any_limit : bool, default False
         Whether a constraint may limit other than a mean.
+    controlled : bool, default False
+        Whether a scenario's `controls` serve it, and then the result's ranges too.
     sizes : str, default "any"
         How its sample sizes come about, which decides the result's ranges. "fixed", before any
         data, gives the narrowest. "recorded" is all that there is. "two-stage" is Stein's rule, and
@@ -86,6 +88,7 @@ class Traits:
     runs_ahead: bool = validate.field(validate.flag, default=False)
     any_objective: bool = validate.field(validate.flag, default=False)
     any_limit: bool = validate.field(validate.flag, default=False)
+    controlled: bool = validate.field(validate.flag, default=False)
     sizes: str = validate.field(_sizes, default="any")
     n0: int | None = validate.field(validate.optional(validate.whole(2)), default=None)
     rare: float | None = validate.field(validate.optional(validate.rarity), default=guards.RARE)

@@ -10,8 +10,9 @@ import attrs
 
 from rsenv import validate
 from rsenv.analysis.aims import Aim
+from rsenv.analysis.controls import Wanted, wanted_controls
 from rsenv.analysis.goal import Constraint, Criterion, Goal, Unnamed
-from rsenv.analysis.measures import Measure, OfMeans, measure_of
+from rsenv.analysis.measures import Mean, Measure, OfMeans, measure_of
 from rsenv.analysis.support import declared_supports
 from rsenv.engine.environment import Environment
 from rsenv.engine.procedure import Procedure, describe
@@ -49,6 +50,7 @@ class Plan:
     confirm: int | None = None
     units: Mapping[str, str] = attrs.field(factory=dict)
     variant: Variant | None = None
+    controls: Wanted | None = None
 
     @property
     def description(self) -> str:
@@ -90,6 +92,7 @@ class Plan:
             derivation=self.derivation,
             within=self.within,
             variant=self.variant,
+            controls=self.controls,
             **settings,
         )
 
@@ -106,6 +109,7 @@ class Plan:
             cap=cap,
             visits=visits,
             baseline=self.baseline,
+            controls=self.controls,
         )
 
 
@@ -123,6 +127,7 @@ def make_plan(
     within: Any,
     confirm: Any,
     units: Any,
+    controls: Any,
 ) -> Plan:
     family = _family(systems)
     if not isinstance(procedure, Procedure):
@@ -163,7 +168,8 @@ def make_plan(
         raise InputError(
             "within= reduces the rows that a model returns. For a file's, use recorded(within=...)."
         )
-    family._vet(goal.outputs, list(goal.supports), derivation)
+    controls = _controls(wanted_controls(controls), family, procedure, goal)
+    family._vet(goal.outputs, [*goal.supports, *(controls.known if controls else ())], derivation)
     summarised = isinstance(family, Recorded) and family._summarised
     if summarised and (crn or batch_means > 1 or derivation or not traits.takes_summaries):
         raise InputError(
@@ -174,6 +180,7 @@ def make_plan(
     plan = Plan(
         family, procedure, goal, crn, batch_means, None, derivation, within,
         confirm=_confirm(confirm, procedure, batch_means), units=checked_units(units),
+        controls=controls,
     )  # fmt: skip
     if baseline is None:
         return plan
@@ -186,6 +193,36 @@ def make_plan(
     if isinstance(today, OffGrid):
         return attrs.evolve(plan, off_grid=today)
     return attrs.evolve(plan, baseline=today)
+
+
+def _controls(
+    wanted: Wanted | None, family: Systems, procedure: Procedure, goal: Goal
+) -> Wanted | None:
+    if wanted is None:
+        return None
+    if not any(traits_of(part).controlled for part in procedure._parts()):
+        raise InputError(
+            f"{type(procedure._parts()[-1]).__name__} makes no use of controls. Leave them out, or "
+            "use Champion, AKPlus, TopM, Pareto or Estimate."
+        )
+    if wanted.from_draws and not isinstance(family, Models):
+        raise InputError(
+            "controls='streams' tallies a model's draws, and these systems have no model. Name an "
+            "output whose mean is known, like controls={'arrivals': 48}."
+        )
+    declared = set(map(likeness, wanted.known))
+    if own := [label for label in goal.labels if likeness(label) in declared]:
+        raise InputError(
+            f"{own[0]!r} is what the run is to find out, so its mean cannot be known. A control is "
+            "another output, such as the number of arrivals."
+        )
+    rows = zip(goal.measures, goal.declared, strict=False)
+    if not any(isinstance(measure, Mean) and not support for measure, support in rows):
+        raise InputError(
+            "Control variates serve a mean that is taken for normal, and not a Ratio, a Quantile "
+            "or an output with bounds. Leave controls out."
+        )
+    return wanted
 
 
 def _confirm(given: Any, procedure: Procedure, batch_means: int) -> int | None:

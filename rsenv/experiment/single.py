@@ -74,7 +74,7 @@ def findings(plan: Plan, run: Run) -> Findings:
     means, errors = (np.array(part) for part in zip(*moments, strict=True))
     means *= goal.signs[: len(labels), None]
     for row, label in enumerate(labels):
-        if not samples.is_mean(label):
+        if not samples.is_mean(label) or samples.is_controlled(label):
             means[row], errors[row] = samples.estimates(label), np.nan
             if samples.is_of_means(label) and len(samples.every_phase) == 1:
                 errors[row] = np.where(record.counts() > run.batch, samples.errors(label), np.nan)
@@ -167,7 +167,13 @@ def _population(plan: Plan, run: Run, data: Observations) -> int:
 def _samples(plan: Plan, run: Run) -> Samples:
     goal, names = run.goal, run.source.outputs
     used = [
-        UsedPhase(data.phase, data.replications(), _population(plan, run, data), data.sampling)
+        UsedPhase(
+            data.phase,
+            data.replications(),
+            _population(plan, run, data),
+            data.sampling,
+            data.controls.at_the_end(data.stats.counts.copy()) if data.controls else None,
+        )
         for data in run.record.phases
         if data.used
     ]

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 import simpy
+from attrs import evolve
 
 from rsenv.analysis import guarantee
 from rsenv.analysis.bound import Bound, Column, PairedBound
+from rsenv.analysis.controls import Controls
 from rsenv.analysis.measures import MOST_UNDEFINED
 from rsenv.analysis.sampling import Sizes
 from rsenv.analysis.verdicts import Reason
@@ -38,6 +40,7 @@ class Evidence:
         self.looks = self.sampling.looks if self.sampling.sizes is Sizes.LOOKS else None
         self.histories = [History(stage.k) for _ in stage.goal.outputs]
         self.counts = self.histories[0].counts
+        self._controls: Controls | None = None
         self._choose_bounds()
         held = stage.counts[self.systems]
         if held.any():
@@ -79,6 +82,9 @@ class Evidence:
         values = self.stage.observations(self.systems[members], self.counts[members])
         for history, row in zip(self.histories, values, strict=True):
             history.add(members, counts, row)
+        if (controls := self.stage.controls) and not self._controls:
+            self._controls = evolve(controls, places=self.systems)
+            self._choose_bounds()
         # A model's outputs get their names late, and a yes or no may show another value.
         if self.stage.bounds != self._supports or self.stage.goal is not self._goal:
             self._choose_bounds()
@@ -88,7 +94,7 @@ class Evidence:
         self._supports = self.stage.bounds
         rows = zip(goal.outputs, self.histories, self._supports, goal.signs, strict=True)
         columns = [
-            Column(name, history, turned and turned.times(sign), sign)
+            Column(name, history, turned and turned.times(sign), sign, self._controls)
             for name, history, turned, sign in rows
         ]
         self.bounds: list[Bound] = [

@@ -71,7 +71,9 @@ def settings(kind: _Class) -> _Class:
 def at_looks(procedure: Any, **own: Any) -> Traits:
     """The traits of a procedure that stands on Champion's bounds, with its `own` besides."""
     shared = {name: getattr(procedure, name) for name in ("delta", "alpha", "n0", "rare")}
-    return Traits(supports_crn=True, runs_ahead=True, sizes="looks", **shared, **own)
+    return Traits(
+        supports_crn=True, runs_ahead=True, controlled=True, sizes="looks", **shared, **own
+    )
 
 
 def sizes(stage: Stage, n: int | None, procedure: str) -> Any:

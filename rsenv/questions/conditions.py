@@ -131,6 +131,8 @@ class Conditions:
         """Where the model gets what it gets today, so that a store serves, it has no variant."""
         plan, systems = self._plan, self._systems
         plan = attrs.evolve(plan, derivation=plan.derivation.with_defaults(condition.values))
+        if plan.controls and plan.controls.known and not self.is_as_now(condition):
+            plan = attrs.evolve(plan, controls=None)  # a declared mean may no longer hold
         changed = {
             name: value
             for name, value in condition.values.items()

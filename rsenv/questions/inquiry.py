@@ -138,7 +138,8 @@ class Inquiry:
         if not (options := self._next_options(machine=None, trace=False)):
             return None
         assert plan.variant
-        label, plan = plan.variant.label, attrs.evolve(plan, crn=None, batch_means=1, baseline=None)
+        label = plan.variant.label
+        plan = attrs.evolve(plan, crn=None, batch_means=1, baseline=None, controls=None)
         with opened(plan, options) as (run, _):
             trial = Trial(run)
 

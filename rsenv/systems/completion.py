@@ -39,7 +39,9 @@ class Completion:
         bounds: Mapping[str, Support],
         derivation: Derivation,
         within: Within | None,
+        controls: Sequence[str] = (),
     ) -> None:
+        self._controls = list(controls)  # outputs that every replication must give as well
         self.outputs, self._bounds, self._derived = list(wanted), bounds, derivation.names
         self.exact: set[str] = set()  # those in use that a system's parameters fix
         self.awaited = absence.Awaited()
@@ -65,7 +67,8 @@ class Completion:
         if self._stand_ins:
             own = {name: call.params[name] for name in self._stand_ins if name in call.params}
             outputs = read_outputs(own) | outputs
-        return self._fault(outputs) or self._outside(outputs) or outputs
+        failure = self._fault(outputs) or fault(outputs, self._controls)
+        return failure or self._outside(outputs) or outputs
 
     def extended(self, call: Call, given: Outputs) -> Outputs | Failure:
         """With those that are worked out from them."""
@@ -105,7 +108,8 @@ class Completion:
 
         def match(name: str) -> list[str]:
             if name == Unnamed.SOLE:
-                return resolve([name], true or numeric or [*outputs])
+                offered = true or numeric or [*outputs]
+                return resolve([name], [o for o in offered if o not in self._controls] or offered)
             if name in (Unnamed.FIRST, Unnamed.EVERY):
                 finite = [own for own in true or numeric if not fault(outputs, [own])]
                 return resolve([name], finite or numeric or [*outputs])
@@ -116,6 +120,7 @@ class Completion:
             return resolve([name], [*outputs])
 
         self.outputs = [found for name in self.outputs for found in match(name)]
+        resolve(self._controls, [*outputs])
         for name in self._bounds:
             if MARK not in outputs:
                 match(name)
@@ -158,7 +163,8 @@ class Completion:
 
     def read_from(self, call: Call, stored: Outputs) -> list[str]:
         """The model's own outputs that those in use come from, whether or not `stored` has them."""
-        names = [n for n in self._own(self.outputs) if n in stored or n not in call.params]
+        own = self._own([*self.outputs, *self._controls])
+        names = [name for name in own if name in stored or name not in call.params]
         return names + (self._deriver.inputs(call, stored) if self._deriver else [])
 
     def can_use(self, call: Call, stored: Outputs) -> bool:

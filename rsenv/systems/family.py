@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 
+from rsenv.analysis.controls import Wanted
 from rsenv.analysis.edges import span_of
 from rsenv.analysis.measures import Measure
 from rsenv.analysis.support import Support
@@ -40,6 +41,7 @@ class Setup:
     retries: int = 0
     trust_store: bool = False
     variant: Variant | None = None
+    controls: Wanted | None = None
 
 
 class Systems(ABC):

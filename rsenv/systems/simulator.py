@@ -13,6 +13,7 @@ import simpy
 from rsenv import validate
 from rsenv.analysis.goal import Unnamed
 from rsenv.analysis.samples import Phase
+from rsenv.analysis.tallies import DRAWN
 from rsenv.engine.environment import Process
 from rsenv.engine.scheduler import Order, Scheduler
 from rsenv.engine.source import Demand, Replication, Source
@@ -21,6 +22,7 @@ from rsenv.identity.values import Known
 from rsenv.store.reuse import Reuse
 from rsenv.systems import agreement, checks
 from rsenv.systems.completion import Completion
+from rsenv.systems.control_log import ControlLog, apart_from_draws
 from rsenv.systems.family import Setup
 from rsenv.systems.outputs import OutputLog
 from rsenv.systems.process import SystemProcess
@@ -35,6 +37,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0  # seconds before a failed replication 
 _THREADS = (
     "The executor's threads share one process, so they ran one replication at a time. Use "
     "workers=, a process pool, or Dask workers with one thread each."
+)
+_UNTALLIED = (
+    "Some replications were stored without controls='streams', so they were simulated again, to "
+    "tally their draws. They now serve either way."
 )
 _UNSENT = (
     "rsenv can neither read nor send {}, so each worker used its own, as imported. If you have "
@@ -58,10 +64,15 @@ class Simulator(Source):
         self.env, self._setup, self._runner = setup.env, setup, runner
         runner.watches_files = bool(setup.store or setup.executor or setup.workers > 1)
         runner.within, runner.variant = setup.within, setup.variant
+        runner.tallies_draws = bool(setup.controls and setup.controls.from_draws)
+        self._declared = list(setup.controls.known) if setup.controls else []
+        self._controls = ControlLog()
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
-        self._completion = Completion(setup.outputs, setup.bounds, setup.derivation, setup.within)
+        self._completion = Completion(
+            setup.outputs, setup.bounds, setup.derivation, setup.within, self._declared
+        )
         self._systems: dict[tuple[int, int], SystemProcess] = {}  # by phase and place
         large, external = Known(), any(map(is_external, runner.models))
         self._reuse = setup.store and Reuse(
@@ -125,6 +136,9 @@ class Simulator(Source):
             self._reuse.load(phase, system) if self._reuse else {},
             self._runner.calls[system],
         )
+        if self._runner.tallies_draws and any(DRAWN not in stored for stored in held.values()):
+            held = {n: stored for n, stored in held.items() if DRAWN in stored}
+            self.warnings += [] if _UNTALLIED in self.warnings else [_UNTALLIED]
         return {n: stored for n, stored in held.items() if self._completion.can_use(call, stored)}
 
     def reuse(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
@@ -182,13 +196,17 @@ class Simulator(Source):
 
     def _accept(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
         self.simulated += 1
-        completion = self._completion
+        completion, (outputs, drawn) = self._completion, apart_from_draws(outputs)
         complete = completion(self._runner.call(system.system, number), outputs)
         self.outputs, self.parameters = completion.outputs, completion.exact
         if isinstance(complete, Failure):
             self._fail(system, number, complete)
         else:
-            self._log.add(system.phase.index, self._numbers[system.system], number, complete)
+            address = system.phase.index, self._numbers[system.system], number
+            self._log.add(*address, complete)
+            if self._setup.controls:
+                declared = {name: complete[name] for name in self._declared}
+                self._controls.add(*address, declared or drawn)
             system.receive(number, completion.row(complete))
 
     def _fail(self, system: SystemProcess, number: int, failure: Failure) -> None:
@@ -201,6 +219,17 @@ class Simulator(Source):
     def table(self, used: dict[int, Ints]) -> OutputLog:
         self._log.used = used
         return self._log
+
+    def read_controls(
+        self, names: Sequence[str], phase: Phase, systems: Ints, start: Ints, counts: Ints
+    ) -> Floats:
+        return self._controls.read(names, phase.index, systems, start, counts)
+
+    def sums_of_draws(self, phase: Phase, systems: Ints, n: Ints) -> list[str]:
+        return self._controls.sums_of_draws(phase.index, systems, n)
+
+    def keep_controls(self, phase: Phase, names: Sequence[str]) -> None:
+        self._controls.keep(phase.index, names)
 
     def outputs_so_far(self) -> list[str]:
         return self._log.names_so_far()

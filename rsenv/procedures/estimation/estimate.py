@@ -102,6 +102,7 @@ class Estimate(Procedure):
             role="estimate",
             supports_crn=True,
             any_objective=True,
+            controlled=True,
             runs_ahead=self._sequential,
             sizes="two-stage" if self._sequential else "fixed" if self.n else "recorded",
             n0=self.n0,
@@ -130,7 +131,8 @@ class Estimate(Procedure):
         yield stage.sample(stage.alive, first)
         evidence = Evidence(stage, self.traits)
         yield from evidence.sample_until_defined()
-        rows = dict(enumerate(stage.goal.labels))
+        controls, labels = stage.controls, enumerate(stage.goal.labels)
+        rows = {row: label for row, label in labels if not (controls and controls.includes(label))}
         evidence.refuse_out_of_reach(self.alpha / 2, rows)
         while True:
             needs = {row: self._needs(evidence.bounds[row], label) for row, label in rows.items()}
@@ -145,14 +147,15 @@ class Estimate(Procedure):
             yield from evidence.sample(evidence.without_stuck(more, self.alpha / 2, unsettled))
         for row, label in rows.items():
             self._admit_zero(evidence, evidence.bounds[row], label)
-        skewed = [b.column.name for b in evidence.bounds if (_cochran(b) > evidence.counts).any()]
+        bounds = [evidence.bounds[row] for row in rows]
+        skewed = [b.column.name for b in bounds if (_cochran(b) > evidence.counts).any()]
         if skewed:
             stage.warn(_TOO_SKEWED.format(validate.series(skewed)))
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does any
         # other kind of bound, on whose values a normal output may depend.
-        on_spreads = (isinstance(bound, Stein | Exact) for bound in evidence.bounds)
+        on_spreads = (isinstance(bound.plain, Stein | Exact) for bound in bounds)
         on_a_mean = self.relative is not None or not all(on_spreads)
-        stein = any(isinstance(bound, Stein) for bound in evidence.bounds)
+        stein = any(isinstance(bound.plain, Stein) for bound in bounds)
         return promise(proved=not skewed and not (on_a_mean and stein))
 
     def _fixed_sample(self, stage: Stage) -> Control:
@@ -211,7 +214,7 @@ class Estimate(Procedure):
         stage, zero = evidence.stage, self._may_be_zero(bound, name)
         if zero.any():
             who = validate.listing((stage.names[system] for system in evidence.systems[zero]), 3)
-            what = f"mean {name}" if isinstance(bound, MeanBound) else name
+            what = f"mean {name}" if isinstance(bound.plain, MeanBound) else name
             remedy = "Give precision= for it, in its own unit"
             if (bound.moments().sds[zero] == 0).any():
                 remedy += ", or lower rare= to wait for an event that has yet to occur"
