@@ -6,10 +6,17 @@ import numpy as np
 
 from rsenv.theory import Floats, Ints, Mask
 
+_MANY = 200
+
 
 def undominated(values: Floats, systems: Ints) -> Ints:
     """Those of `systems` that no other equals or beats on everything. Of twins, the first."""
-    queue, front = systems[np.lexsort(-values[::-1, systems])], []
+    own = values[:, systems]
+    if len(systems) > _MANY:  # one that is good at everything leaves few to sort
+        scores = (own - own.mean(axis=1, keepdims=True)) / np.ptp(own, axis=1)[:, None].clip(1e-300)
+        kept = (own >= own[:, [scores.min(axis=0).argmax()]]).any(axis=0)
+        systems, own = systems[kept], own[:, kept]
+    queue, front = systems[np.lexsort(-own[::-1])], []
     while len(queue):
         front.append(queue[0])
         queue = queue[(values[:, queue] > values[:, queue[:1]]).any(axis=0)]

@@ -121,7 +121,7 @@ class Pareto(Procedure):
             checks = LimitChecks(evidence, error)
             estimates = np.array([evidence.estimates(row) for row in deltas])
             front = fronts.undominated(estimates, np.flatnonzero(checks.likely))
-            contest = Contest(evidence, errors, list(deltas))
+            contest = Contest(evidence, errors, deltas)
             questions, unmatched = _open_questions(contest, front, checks, deltas, estimates)
             standing = ~checks.failed & (unmatched > 1)
             standing[front] = True
@@ -138,9 +138,7 @@ class Pareto(Procedure):
             more = evidence.steps() * unjudged
             questions = questions.where(checks.likely[questions.rivals])
             if len(questions.rivals):
-                stage.forecast(
-                    partial(contest.remaining, questions, deltas), fields.SHRINK_SELECTION
-                )
+                stage.forecast(partial(contest.remaining, questions), fields.SHRINK_SELECTION)
                 more = np.maximum(more, contest.next_round(questions))
             more = more if more.any() else evidence.to_floor(front)
         evidence.admit_missed_floor(front)

@@ -19,8 +19,6 @@ from rsenv.procedures.evidence import Evidence
 from rsenv.procedures.race import BEATEN
 from rsenv.theory import Floats, Ints
 
-_CELLS = 1 << 18  # of the table of leaders against rivals that is held at once
-
 
 def split_alpha(alpha: float, k: int, m: int, crn: bool) -> Errors:
     """A wrong answer keeps one of the k - m others in place of one of the true m best."""
@@ -90,11 +88,13 @@ class TopM(Procedure):
         while more.any():
             yield from evidence.sample(more)
             best = np.sort(np.argsort(-evidence.estimates(), kind="stable")[: self.m])
-            contest = Contest(evidence, errors, [0])
+            contest = Contest(evidence, errors, {0: self.delta})
             questions, excess = self._open_questions(contest, best, stage.k)
-            evidence.keep(np.union1d(best, questions.rivals), BEATEN, excess, self.delta)
+            standing = excess > self.delta
+            standing[best] = True
+            evidence.keep(np.flatnonzero(standing), BEATEN, excess, self.delta)
             if len(questions.rivals):
-                estimate = partial(contest.remaining, questions, {0: self.delta})
+                estimate = partial(contest.remaining, questions)
                 stage.forecast(estimate, fields.SHRINK_SELECTION)
                 more = contest.next_round(questions)
             else:
@@ -104,16 +104,18 @@ class TopM(Procedure):
 
     def _open_questions(self, contest: Contest, best: Ints, k: int) -> tuple[OpenQuestions, Floats]:
         """Each leader's most threatening rival and each rival's weakest leader, if unsettled."""
-        excess, weakest = np.full(k, -np.inf), np.zeros(k, dtype=np.int64)
-        threats, threat_excess = [], []
-        for leaders in np.array_split(best, -(-len(best) * k // _CELLS)):
-            table = contest.excess(leaders, 0, among=len(best))
+        if contest.uses_pairs(len(best)):
+            table = contest.excess(best, 0, among=len(best))
             table[:, best] = -np.inf
-            threats.append(table.argmax(axis=1))
-            threat_excess.append(table.max(axis=1))
-            most = table.max(axis=0)
-            worse = most > excess
-            excess[worse], weakest[worse] = most[worse], leaders[table.argmax(axis=0)][worse]
-        leaders, rivals = np.append(best, weakest), np.concatenate([*threats, np.arange(k)])
-        sizes = np.concatenate([*threat_excess, excess]) / self.delta
+            threats, threat_excess = table.argmax(axis=1), table.max(axis=1)
+            weakest, excess = best[table.argmax(axis=0)], table.max(axis=0)
+        else:  # one rival is every leader's threat, and one leader every rival's weakest
+            lower, upper = contest.ends(0)
+            rest = np.delete(np.arange(k), best)
+            threat, least = rest[upper[rest].argmax()], best[lower[best].argmin()]
+            threats, threat_excess = np.full(len(best), threat), upper[threat] - lower[best]
+            weakest, excess = np.full(k, least), upper - lower[least]
+            excess[best] = -np.inf
+        leaders, rivals = np.append(best, weakest), np.append(threats, np.arange(k))
+        sizes = np.append(threat_excess, excess) / self.delta
         return OpenQuestions(leaders, rivals, 0 * rivals, sizes).where(sizes > 1), excess
