@@ -78,7 +78,8 @@ class ModelledClock:
         bulk = self._in_bulk.get(demand.phase.index, np.zeros(0, dtype=np.int64))
         if k > len(bulk):
             bulk = self._in_bulk[demand.phase.index] = lengthened(bulk, k - len(bulk))
-        if not (demand.ahead or self._backlogs) and self._processors.fixed_time is not None:
+        alone = demand.needed and not (demand.ahead or self._backlogs)
+        if alone and self._processors.fixed_time is not None:
             yield from self._share_evenly(demand, bulk, self._processors.fixed_time)
             return
         order = Order(self._env.event(), math.inf)

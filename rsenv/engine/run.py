@@ -36,6 +36,7 @@ OUT_OF_MEMORY = (
     "replications, and a store keeps them for a larger machine"
 )
 _HOPELESS, _ENORMOUS, _ENORMOUS_FOR_MODELS, _LONG = 1e10, 1e8, 1e6, 600
+_FAR_FROM_CAP = 3  # times what has been run and what is forecast, together
 
 
 class Halt(Exception):
@@ -81,6 +82,7 @@ class Run:
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
         self.estimate: Callable[[], float] | None = None  # of the observations that a stage needs
+        self._expected = math.inf  # the latest such estimate, in replications
         self._open = 0
         self._checking: simpy.Event | None = None
 
@@ -233,6 +235,17 @@ class Run:
 
         return self._request(requests, answer())
 
+    def reserve(self, data: Observations, systems: Ints, upto: Ints) -> None:
+        """Start on the first `upto` observations, which count for nothing until they are used."""
+        if data.available is not None:
+            upto = np.minimum(upto, data.available[systems])
+        wanted = upto > data.stats.counts[systems]
+        demand = Demand(data.phase, systems[wanted], upto[wanted] * self.batch, needed=0)
+        if self.clock and self.env.machine and self.env.machine.processors > 1:
+            self.env._spawn(self.clock.fetch(demand, self.record.k))
+        elif self.source.processors > 1:
+            self.env._spawn(self.source.fetch(demand))
+
     def use(self, data: Observations, systems: Ints, counts: Ints, values: Floats) -> None:
         if self.watch:
             self.watch(self)
@@ -296,11 +309,15 @@ class Run:
         *,
         peeking: bool = False,
     ) -> Demand:
-        """Under a cap or a budget nothing runs ahead: a wasted one could be one too many."""
+        """Near a cap, or on a budget, nothing runs ahead: a wasted one could be one too many."""
         ahead: Callable[[], Ints] | None = None
-        if self.cap == math.inf and not requests.budgeted and (peeking or requests.run_ahead):
+        if self._is_far_from_cap() and not requests.budgeted and (peeking or requests.run_ahead):
             ahead = (lambda: systems) if peeking else (lambda: self.record.alive)
         return Demand(data.phase, systems, upto * self.batch, ahead)
+
+    def _is_far_from_cap(self) -> bool:
+        started = max(self.source.simulated, self.clock.finished if self.clock else 0)
+        return self.cap == math.inf or _FAR_FROM_CAP * (started + self._expected) <= self.cap
 
     def _fetch(self, demand: Demand) -> Process:
         if self.clock:
@@ -347,7 +364,7 @@ class Run:
 
     def expect(self, observations: float, remedy: str) -> None:
         """Say so if the run will be enormous, and halt it if it is hopeless and has no cap."""
-        total = observations * self.batch
+        total = self._expected = observations * self.batch
         seconds = self.source.seconds(min(total, self.cap))
         enormous = total >= (_ENORMOUS_FOR_MODELS if self.source.costly else _ENORMOUS)
         if not (enormous or seconds >= _LONG) or self.record.phases[-1].available is not None:

@@ -64,6 +64,7 @@ class Source(ABC):
     """Outputs by phase, system and replication number. Asking twice gives the same, for free."""
 
     costly = False  # whether a replication that is not used is a loss
+    processors = 1  # that can work on its replications at once
     normal = False  # whether the outputs are normal by construction
     continuous = False  # whether no output can be taken for a yes or no
     adaptive = False  # as in `Recording`

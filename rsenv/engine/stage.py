@@ -210,6 +210,15 @@ class Stage:
         self._log_request(which, counts)
         return self._run.sample(self._requests, self._data, which, counts)
 
+    def reserve(self, systems: Indices, n: Indices) -> None:
+        """Start on `n` observations in all of each system, ahead of the request that takes them.
+
+        That keeps processors busy, and changes no statistic. Count them against any budget.
+        """
+        budget = self._traits.budget or math.inf
+        if self._stage_record.start + budget <= self._run.cap:
+            self._run.reserve(self._data, *self._distinct(systems, n))
+
     def outputs(self, systems: Indices, n: int) -> simpy.Event:
         """Ask for the first `n` observations, shaped (outputs, systems, n). Yield this.
 

@@ -96,6 +96,10 @@ class Simulator(Source):
             )
         self._choosing = simpy.Resource(self.env)
 
+    @property
+    def processors(self) -> int:  # type: ignore[override]
+        return self._processors.count
+
     def fetch(self, demand: Demand) -> Process:
         if not len(demand.systems):
             return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import deque
 from functools import partial
 from typing import NamedTuple
 
@@ -26,11 +27,18 @@ class State(NamedTuple):
     variances: Floats
     spent: int
     left: int
+    pending: Ints | int = 0  # of the counts, those whose outputs are not yet seen
 
     @property
     def errors(self) -> Floats:
         """The standard error of each mean."""
         return np.sqrt(self.variances / self.counts)
+
+    def after(self, pending: Ints) -> State:
+        """As if `pending` had come in, and left the means and variances as they are."""
+        more = int(pending.sum())
+        counts, spent, left = self.counts + pending, self.spent + more, self.left - more
+        return State(counts, self.means, self.variances, spent, left, pending)
 
 
 @fields.settings
@@ -57,6 +65,10 @@ class Budgeted(Procedure, ABC):
     def _allocate(self, stage: Stage, state: State) -> Ints:
         """The next round's observations for each system: at least one, at most what is left."""
 
+    def _unseen(self, state: State) -> int:
+        """The most observations that may be under way when a further round is planned."""
+        return 0
+
     def control(self, stage: Stage) -> Control:
         promise = partial(Guarantee, delta=self.delta, assumptions=assumed(False))
         if stage.decided:
@@ -65,14 +77,21 @@ class Budgeted(Procedure, ABC):
         total = affordable(self.budget, self.n0, stage.k, stage.batch_means)
         yield stage.sample(systems, self.n0)
         stage.lead(lambda: int(systems[self._choose(_state(stage, systems, 0, 0))]))
-        spent = self.n0 * stage.k
-        while spent < total:
-            state = _state(stage, systems, spent, total)
-            counts = self._allocate(stage, state) if stage.k > 1 else np.array([state.left])
-            stage.charge(stage.k)
-            yield stage.sample(systems, counts)
-            spent += int(counts.sum())
-        state = _state(stage, systems, spent, total)
+        rounds: deque[Ints] = deque()  # that are planned, and whose outputs are not yet seen
+        seen, pending = self.n0 * stage.k, np.zeros(stage.k, dtype=np.int64)
+        while seen < total:
+            state = _state(stage, systems, seen, total)
+            while not rounds or pending.sum() <= min(self._unseen(state), state.left - 1):
+                planned = state.after(pending)
+                more = self._allocate(stage, planned) if stage.k > 1 else np.array([planned.left])
+                stage.charge(stage.k)
+                rounds.append(more)
+                pending += more
+            if len(rounds) > 1:
+                stage.reserve(systems, state.counts + pending)
+            yield stage.sample(systems, oldest := rounds.popleft())
+            seen, pending = seen + int(oldest.sum()), pending - oldest
+        state = _state(stage, systems, seen, total)
         best = self._choose(state)
         stage.select(systems[best])
         return promise(estimate=posterior.chance_good(best, state.means, state.errors, self.delta))

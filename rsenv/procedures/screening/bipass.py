@@ -16,7 +16,7 @@ from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import EQUAL_VARIANCES, SCREENED_OUT
-from rsenv.procedures.spending import affordable
+from rsenv.procedures.spending import affordable, under_way
 from rsenv.theory import Floats, triangle
 from rsenv.theory.constants import bipass_boundary, bipass_constant
 
@@ -84,7 +84,7 @@ class BiPASS(Procedure):
         if pooled:
             variances[:] = variances[stage.alive].mean()
         constant = bipass_constant(self.alpha, n0, (n0 - 1) * (k if pooled else 1), _HORIZON)
-        sums = _Sums(stage, n0, budget - n0 * k)
+        sums = _Sums(stage, n0, budget - n0 * k, 0 if self.printed else under_way(budget))
         while True:
             allowed = partial(self._allowed, variances[stage.alive], constant)
             dropped = sums.drop_first_behind(allowed, self.delta)
@@ -109,13 +109,17 @@ class BiPASS(Procedure):
 class _Sums:
     """The survivors' sums, a block of steps at a time, with decisions as if one at a time."""
 
-    def __init__(self, stage: Stage, n: int, left: int) -> None:
-        self._stage, self._n, self.left = stage, n, left
-        means = stage.means[stage.alive]
+    def __init__(self, stage: Stage, n: int, left: int, ahead: int) -> None:
+        self._stage, self._n, self.left, self._ahead = stage, n, left, ahead
+        means, self._first = stage.means[stage.alive], n
         self._origin = means[0]
         self._sums = (n * (means - self._origin))[:, None]  # a column for n, n + 1, ...
         self._rows = np.arange(stage.k)  # the survivors' places in the last block
         self._used = np.full(stage.k, n)
+
+    def _steps_reserved(self) -> int:
+        """Those that are started for every survivor. One that drops out has still spent them."""
+        return min(self._ahead, self.left) // len(self._rows) if self._n > self._first else 0
 
     def drop_first_behind(self, allowed: Callable[[Floats], Floats], delta: float) -> bool:
         """Go on to the first step at which some fall too far behind, and drop those."""
@@ -139,6 +143,7 @@ class _Sums:
             return "its sum's shortfall from the standard", shortfall[at], limits[at]
 
         stage.eliminate(systems[out], SCREENED_OUT, because)
+        self.left -= int(out.sum()) * self._steps_reserved()
         self._rows, self._sums = self._rows[~out], self._sums[~out, column:]
         return bool(out.any())
 
@@ -146,6 +151,8 @@ class _Sums:
         """See further steps, if the block is used up."""
         if self._sums.shape[1] == 1:
             size = len(self._rows)
+            if steps := self._steps_reserved():
+                self._stage.reserve(self._stage.alive, self._n + steps)
             block = yield self._stage.peek(self._stage.alive, self._n, self.left // size)
             further = triangle.accumulate(self._sums[:, 0], block[0] - self._origin)
             self._sums = np.hstack([self._sums, further])
