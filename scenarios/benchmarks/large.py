@@ -1,5 +1,6 @@
 """Grids that are too large to visit, and whose optimum is known."""
 
+from scipy import stats
 from functools import cache
 from typing import NamedTuple
 
@@ -104,4 +105,72 @@ def lines(total):
     return Problem(published_line, axes, line_behind, lambda r1, r2, **_: r1 + r2 < total)
 
 
-PROBLEMS = {"inventory": stocked(1), "four products": stocked(4), "flow line": lines(50)}
+class Shared(NamedTuple):
+    """Amounts that each take some of one `room`. `costs(item, amounts)` add up to the objective."""
+
+    sizes: tuple
+    room: int
+    most: int
+    costs: object
+
+    def fits(self, **amounts):
+        return np.dot(self.sizes, list(amounts.values())) <= self.room
+
+    @cache  # noqa: B019
+    def least(self):
+        """By dynamic programming over the room that is used."""
+        best = np.zeros(self.room + 1)
+        for item, size in enumerate(self.sizes):
+            options = np.full((self.most + 1, self.room + 1), np.inf)
+            for amount in range(min(self.most, self.room // size) + 1):
+                left = best[: self.room + 1 - amount * size]
+                options[amount, amount * size :] = left + self.costs(item, amount)
+            best = options.min(axis=0)
+        return best[-1]
+
+    def behind(self, **amounts):
+        return sum(map(self.costs, range(len(self.sizes)), amounts.values())) - self.least()
+
+    def problem(self, model):
+        axes = {f"x{item + 1}": range(self.most + 1) for item in range(len(self.sizes))}
+        return Problem(model, axes, self.behind, self.fits)
+
+
+DEMANDS, MARGINS = np.array([30, 18, 42, 12, 25, 35]), np.array([4, 9, 3, 14, 6, 5])
+
+
+def store_room(rng, **orders):
+    """Ten days of six goods. A lost sale costs its margin, and an unsold item 1."""
+    short = rng.poisson(DEMANDS, (10, 6)) - np.array(list(orders.values()))
+    return {"cost": float(np.maximum(MARGINS * short, -short).sum() / 10)}
+
+
+def _order_cost(item, order):
+    short = np.arange(200) - order
+    return stats.poisson.pmf(np.arange(200), DEMANDS[item]) @ np.maximum(
+        MARGINS[item] * short, -short
+    )
+
+
+FAILURES, DELAYS = np.array([2, 6, 3.5, 9, 1.2]), np.array([40, 8, 25, 5, 70])
+
+
+def spares_kit(rng, **spares):
+    """Twenty voyages with five kinds of part. The delay grows as the square of those lacking."""
+    lacking = rng.geometric(1 / (1 + FAILURES), (20, 5)) - 1 - np.array(list(spares.values()))
+    return {"cost": float((DELAYS * lacking.clip(0) ** 2).sum() / 20)}
+
+
+def _spares_cost(item, spares):
+    failures = np.arange(600)
+    chances = stats.geom.pmf(failures + 1, 1 / (1 + FAILURES[item]))
+    return DELAYS[item] * chances @ (failures - spares).clip(0) ** 2
+
+
+PROBLEMS = {
+    "inventory": stocked(1),
+    "four products": stocked(4),
+    "flow line": lines(50),
+    "store room": Shared((1, 3, 1, 5, 2, 2), 230, 60, _order_cost).problem(store_room),
+    "spares kit": Shared((7, 2, 4, 1, 11), 200, 60, _spares_cost).problem(spares_kit),
+}

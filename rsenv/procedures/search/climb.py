@@ -82,8 +82,11 @@ class Climb:
         steep = [axis for axis in moves.ordered if standing.isdisjoint(by_axis[axis])]
         flat = [a for a in moves.ordered if by_axis[a] and standing.issuperset(by_axis[a])]
         if self._clear_winner(rivals) is None:
+            trades = moves.trades.near(self._point, self._steps)
             blocked = max(2 * len(moves.ordered) - len(straight), 0)
-            rivals += yield from self._race(moves.diagonal(self._point, self._steps, blocked))
+            rivals += yield from self._race(
+                trades or moves.diagonal(self._point, self._steps, blocked)
+            )
         return _Poll(rivals, steep, flat)
 
     def _race_on_axes(self, points: list[Point]) -> Steps[list[int]]:

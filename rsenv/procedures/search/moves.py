@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from rsenv.procedures.search.trades import Trades
 from collections.abc import Callable, Iterable
 from itertools import combinations, product
 
@@ -25,6 +26,7 @@ class Moves:
         self.ordered = [axis for axis in free if space.ordered[axis]]
         self._categorical = [axis for axis in free if not space.ordered[axis]]
         self._diagonals = list(product(combinations(self.ordered, 2), (1, -1)))
+        self.trades = Trades(space, rng, self.ordered)
         self.dimensions = len(free)
         self.longest = 0 * self.sizes
         self.longest[self.ordered] = np.maximum(self.sizes[self.ordered] // 4, 1)
