@@ -35,6 +35,7 @@ class Symptom(Enum):
     BACKLOG = auto()  # a level is, which may count those who are missing from a tally
     GAPS = auto()  # some replications give no number
     UNREDUCED = auto()  # a series or a table among the outputs
+    DOUBTED_MEAN = auto()  # of a control variate
 
 
 class Caution(NamedTuple):

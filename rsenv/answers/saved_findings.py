@@ -14,7 +14,7 @@ import numpy as np
 
 from rsenv.analysis.aims import AIMS
 from rsenv.analysis.cautions import Caution, Symptom
-from rsenv.analysis.controls import Controls, Held
+from rsenv.analysis.controls import Controls, Held, Wanted
 from rsenv.analysis.facts import Origin
 from rsenv.analysis.goal import Constraint, Criterion, Goal, Unnamed
 from rsenv.analysis.guarantee import Guarantee
@@ -86,7 +86,18 @@ def register() -> None:
     for kind in (
         *(Caution, Constraint, Criterion, Event, Fates, Goal, Guarantee, Inference, LeftOut, Mean),
         *(Measured, Origin, Path, Phase, Quantile, Ratio, Reason, Sampling, SavedOutputs, Sizes),
-        *(Span, StageSummary, Support, Symptom, Unnamed, UsedPhase, Verdict, Controls, Held),
+        *(
+            Span,
+            StageSummary,
+            Support,
+            Symptom,
+            Unnamed,
+            UsedPhase,
+            Verdict,
+            Controls,
+            Held,
+            Wanted,
+        ),
     ):
         storable(kind.__name__)(kind)
     for role, aim in AIMS.items():

@@ -150,6 +150,7 @@ def _workings(plan: Plan, run: Run) -> Workings:
         observed={
             name: max(map(len, own.values())) for name, own in plan.systems._observed().items()
         },
+        controls=plan.controls,
         trace=env.trace,
         spans=env._spans,
     )

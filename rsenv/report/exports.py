@@ -10,7 +10,7 @@ import numpy as np
 from rsenv.analysis.intervals import Intervals
 from rsenv.analysis.misses import NearMiss
 from rsenv.analysis.tallies import is_note
-from rsenv.report import plain
+from rsenv.report import controls, plain
 from rsenv.report.findings import Findings
 from rsenv.store.database import Address
 from rsenv.theory.running import positions
@@ -49,6 +49,17 @@ def fields(found: Findings) -> Iterator[tuple[str, Any]]:
     yield "edges", {edge.parameter: "lowest" if edge.lowest else "highest" for edge in found.edges}
     fixed = (name for name in found.parameters if name not in found.labels.varied)
     yield "conditions", {name: found.parameters[name][0] for name in fixed}
+    saving = found.saving_by_controls
+    yield (
+        "controls",
+        saving
+        and {
+            "names": controls.described(saving),
+            "output": saving.output,
+            "variance_left": saving.variance_left if saving.output else None,
+            "replications_without": saving.without if saving.output else None,
+        },
+    )
 
 
 def _near_miss(found: Findings, miss: NearMiss) -> dict[str, Any]:

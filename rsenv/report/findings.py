@@ -10,8 +10,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsenv.analysis import cautions, claims, shapes, tally_checks
+from rsenv.analysis import cautions, claims, savings, shapes, tally_checks
 from rsenv.analysis.bound import EVERY_SYSTEM
+from rsenv.analysis.controls import Wanted
 from rsenv.analysis.edges import Edge, edges
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.guarantee import Guarantee
@@ -74,6 +75,7 @@ class Workings:
     trace: list[Event]
     spans: list[Span]
     observed: Mapping[str, int] = attrs.field(factory=dict)  # the rows of measured parameters
+    controls: Wanted | None = None
 
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
@@ -118,11 +120,16 @@ class Findings(Facts):
         return edges(self)
 
     @cached_property
+    def saving_by_controls(self) -> savings.Saving | None:
+        return savings.saving(self) if self.workings.controls and self.replications else None
+
+    @cached_property
     def cautions(self) -> list[cautions.Caution]:
         return (
             cautions.about_values(self)
             + shapes.about_shapes(self)
             + tally_checks.about_tallies(self)
+            + list(savings.about_declared_means(self))
         )
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsenv import validate
 from rsenv.analysis.verdicts import Verdict
-from rsenv.report import figures, standings, words
+from rsenv.report import controls, figures, standings, words
 from rsenv.report.findings import Findings
 
 _LONGEST_NAME = 60  # of today's system, beyond which only what differs is said
@@ -19,7 +19,7 @@ _MOST_CONDITIONS = 8
 def sentences(found: Findings) -> list[str]:
     parts = [saving(found), _short_baseline(found), *_within_tolerance(found)]
     parts += [*_confirmation(found), _edges(found)]
-    return [text for text in [*parts, _conditions(found)] if text]
+    return [text for text in [*parts, _conditions(found), controls.what_they_saved(found)] if text]
 
 
 def name(found: Findings, system: int) -> str:

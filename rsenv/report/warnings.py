@@ -53,6 +53,9 @@ _TEXTS = {
     "so it has no mean there. {remedy}",
     Symptom.UNREDUCED: "The output {output} is left out, as it is a series or a table. To use it, "
     "say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'.",
+    Symptom.DOUBTED_MEAN: "The control {output} averages {size:.5g}, which is further from its "
+    "declared mean than chance allows in all but a few runs of a thousand. A wrong mean biases the "
+    "answer. Check it, or leave that control out.",
 }
 _FEWEST_BATCHES, _MOST_OBJECTIONS = 5, 2
 _AFTER_AN_OBJECTION = {  # by whether the run promised anything

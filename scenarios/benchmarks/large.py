@@ -1,10 +1,10 @@
 """Grids that are too large to visit, and whose optimum is known."""
 
-from scipy import stats
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 import rsenv
 from rsenv.models import flow_line, inventory

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from rsenv.procedures.search.trades import Trades
 from collections.abc import Callable, Iterable
 from itertools import combinations, product
 
 import numpy as np
 
 from rsenv.engine.space import Point, Space
+from rsenv.procedures.search.trades import Trades
 from rsenv.theory import Ints
 
 _MOST_CATEGORIES = 6  # tried at once on one axis

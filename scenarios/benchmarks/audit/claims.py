@@ -315,6 +315,8 @@ def examine(study, *, invariance):
     parts = [found.guarantee, found.ranges, found.verdicts, found.near_misses, found.confirmation]
     parts += [found.warnings, found.ending, found.screen]
     if invariance:
-        parts += [found.invariance, found.indirection, found.saving]
+        parts += [found.indirection, found.saving]
+    if invariance and study.controls != "streams":  # there, one more output draws one more control
+        parts.append(found.invariance)
     checks = [check for part in parts for check in part()]
     return checks, found.result.replications / study.equal_sampling

@@ -11,7 +11,7 @@ import rsenv
 from rsenv import Chain
 from rsenv.procedures.screening.limited import ScreenUnderLimits
 
-from .worlds import VISITS, World, draw_output, draw_visits
+from .worlds import LUCK, VISITS, World, draw_output, draw_visits
 
 # Every run must end within this many times what equal sampling takes with known variances. Among
 # tied systems, two bounds of their own take twice what one on the pair would, and bounds that hold
@@ -96,9 +96,18 @@ PROCEDURES = {
     "Estimate, a ratio": lambda s: rsenv.Estimate(precision=s.delta, alpha=s.alpha),
     "Estimate, n, a percentile": lambda s: rsenv.Estimate(n=60, alpha=s.alpha),
     "Estimate, a percentile": lambda s: rsenv.Estimate(precision=s.delta, alpha=s.alpha),
+    "Champion, a control": lambda s: rsenv.Champion(**s.risk),
+    "AKPlus, a control": lambda s: rsenv.AKPlus(**s.risk),
+    "TopM, a control": lambda s: rsenv.TopM(m=2, **s.risk),
+    "Pareto, a control": lambda s: rsenv.Pareto(delta=s.deltas, alpha=s.alpha),
+    "Estimate, n, a control": lambda s: rsenv.Estimate(n=30, alpha=s.alpha),
+    "Estimate, precision, a control": lambda s: rsenv.Estimate(precision=s.deltas, alpha=s.alpha),
+    "Champion, controls from streams": lambda s: rsenv.Champion(**s.risk),
+    "Estimate, n, controls from streams": lambda s: rsenv.Estimate(n=40, alpha=s.alpha),
 }
 NAMES = ["alder", "birch", "cedar", "hazel"]  # the objective, and then what may be limited
 _WITH_PERCENTILES = ["normal", "skewed", "count"]
+_WITH_CONTROLS = ["normal"] * 3 + ["skewed"] * 2 + ["rare loss", "count"]
 _WITH_RATIOS = ["normal"] * 4 + ["skewed", "rare loss", "constant"]
 PER_VISIT = "per visit"  # in place of a percentile's p
 
@@ -141,6 +150,10 @@ class Study:
     @property
     def objectives(self):
         return NAMES[: 2 if self.name.startswith(("Pareto", "Estimate, precision")) else 1]
+
+    @property
+    def controls(self):
+        return "streams" if "streams" in self.name else {LUCK: 0} if self.world.gives_luck else None
 
     def truth(self, output, p=None):
         own = self.world.outputs[output]
@@ -210,6 +223,7 @@ class Study:
             derive={"alder": lambda raw: raw} if self.derived else None,
             baseline=None if self.baseline is None else f"i={self.baseline}",
             confirm=self.confirm,
+            controls=self.controls,
         )
         cap = self.cap or (None if self.name in all_that_is_recorded else most)
         result = scenario.run(seed=self.seed, max_replications=cap, checks=False)
@@ -226,6 +240,7 @@ def draw_study(seed, name=None):
     percentile = ("birch" if "AKPlus" in name else "alder") if "a percentile" in name else None
     ratios = NAMES[:2] if "a ratio" in name else []
     kinds = {percentile: _WITH_PERCENTILES} | dict.fromkeys(ratios, _WITH_RATIOS)
+    kinds |= {"alder": _WITH_CONTROLS} if "control" in name else {}
     outputs = {
         output: replace(draw_output(rng, stream, k, kinds.get(output)), per_visit=output in ratios)
         for stream, output in enumerate(NAMES[: rng.integers(3, 5)])
@@ -233,6 +248,7 @@ def draw_study(seed, name=None):
     long_run = name == "Estimate, one long run"
     world = World(outputs, k, float(rng.choice([0, 0.5, 0.9])), 0.97 if long_run else 0.0)
     world.visits = draw_visits(rng, k, "equal denominators" in name) if ratios else None
+    world.gives_luck = "a control" in name
     deltas = {output: outputs[output].delta for output in NAMES[:2]}
     batch = int(rng.choice([20, 200]) if long_run else 1 + (not percentile and rng.random() < 0.1))
     alpha, budget = float(rng.choice([0.05, 0.2])), int(rng.choice([24, 70])) * k * batch
@@ -259,7 +275,9 @@ def draw_study(seed, name=None):
         limits=limits,
         baseline=int(rng.integers(k)) if takes_baseline and rng.random() < 0.6 else None,
         crn=bool(procedure.supports_crn and rng.random() < 0.6) or "equal denominators" in name,
-        simulated=name.startswith("Search") or (not recorded_only and rng.random() < 0.25),
+        simulated=name.startswith("Search")
+        or "streams" in name
+        or (not recorded_only and rng.random() < 0.25),
         batch=batch,
         cap=int(rng.integers(5, 90)) * k if not percentile and rng.random() < 0.12 else None,
         confirm=int(rng.choice([10, 30, 70])) * batch

@@ -16,6 +16,7 @@ _LOG_SPREAD = math.sqrt(math.expm1(_LOG_SD**2) * math.exp(_LOG_SD**2))
 
 
 VISITS, _STREAM_OF_VISITS = "visits", 9
+LUCK = "luck"  # the sum of the first two outputs' standard normals, for a control variate
 
 
 @dataclass
@@ -127,9 +128,15 @@ class World:
     correlation: float  # between systems, under common random numbers
     memory: float = 0.0  # the correlation of each recorded value with the last, as in one long run
     visits: Visits | None = None
+    gives_luck: bool = False
 
     def _mix(self, shared, own):
         return math.sqrt(self.correlation) * shared + math.sqrt(1 - self.correlation) * own
+
+    def _add(self, found, name, i, z, w):
+        found[name] = self.outputs[name].values(i, z, w)
+        if self.gives_luck and self.outputs[name].stream < 2:
+            found[LUCK] = found.get(LUCK, 0) + z
 
     def _with_visits(self, found, i, shared, own):
         """`found`, with totals in place of what is per visit."""
@@ -146,7 +153,8 @@ class World:
         found = {}
         for name, output in self.outputs.items():
             draws = streams[output.stream].standard_normal((self.k + 1, 2))
-            found[name] = float(output.values(i, *self._mix(draws[-1], draws[i])))
+            self._add(found, name, i, *self._mix(draws[-1], draws[i]))
+        found = {name: float(value) for name, value in found.items()}
         draws = streams[_STREAM_OF_VISITS].standard_normal(self.k + 1)
         return self._with_visits(found, i, draws[-1], self._mix(draws[-1], draws[i]))
 
@@ -168,7 +176,7 @@ class World:
             if self.memory:
                 draws = signal.lfilter([math.sqrt(1 - self.memory**2)], [1, -self.memory], draws)
             for i, own in enumerate(data.values()):
-                own[name] = output.values(i, *(self._mix(draws[-1], draws[i]) if crn else draws[i]))
+                self._add(own, name, i, *(self._mix(draws[-1], draws[i]) if crn else draws[i]))
         if self.visits:
             rng = np.random.default_rng([seed, _STREAM_OF_VISITS])
             draws = np.concatenate(rng.standard_normal((blocks, self.k + 1, depth)), axis=1)

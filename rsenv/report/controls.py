@@ -1,0 +1,50 @@
+"""What control variates did, in words."""
+
+from __future__ import annotations
+
+from rsenv import validate
+from rsenv.analysis.savings import Saving
+from rsenv.analysis.tallies import Note, is_of_draws
+from rsenv.report import words
+from rsenv.report.findings import Findings
+
+_WORTH_IT = 1.03  # the replications without them, over those with
+
+
+def described(saving: Saving) -> list[str]:
+    """A sum of draws goes by its stream and method, and not by its place in the code."""
+    return [_described(name) if is_of_draws(name) else name for name in saving.names]
+
+
+def _described(name: str) -> str:
+    drawn = name.rpartition(" @")[0]
+    return f"{drawn}, squared" if name.endswith(Note.SQUARES) else drawn
+
+
+def what_they_saved(found: Findings) -> str | None:
+    saving = found.saving_by_controls
+    if saving is None or found.halted:
+        return None
+    if not saving.names:
+        if found.workings.controls and not found.workings.controls.from_draws:
+            return "The control variates were not needed."
+        return (
+            "No control variate was found. They come from the usual methods of the rng and the "
+            "streams that rsenv gives a model, and not from generators of its own."
+        )
+    who = words.plural(len(saving.names), "control variate")
+    who += " from the model's draws" if is_of_draws(saving.names[0]) else ""
+    who = who if is_of_draws(saving.names[0]) else f"control on {validate.series(saving.names, 3)}"
+    if saving.output is None:
+        return (
+            f"The {who} saved nothing. Controls serve from {saving.first:,} replications of a "
+            "system on, for a mean that is no yes or no."
+        )
+    if saving.without < _WORTH_IT * found.replications:
+        return f"The {who} saved nothing here, so leave controls out."
+    removed = min(round(100 * (1 - saving.variance_left)), 99)
+    where = f"the closest differences in {saving.output}" if saving.paired else saving.output
+    return (
+        f"The {who} took {removed}% of the variance out of {where}. The same precision would "
+        f"otherwise take about {float(f'{saving.without:.2g}'):,.0f} replications."
+    )
