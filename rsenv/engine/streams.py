@@ -15,6 +15,7 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 _BITS = 28  # of a model's seed that tell replications apart; the rest tell stages apart
 _MASK = (1 << _BITS) - 1
 MOST_PHASES = 15  # that the rest of a 32-bit seed can tell apart, with 0 left out
+SOLE_STREAM = "rng"
 
 Make = Callable[[np.random.BitGenerator, str], np.random.Generator]  # given its stream's name
 
@@ -55,7 +56,7 @@ class _Key(ISpawnableSeedSequence):
         return [_Key(parent + b"%d" % child) for child in range(first, self._children)]
 
 
-def generator(key: bytes, make: Make | None = None, name: str = "rng") -> np.random.Generator:
+def generator(key: bytes, make: Make | None = None, name: str = SOLE_STREAM) -> np.random.Generator:
     bits = np.random.PCG64(_Key(key))  # type: ignore[arg-type]
     return make(bits, name) if make else np.random.Generator(bits)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from rsenv import validate
 from rsenv.analysis.savings import Saving
 from rsenv.analysis.tallies import Note, is_of_draws
@@ -17,7 +19,7 @@ def described(saving: Saving) -> list[str]:
 
 
 def _described(name: str) -> str:
-    drawn = name.rpartition(" @")[0]
+    drawn = re.sub(r"( @\S+)?#\w+$", "", name)
     return f"{drawn}, squared" if name.endswith(Note.SQUARES) else drawn
 
 

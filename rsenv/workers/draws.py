@@ -7,17 +7,18 @@ decides which sum it joins.
 
 from __future__ import annotations
 
+import contextlib
 import re
 import sys
 from collections.abc import Callable
 from functools import lru_cache
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from rsenv.analysis.tallies import DRAWN, Note
 from rsenv.engine.source import LARGEST
+from rsenv.engine.streams import SOLE_STREAM
 from rsenv.theory.laws import LAWS, Spread
 from rsenv.workers.outputs import Outputs
 
@@ -25,70 +26,93 @@ _MOST_SUMS = 48  # in one replication; draws from further places give no control
 _MOST_CHOICES = 64  # of one draw by `choice`. Among more, their mean would cost more than the draw
 _HIGH_NUMBER = re.compile(r"\d{2,}|[89]")  # streams that differ only in such numbers share a sum
 _NUMBERS = {float, int, np.float64, np.int64}
+_NO_LAW = (ArithmeticError, TypeError, ValueError)  # for parameters that only numpy takes
 
 
 class _Sums:
     """Of some draws in their standard units, and of their squares less 1."""
 
-    __slots__ = ("draws", "squares")
+    __slots__ = ("draws", "given", "mean", "scale", "squares")
 
     def __init__(self) -> None:
         self.draws = self.squares = 0.0
+        self.given: Any = None  # the arguments of the last single draw, with their law's
+        self.mean = self.scale = 0.0
+
+    def follow(self, law: Callable[..., Spread], given: Any, named: dict[str, Any]) -> None:
+        """A draw that cannot vary, or whose law is not known, gets a scale of 0."""
+        try:
+            self.mean, sd = law(*given, **named)
+            self.scale = 1 / sd if 0 < sd < LARGEST else 0.0
+        except _NO_LAW:
+            self.scale = 0.0
+        self.given = None if named or not _NUMBERS.issuperset(map(type, given)) else given
 
     def add(self, values: Any, mean: Any, sd: Any) -> None:
-        """A draw that cannot vary adds nothing."""
-        values = np.asarray(values, dtype=float)
         if type(sd) in _NUMBERS and type(mean) in _NUMBERS and 0 < sd < LARGEST:
-            scores = (values.ravel() - mean) / sd
+            scores, unit = np.subtract(values, mean, dtype=float).ravel(), sd
         else:
             with np.errstate(all="ignore"):
-                varies = np.broadcast_to((sd > 0) & (sd < LARGEST), values.shape)
-                scores = np.asarray((values - mean) / sd)[varies]
-        self.draws += float(np.add.reduce(scores))
-        self.squares += float(scores.dot(scores)) - scores.size
+                varies = np.broadcast_to((sd > 0) & (sd < LARGEST), np.shape(values))
+                scores, unit = np.asarray(np.subtract(values, mean, dtype=float) / sd)[varies], 1
+        self.draws += np.add.reduce(scores) / unit
+        self.squares += scores.dot(scores) / unit / unit - scores.size
 
 
 class Tallies:
-    """Those of one replication: sums for each stream, method and place in the model's code.
+    """Those of one replication: sums for each stream and method.
 
-    One stream often serves arrivals and services alike, whose effects would cancel in one sum.
+    `rng` often serves arrivals and services alike, whose effects would cancel in one sum. So it has
+    sums for each place in the model's code.
     """
 
     def __init__(self) -> None:
-        self._sums: dict[str, _Sums] = {}
+        self._sums: dict[tuple[str, str], _Sums] = {}
 
     def generator(self, bits: np.random.BitGenerator, stream: str) -> np.random.Generator:
-        made = Generator(bits)
-        made._tallies, made._stream = self, stream
-        return made
+        return Generator(bits, self, stream)
 
-    def sums_for(self, stream: str, method: str, caller: FrameType) -> _Sums:
-        name = _name(stream, method, caller.f_code.co_qualname, caller.f_lasti)
-        if name not in self._sums and len(self._sums) < _MOST_SUMS:
-            self._sums[name] = _Sums()
-        return self._sums.get(name) or _Sums()
+    def sums_for(self, stream: str, method: str) -> _Sums:
+        names = _names(stream, method)
+        if names not in self._sums and len(self._sums) < _MOST_SUMS:
+            self._sums[names] = _Sums()
+        return self._sums.get(names) or _Sums()
 
     def notes(self) -> Outputs:
         notes: Outputs = {DRAWN: 1.0}
-        for name, sums in self._sums.items():
-            notes[name + Note.DRAWS] = float(sums.draws)
-            notes[name + Note.SQUARES] = float(sums.squares)
+        for (draws, squares), sums in self._sums.items():
+            notes[draws], notes[squares] = float(sums.draws), float(sums.squares)
         return notes
 
 
 @lru_cache(maxsize=4096)
-def _name(stream: str, method: str, function: str, instruction: int) -> str:
-    """An instruction's number, unlike a line's, stays as it is when a comment is added."""
-    return f"{_HIGH_NUMBER.sub('*', stream)}.{method} @{function}+{instruction}"
+def _names(stream: str, method: str) -> tuple[str, str]:
+    name = f"{_HIGH_NUMBER.sub('*', stream)}.{method}"
+    return name + Note.DRAWS, name + Note.SQUARES
 
 
 class Generator(np.random.Generator):
     """numpy's own, with a tally. It has that name too, for a model that prints or checks it."""
 
-    def __init__(self, bits: np.random.BitGenerator) -> None:
+    __slots__ = ("_by_place", "_places", "_stream", "_tallies")
+
+    def __init__(
+        self, bits: np.random.BitGenerator, tallies: Tallies | None = None, stream: str = ""
+    ) -> None:
         super().__init__(bits)
-        self._tallies, self._stream = _UNREAD, ""
-        self._places: dict[tuple[int, int, str], _Sums] = {}
+        self._tallies, self._stream = tallies or Tallies(), stream
+        self._by_place, self._places = stream == SOLE_STREAM, dict[Any, _Sums]()
+
+    def _sums_for(self, method: str) -> _Sums:
+        """An instruction's number, unlike a line's, stays as it is when a comment is added."""
+        if not self._by_place:
+            self._places[method] = sums = self._tallies.sums_for(self._stream, method)
+            return sums
+        caller = sys._getframe(2)
+        place = method, caller.f_code.co_qualname, caller.f_lasti
+        if place not in self._places:
+            self._places[place] = self._tallies.sums_for(self._stream, "{} @{}+{}".format(*place))
+        return self._places[place]
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         children = enumerate(self.bit_generator.spawn(n_children))
@@ -97,48 +121,46 @@ class Generator(np.random.Generator):
     def choice(self, a: Any, size: Any = None, *more: Any, **named: Any) -> Any:
         """numpy's calls other methods, whose tallies would say nothing of the values chosen."""
         drawn = np.random.Generator(self.bit_generator).choice(a, size, *more, **named)
-        replace, chances = (*more, None, None)[:2]
-        chances = named.get("p", chances)
-        independent = named.get("replace", replace) in (None, True)
-        count = a if isinstance(a, int) else len(a) if hasattr(a, "__len__") else 0
-        if independent and 0 < count <= _MOST_CHOICES * np.size(drawn):
-            values = np.arange(a) if isinstance(a, int) else np.asarray(a)
-            if values.ndim == 1 and values.dtype.kind in "biuf" and np.isfinite(values).all():
-                sums = self._tallies.sums_for(self._stream, "choice", sys._getframe(1))
-                sums.add(drawn, *_of_choice(values.astype(float), chances))
+        named |= zip(("replace", "p"), more, strict=False)
+        if named.get("replace", True):
+            with contextlib.suppress(*_NO_LAW):
+                if spread := _of_choice(a, named.get("p"), np.size(drawn)):
+                    self._sums_for("choice").add(drawn, *spread)
         return drawn
 
 
-def _of_choice(values: Any, chances: Any) -> Spread:
+def _of_choice(options: Any, chances: Any, draws: int) -> Spread | None:
+    counted = isinstance(options, int | np.integer)
+    if (options if counted else len(options)) > _MOST_CHOICES * draws:
+        return None
+    values = np.arange(options) if counted else np.asarray(options)
+    if values.ndim != 1 or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        return None
+    values = values.astype(float)
+    if not np.ptp(values if chances is None else values[np.asarray(chances) > 0]):
+        return None
     mean = float(np.average(values, weights=chances))
-    varies = np.ptp(values if chances is None else values[np.asarray(chances) > 0]) > 0
-    return mean, float(np.average((values - mean) ** 2, weights=chances)) ** 0.5 if varies else 0.0
+    return mean, float(np.average((values - mean) ** 2, weights=chances)) ** 0.5
 
 
 def _tallying(method: str, law: Callable[..., Spread]) -> Callable[..., Any]:
-    draw, frame_above = getattr(np.random.Generator, method), sys._getframe
+    draw = getattr(np.random.Generator, method)
 
     def tallied(self: Generator, *given: Any, **named: Any) -> Any:
-        drawn, caller = draw(self, *given, **named), frame_above(1)
-        place = id(caller.f_code), caller.f_lasti, method
-        sums = self._places.get(place)
-        if sums is None:
-            sums = self._places[place] = self._tallies.sums_for(self._stream, method, caller)
+        drawn = draw(self, *given, **named)
+        sums = self._places.get(method) or self._sums_for(method)
+        if type(drawn) in _NUMBERS:  # most draws, which must cost next to nothing
+            if given != sums.given or named:
+                sums.follow(law, given, named)
+            if sums.scale:
+                score = (drawn - sums.mean) * sums.scale
+                sums.draws += score
+                sums.squares += score * score - 1.0
+            return drawn
         try:
-            if type(drawn) in _NUMBERS:  # most draws, which must cost next to nothing
-                mean, sd = law(*given, **named)
-                if 0 < sd < LARGEST:
-                    score = (drawn - mean) / sd
-                    sums.draws += score
-                    sums.squares += score * score - 1.0
-            else:
-                plain = {name: _as_numbers(value) for name, value in named.items()}
-                sums.add(drawn, *law(*map(_as_numbers, given), **plain))
-        except (
-            ArithmeticError,
-            TypeError,
-            ValueError,
-        ):  # parameters that numpy takes, and a law does not
+            plain = {name: _as_numbers(value) for name, value in named.items()}
+            sums.add(drawn, *law(*map(_as_numbers, given), **plain))
+        except _NO_LAW:
             pass
         return drawn
 
@@ -152,6 +174,5 @@ def _as_numbers(argument: Any) -> Any:
     return np.asarray(argument, dtype=float)
 
 
-_UNREAD = Tallies()  # for a generator that a model makes of this class by itself
 for _method, _law in LAWS.items():
     setattr(Generator, _method, _tallying(_method, _law))

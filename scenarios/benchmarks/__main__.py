@@ -6,6 +6,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parent.parent / "papers"))
 
 import audit
+import controls
 import everyday
 import growth
 import inputs
@@ -22,6 +23,7 @@ from common import main
 if __name__ == "__main__":
     modules = (
         replications,
+        controls,
         everyday,
         intervals,
         audit,
