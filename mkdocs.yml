@@ -33,6 +33,7 @@ nav:
       - how-to/after-the-pick.md
       - how-to/send-it-on.md
       - how-to/estimate.md
+      - how-to/fewer-replications.md
       - how-to/other-questions.md
       - how-to/search.md
       - how-to/files.md

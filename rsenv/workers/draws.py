@@ -42,7 +42,7 @@ class _Sums:
     def follow(self, law: Callable[..., Spread], given: Any, named: dict[str, Any]) -> None:
         """A draw that cannot vary, or whose law is not known, gets a scale of 0."""
         try:
-            self.mean, sd = law(*given, **named)
+            self.mean, sd = _spread(law, given, named)
             self.scale = 1 / sd if 0 < sd < LARGEST else 0.0
         except _NO_LAW:
             self.scale = 0.0
@@ -157,18 +157,22 @@ def _tallying(method: str, law: Callable[..., Spread]) -> Callable[..., Any]:
                 sums.draws += score
                 sums.squares += score * score - 1.0
             return drawn
-        try:
-            plain = {name: _as_numbers(value) for name, value in named.items()}
-            sums.add(drawn, *law(*map(_as_numbers, given), **plain))
-        except _NO_LAW:
-            pass
+        with contextlib.suppress(*_NO_LAW):
+            sums.add(drawn, *_spread(law, given, named))
         return drawn
 
     tallied.__name__, tallied.__doc__ = method, draw.__doc__
     return tallied
 
 
+def _spread(law: Callable[..., Spread], given: Any, named: dict[str, Any]) -> Spread:
+    return law(*map(_as_numbers, given), **{key: _as_numbers(own) for key, own in named.items()})
+
+
 def _as_numbers(argument: Any) -> Any:
+    """Python's own, or an array of floats, so that no narrow type of numpy's overflows."""
+    if isinstance(argument, np.generic):
+        return argument.item()
     if type(argument) in _NUMBERS or not hasattr(argument, "__len__") or isinstance(argument, str):
         return argument
     return np.asarray(argument, dtype=float)

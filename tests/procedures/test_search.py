@@ -1,6 +1,7 @@
 """Searching a grid: what it finds, what it promises, and the rules that every run keeps."""
 
 import json
+import math
 import pickle
 
 import numpy as np
@@ -303,3 +304,19 @@ REFUSALS = {
 def test_what_cannot_be_searched_is_refused(message):
     with pytest.raises(InputError, match=message):
         REFUSALS[message]()
+
+
+def test_it_trades_along_a_limit_that_parameters_share():
+    def room(rng, a, b, c):
+        return rng.normal() - 30 * math.log1p(a) - 60 * math.log1p(b) - 90 * math.log1p(c)
+
+    def fits(a, b, c):
+        return a + 7 * b + 13 * c <= 300
+
+    sizes = {"a": range(301), "b": range(43), "c": range(24)}
+    every = [(300 - 7 * b - 13 * c, b, c) for b in sizes["b"] for c in sizes["c"] if fits(0, b, c)]
+    best = min(every, key=lambda point: room(np.random.default_rng(0), *point))
+    scenario = rsenv.Scenario(
+        rsenv.grid(room, **sizes).where(fits), rsenv.Search(600), minimize=True
+    )
+    assert [tuple(scenario.run(seed=seed).params.values()) for seed in range(5)] == [best] * 5

@@ -9,6 +9,8 @@ from support import holds, measure, shuffled
 
 import rsenv
 from rsenv import Constraint, InputError, Pareto, Scenario, TopM
+from rsenv.procedures.contest import Contest
+from rsenv.theory import fronts
 from rsenv.theory.looks import Looks
 
 RUNS = 150
@@ -212,3 +214,26 @@ def test_a_front_assumes_the_same_in_either_order_of_its_objectives():
         for order in (["late", "cost"], ["cost", "late"])
     )
     assert set(first) == set(second) and any("differences" in text for text in first)
+
+
+@pytest.mark.parametrize("kind", ["TopM", "Pareto"])
+def test_rounds_do_not_grow_with_the_systems(kind, monkeypatch):
+    rounds, plan = [], Contest.next_round
+    monkeypatch.setattr(Contest, "next_round", lambda *given: rounds.append(1) or plan(*given))
+    a, b = np.random.default_rng(0).normal(0, 3, (2, 1000))
+    if kind == "TopM":
+        procedure, systems, aim = rsenv.TopM(m=500, delta=0.5), {"a": a}, "a"
+    else:
+        procedure, aim = rsenv.Pareto(delta={"a": 0.5, "b": 0.5}), ["a", "b"]
+        systems = {"a": a / 10, "b": b / 10}
+    result = rsenv.Scenario(rsenv.normal(systems, 1), procedure, minimize=aim).run(seed=1)
+    assert result.finished and len(rounds) < 1000
+
+
+def test_a_front_among_many_is_that_of_all_pairs():
+    values = np.random.default_rng(1).integers(40, size=(3, 500)) * 1.0
+    matched = (values[:, :, None] >= values[:, None, :]).all(axis=0)
+    beaten = matched & (~matched.T | np.tri(500, k=-1, dtype=bool).T)
+    assert fronts.undominated(values, np.arange(500)).tolist() == [
+        *np.flatnonzero(~beaten.any(axis=0))
+    ]

@@ -266,3 +266,28 @@ def test_a_backlog_counts_only_replications_with_no_gap_before_them():
         backlog.finish(number)
         done.append(backlog.done)
     assert done == [0, 1, 1, 4]
+
+
+def uneven(rng):
+    return rng.lognormal(-0.35, 0.83)
+
+
+@pytest.mark.parametrize("kind", [rsenv.TopTwo, rsenv.BiPASS])
+def test_a_budget_keeps_processors_busy_and_is_never_passed(kind):
+    means = np.random.default_rng(1).normal(0, 3, 60)
+    scenario = rsenv.Scenario(rsenv.normal(means, 6), kind(budget=4000), maximize=True)
+    busy = scenario.run(seed=1, machine=rsenv.Machine(processors=16, replication=uneven))
+    assert decisions(busy) == decisions(scenario.run(seed=1))
+    assert busy.simulated <= 4000 and busy.elapsed < 1.25 * busy.replications / 16
+
+
+def test_a_run_far_from_its_cap_runs_ahead_and_one_near_it_does_not():
+    scenario = rsenv.Scenario(rsenv.normal([0, 1, 2, 9], 4), rsenv.Champion(delta=1), maximize=True)
+    machine = rsenv.Machine(processors=16, replication=uneven)
+    free = scenario.run(seed=1, machine=machine)
+    far, near = (
+        scenario.run(seed=1, machine=machine, max_replications=cap)
+        for cap in (10**6, free.replications)
+    )
+    assert decisions(far) == decisions(near) == decisions(free)
+    assert far.simulated > near.simulated == free.replications and far.elapsed < 0.7 * near.elapsed

@@ -1,0 +1,221 @@
+"""Control variates, declared and found."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import decisions, holds, shuffled
+
+import rsenv
+from rsenv.analysis.controlled import Controlled
+
+
+def shop(rng, level, swing=3.0, noise=1.0, rate=50):
+    """Its mean cost is `level`. Custom moves that by `swing` for each standard deviation."""
+    customers = rng.poisson(rate)
+    own = rng.normal(size=8)[round(7 * level) % 8]
+    cost = level + swing * (customers - rate) / math.sqrt(rate) + noise * own
+    return {"cost": cost, "customers": customers}
+
+
+SHOPS = [
+    rsenv.System(shop, {"level": level, "swing": swing}, name)
+    for name, level, swing in (("a", 0.4, 6), ("b", 0, -2), ("c", 3, 1))
+]
+BOTH = pytest.mark.parametrize(
+    "controls", ["streams", {"customers": 50}], ids=["found", "declared"]
+)
+
+
+def pick(controls, procedure=None, **settings):
+    procedure = procedure or rsenv.Champion(delta=0.5)
+    return rsenv.Scenario(SHOPS, procedure, minimize="cost", controls=controls, **settings)
+
+
+def test_a_fixed_sample_gives_the_textbooks_interval():
+    rng = np.random.default_rng(3)
+    x = rng.normal(7, 2, 400)
+    y = 10 + 3 * x + rng.normal(size=400)
+    systems = rsenv.recorded({"a": {"y": y, "x": x}})
+    found = rsenv.Scenario(systems, rsenv.Estimate(), controls={"x": 7}).run().interval("a", "y")
+    line = stats.linregress(x - 7, y)
+    radius = stats.t.ppf(0.975, 398) * line.intercept_stderr
+    assert found.estimate == pytest.approx(line.intercept)
+    assert radius <= min(found.high - found.estimate, found.estimate - found.low) * (1 + 1e-9)
+    assert found.high - found.low < 2.1 * radius  # the guards may widen it a little
+
+
+@BOTH
+def test_they_save_replications_and_say_so(controls):
+    result, plain = pick(controls, baseline="a").run(seed=1), pick(None).run(seed=1)
+    assert result.best == "b" and result.terms.proved and not result.warnings
+    assert result.replications < plain.replications / 4
+    said = json.loads(result.to_json())["controls"]
+    assert said["variance_left"] < 0.1 and said["replications_without"] > 4 * result.replications
+    assert "% of the variance out of the closest differences in cost" in " ".join(
+        str(result).split()
+    )
+    assert "control variates linearly" in result.guarantee
+    assert ("the mean of customers is 50" in result.guarantee) == (controls != "streams")
+    assert result.means["b"] == result.interval("b").estimate == result.to_pandas()["mean"]["b"]
+    assert rsenv.load(result.save("a.rsenv")).details == result.details
+    assert json.loads(plain.to_json())["controls"] is None
+
+
+def test_the_model_draws_the_same_numbers():
+    rows = [
+        pick(controls, rsenv.Estimate(n=30)).run(seed=4).to_pandas(replications=True)
+        for controls in (None, "streams")
+    ]
+    assert rows[0].equals(rows[1])
+
+
+def slippage(procedure, runs, correlation):
+    means, sds = shuffled(2, [0, 1.001, 1.001, 1.001], [6, 1, 3, 9])
+    wrong = []
+    for seed in range(runs):
+        rng = np.random.default_rng(seed)
+        luck, noise = (rng.normal(size=(5, 1500)) for _ in range(2))
+        luck = math.sqrt(correlation) * luck[4] + math.sqrt(1 - correlation) * luck[:4]
+        costs = means[:, None] + sds[:, None] * (0.8 * luck + 0.6 * noise[:4])
+        data = {str(i): {"cost": costs[i], "luck": luck[i]} for i in range(4)}
+        scenario = rsenv.Scenario(
+            rsenv.recorded(data),
+            procedure,
+            minimize="cost",
+            controls={"luck": 0},
+            crn=correlation > 0,
+        )
+        wrong.append(means[int(scenario.run(seed=seed).best)] > 1)
+    return 1 - np.mean(wrong)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", [0, 1])
+def test_the_pick_is_good_at_slippage(correlation):
+    assert holds(slippage(rsenv.Champion(delta=1, alpha=0.1), 80, correlation), 0.9, 80)
+
+
+@pytest.mark.slow
+def test_control_bounds_that_are_too_narrow(monkeypatch):
+    monkeypatch.setattr(Controlled, "_radii", lambda own, error, fits, *_: 0 * fits.sds)
+    assert not holds(slippage(rsenv.Champion(delta=1, alpha=0.1, rare=None), 120, 1), 0.9, 120)
+
+
+def congested(streams):
+    """Convex in its draws, and skewed. Its mean is exp(0.18)."""
+    return math.exp(0.6 * streams["load"].normal(size=9).sum() / 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("procedure", [rsenv.Estimate(n=100), rsenv.Estimate(precision=0.05)])
+def test_intervals_cover_a_skewed_output(procedure):
+    scenario = rsenv.Scenario(rsenv.System(congested), procedure, controls="streams")
+    study = scenario.study(200, seed=1, truth=[math.exp(0.18)])
+    assert holds(study.pgs, 0.95, 200)
+
+
+def test_a_limit_is_judged_with_them():
+    limit = [rsenv.Constraint("cost", at_most=0.2, tolerance=0.15)]
+    systems = rsenv.grid(shop, level=[0, 0.4])
+    result, plain = (
+        rsenv.Scenario(
+            systems, rsenv.AKPlus(delta=0.1), maximize="level", subject_to=limit, controls=controls
+        ).run(seed=1)
+        for controls in ("streams", None)
+    )
+    assert result.best == "level=0" and result.replications < plain.replications / 2
+
+
+def test_a_wrong_mean_stops_the_run_and_a_doubtful_one_voids_the_proof():
+    with pytest.raises(rsenv.InputError, match=r"gives customers a mean of 40, but in .* averages"):
+        pick({"customers": 40}).run(seed=1)
+    x = np.random.default_rng(1).permutation(stats.norm.ppf(np.arange(0.5, 400) / 400))
+    data = rsenv.recorded({"a": {"y": 2 * x + np.random.default_rng(2).normal(size=400), "x": x}})
+    result = rsenv.Scenario(data, rsenv.Estimate(), controls={"x": 0.18}).run()
+    assert "further from its declared mean" in result.warnings[0] and not result.terms.proved
+
+
+def test_a_mean_that_differs_between_systems_is_derived():
+    scenario = rsenv.Scenario(
+        rsenv.grid(shop, level=0, rate=[20, 80]),
+        rsenv.Estimate(precision={"cost": 0.2}),
+        derive={"extra": lambda customers, rate: customers - rate},
+        controls={"extra": 0},
+    )
+    assert scenario.run(seed=1).replications < 400
+
+
+def test_what_if_does_not_carry_a_declared_mean_over():
+    (busier,) = (
+        pick({"customers": 50}, rsenv.Champion(delta=3)).what_if({"rate": [51]}, seed=1).results
+    )
+    assert "customers is 50" not in busier.guarantee
+
+
+def test_many_streams_leave_degrees_of_freedom():
+    def crowd(streams):
+        return (
+            sum(streams["customer", n].normal() for n in range(300))
+            + streams["x"].standard_cauchy() % 9
+        )
+
+    result = rsenv.Scenario(rsenv.System(crowd), rsenv.Estimate(n=60), controls="streams").run(
+        seed=1
+    )
+    said = json.loads(result.to_json())["controls"]
+    assert len(said["names"]) == 9 and said["variance_left"] < 0.1
+
+
+def test_one_rng_for_opposite_purposes_gives_two_controls():
+    def queue(rng):
+        return rng.exponential(1, 50).sum() - rng.exponential(1, 50).sum() + rng.standard_t(9)
+
+    result = rsenv.Scenario(rsenv.System(queue), rsenv.Estimate(n=60), controls="streams").run(
+        seed=1
+    )
+    assert json.loads(result.to_json())["controls"]["variance_left"] < 0.05
+
+
+def test_a_model_with_generators_of_its_own_is_told():
+    systems = rsenv.grid(lambda seed, x: np.random.default_rng(seed).normal(x, 1 + x), x=[0, 1])
+    result, plain = (
+        rsenv.Scenario(systems, rsenv.Champion(delta=0.3), minimize=True, controls=own).run(seed=1)
+        for own in ("streams", None)
+    )
+    assert "No control variate was found" in str(result) and decisions(result) == decisions(plain)
+
+
+@pytest.mark.slow
+@BOTH
+def test_workers_and_a_store_change_nothing(controls):
+    alone = pick(controls).run(seed=1)
+    pick(None, rsenv.Champion(delta=3)).run(seed=1, store="runs.db")
+    first = pick(controls).run(seed=1, workers=2, store="runs.db")
+    again = pick(controls).run(seed=1, store="runs.db")
+    assert (alone.counts, alone.means) == (first.counts, first.means) == (again.counts, again.means)
+    assert bool(first.warnings) == (controls == "streams")
+    assert json.loads(again.to_json())["reused"] >= again.replications
+    assert "#" not in repr(rsenv.recorded("runs.db"))
+
+
+@pytest.mark.parametrize(
+    "make, message",
+    [
+        (lambda: pick(True), "controls is 'streams', or gives the known means"),
+        (lambda: pick({"customers": "many"}), "known mean of customers"),
+        (lambda: pick("streams", rsenv.KN(delta=1)), "KN makes no use of controls"),
+        (lambda: pick({"cost": 0}), "is what the run is to find out"),
+        (lambda: pick("streams", bounds={"cost": (-99, 99)}), "a mean that is taken for normal"),
+        (lambda: pick({"custom": 50}).run(seed=1), "no output named 'custom'"),
+        (
+            lambda: rsenv.Scenario(rsenv.normal([1], 1), rsenv.Estimate(n=5), controls="streams"),
+            "these systems have no model",
+        ),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(rsenv.InputError, match=message):
+        make()
