@@ -130,13 +130,13 @@ class Controlled(PairedBound):
         """Below each estimate. The `first` stage's fits make the bound Stein's."""
         sds = np.maximum(fits.sds, fits.robust_sds)
         if self.sampling.sizes is Sizes.FIXED or first:
-            radii = regression.t_margins(error, fits.information, fits.freedom) * sds
-            if first:
-                stein = regression.t_margins(error, fits.information, first.freedom) * first.sds
-                radii = np.fmax(radii, stein)
+            margins = regression.t_margins(error, fits.information, fits.freedom)
         else:
             margins = regression.margins(self._after(error), fits)
-            radii = confidence.guarded_radii(margins, Moments(raw.n, raw.means, sds, fits.skews))
+        radii = confidence.guarded_radii(margins, Moments(raw.n, raw.means, sds, fits.skews))
+        if first:
+            stein = regression.t_margins(error, fits.information, first.freedom) * first.sds
+            radii = np.fmax(radii, stein)
         unvaried = self._plain.unvaried(raw._replace(sds=fits.sds), raw.sds)
         return np.where(unvaried, np.inf, radii + np.maximum(fits.biases, 0.0))
 

@@ -37,6 +37,7 @@ OUT_OF_MEMORY = (
 )
 _HOPELESS, _ENORMOUS, _ENORMOUS_FOR_MODELS, _LONG = 1e10, 1e8, 1e6, 600
 _FAR_FROM_CAP = 3  # times what has been run and what is forecast, together
+_UNFORESEEN = 100  # times what has been asked for, in place of a forecast that is yet to be made
 
 
 class Halt(Exception):
@@ -82,7 +83,7 @@ class Run:
         self.pick: Callable[[], int] | None = None  # a procedure's own rule for its pick so far
         self.watch: Callable[[Run], None] | None = None  # called before more data are used
         self.estimate: Callable[[], float] | None = None  # of the observations that a stage needs
-        self._expected = math.inf  # the latest such estimate, in replications
+        self._expected = 0.0  # the latest such estimate, in replications
         self._open = 0
         self._checking: simpy.Event | None = None
 
@@ -316,8 +317,11 @@ class Run:
         return Demand(data.phase, systems, upto * self.batch, ahead)
 
     def _is_far_from_cap(self) -> bool:
+        if self.cap == math.inf:
+            return True
         started = max(self.source.simulated, self.clock.finished if self.clock else 0)
-        return self.cap == math.inf or _FAR_FROM_CAP * (started + self._expected) <= self.cap
+        expected = self._expected or _UNFORESEEN * (self.cap - self.room() * self.batch)
+        return _FAR_FROM_CAP * (started + expected) <= self.cap
 
     def _fetch(self, demand: Demand) -> Process:
         if self.clock:

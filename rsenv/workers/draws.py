@@ -161,7 +161,7 @@ def _tallying(method: str, law: Callable[..., Spread]) -> Callable[..., Any]:
             sums.add(drawn, *_spread(law, given, named))
         return drawn
 
-    tallied.__name__, tallied.__doc__ = method, draw.__doc__
+    tallied.__name__ = method
     return tallied
 
 

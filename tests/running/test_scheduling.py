@@ -282,7 +282,7 @@ def test_a_budget_keeps_processors_busy_and_is_never_passed(kind):
 
 
 def test_a_run_far_from_its_cap_runs_ahead_and_one_near_it_does_not():
-    scenario = rsenv.Scenario(rsenv.normal([0, 1, 2, 9], 4), rsenv.Champion(delta=1), maximize=True)
+    scenario = rsenv.Scenario(rsenv.normal([0, 1, 2, 3], 6), rsenv.Champion(delta=1), maximize=True)
     machine = rsenv.Machine(processors=16, replication=uneven)
     free = scenario.run(seed=1, machine=machine)
     far, near = (
