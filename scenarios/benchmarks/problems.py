@@ -7,48 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 
 import rsenv
-from rsenv.models import clinic, flow_line, inventory, mmc
-
-
-def machine(env, streams, service_every):
-    cost = 0
-    while env.now < 1000:
-        life = 100 * streams["failures"].weibull(3)
-        yield env.timeout(min(life, service_every))
-        cost += 50 if life < service_every else 5
-    return {"cost": cost / env.now}
-
-
-def help_desk(env, streams, agents, minutes_a_call):
-    desk, waits = simpy.Resource(env, agents), []
-
-    def call(length):
-        arrived = env.now
-        with desk.request() as turn:
-            yield turn
-            waits.append(env.now - arrived)
-            yield env.timeout(length)
-
-    calls = []
-    while env.now < 600:
-        yield env.timeout(streams["arrivals"].exponential(2))
-        calls.append(env.process(call(minutes_a_call * streams["lengths"].uniform(0.5, 1.5))))
-    yield env.all_of(calls)
-    return {"cost": agents * (200 + 40 * (6 - minutes_a_call)) + 0.3 * sum(waits)}
-
-
-def staffed_queue(env, streams, servers):
-    outputs = yield from mmc(env, streams, servers, customers=200, warm_up=50)
-    return {"cost": outputs["wait"] + 0.6 * servers}
-
-
-def short_line(env, streams, rates, b2):
-    r1, r2 = rates
-    outputs = yield from flow_line(env, streams, r1, r2, 20 - r1 - r2, b2, 20 - b2, 150, 50)
-    return {"cost": -outputs["throughput"]}
 
 
 class Problem(NamedTuple):
@@ -60,27 +20,15 @@ class Problem(NamedTuple):
     recorded: int
 
 
-PROBLEMS = {
-    "inventory": Problem(
-        rsenv.grid(inventory, s=range(10, 31, 5), S=range(45, 86, 10)), "cost", 0.25, 3000
-    ),
-    "machine": Problem(
-        rsenv.grid(machine, service_every=[*range(20, 51, 5), 60]), "cost", 0.003, 3000
-    ),
-    "clinic": Problem(
-        rsenv.grid(clinic, nurses=range(2, 6), beds=range(4, 9)), "total_cost", 20, 800
-    ),
-    "help desk": Problem(
-        rsenv.grid(help_desk, agents=[3, 4], minutes_a_call=[4, 4.5, 5]), "cost", 10, 800
-    ),
-    "M/M/c": Problem(rsenv.grid(staffed_queue, servers=range(3, 7)), "cost", 0.05, 1500),
-    "flow line": Problem(
-        rsenv.grid(short_line, rates=[(6, 7), (7, 7), (7, 6), (6, 8)], b2=[8, 10, 12]),
-        "cost",
-        0.05,
-        1500,
-    ),
+RECORDED = {
+    "inventory": 3000,
+    "machine": 3000,
+    "clinic": 800,
+    "help desk": 800,
+    "M/M/c": 1500,
+    "flow line": 1500,
 }
+PROBLEMS = {name: Problem(*rsenv.models.benchmark(name), n) for name, n in RECORDED.items()}
 
 
 class Record(rsenv.Procedure):

@@ -40,7 +40,7 @@ def policies(configuration):
 
 
 def scenario(configuration, procedure):
-    return rsenv.Scenario(rsenv.normal(MEANS, SDS[configuration]), procedure, minimize=True)
+    return rsenv.Scenario(rsenv.models.kim_eckman(configuration), procedure, minimize=True)
 
 
 @cache

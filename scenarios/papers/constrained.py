@@ -2,7 +2,6 @@
 
 import time
 
-import numpy as np
 from common import header, main, row
 
 import rsenv
@@ -30,18 +29,10 @@ CELLS = [(("DM", 25, ("INC", "INC"), rho), printed) for rho, printed in CORRELAT
 
 
 def systems(means, k, patterns=("CONST", "CONST"), rho=0):
-    """The first half are feasible, and the last of those is the best."""
-    i, best = np.arange(1, k + 1), (k + 1) // 2
-    if means == "DM":
-        x = np.where(i < best, 0, np.where(i == best, 1, i - 1))
-        y = np.where(i <= best, -1, 1)
-    else:
-        x, y = i - 1, np.where(i <= best, i - best - 1, i - best)
-    rising = 1 + (i - 1) * UNIT
-    sds = {"CONST": 1, "INC": rising**0.5, "DEC": rising**-0.5}
-    return rsenv.normal(
-        {"x": x * UNIT, "y": y * UNIT}, {"x": sds[patterns[1]], "y": sds[patterns[0]]}, rho
-    )
+    """By the paper's own labels."""
+    words = {"DM": "difficult", "MIM": "increasing"}
+    words |= {"CONST": "constant", "INC": "rising", "DEC": "falling"}
+    return rsenv.models.andradottir_goldsman_kim(k, words[means], [*map(words.get, patterns)], rho)
 
 
 def scenario(family, procedure):

@@ -36,7 +36,7 @@ PRINTED_SECONDS = {
 
 
 def beta_systems(shape, k):
-    return rsenv.normal(stats.beta.ppf(np.arange(1, k + 1) / k, *shape), 0.5**0.5)
+    return rsenv.models.zhao_gatica_eckman(k, *shape)
 
 
 def subset_sizes(rule, shape, k, budget, runs):
