@@ -25,8 +25,8 @@ from rsenv.engine.source import Replication
 from rsenv.engine.streams import MOST_PHASES
 from rsenv.errors import InputError, RunError
 from rsenv.experiment.options import Options
-from rsenv.experiment.plan import Plan, make_plan
-from rsenv.experiment.repeated import run_study
+from rsenv.experiment.plan import Plan, make_plan, rivals
+from rsenv.experiment.repeated import compare
 from rsenv.experiment.single import draw_seed, run_once
 from rsenv.experiment.warming import suggest_warm_up
 from rsenv.questions import input_error, validation
@@ -121,22 +121,20 @@ class Scenario:
         units: Mapping[str, str] | None = None,
         controls: str | Mapping[str, float] | None = None,
     ) -> None:
-        self._plan = make_plan(
-            systems,
-            procedure,
-            minimize,
-            maximize,
-            subject_to,
-            crn,
-            batch_means,
-            bounds,
-            baseline,
-            derive,
-            within,
-            confirm,
-            units,
-            controls,
-        )
+        self._given: dict[str, Any] = {
+            "minimize": minimize,
+            "maximize": maximize,
+            "crn": crn,
+            "batch_means": batch_means,
+            "bounds": bounds,
+            "baseline": baseline,
+            "derive": derive,
+            "within": within,
+            "confirm": confirm,
+            "units": units,
+            "controls": controls,
+        }
+        self._plan = make_plan(systems, procedure, subject_to=subject_to, **self._given)
 
     def __repr__(self) -> str:
         systems = "a grid" if self._plan.searches else f"{len(self._plan.systems):,} systems"
@@ -397,6 +395,7 @@ class Scenario:
         budgets: Sequence[int] | None = None,
         paths: bool = False,
         progress: bool | None = None,
+        against: Sequence[Procedure] = (),
     ) -> Study:
         """Repeat the run with other seeds, and score each answer against the true means.
 
@@ -419,11 +418,13 @@ class Scenario:
             Keep every run's counts and means at those points.
         progress : bool, optional
             Show progress on standard error. The default is to do so on a terminal only.
+        against : list of Procedure, optional
+            Others to run on the same seeds, and to score by the same delta.
 
         Returns
         -------
         Study
-            How often the answer was right, and what it cost.
+            How often the answer was right, what it cost, and whether its promise was kept.
 
         Examples
         --------
@@ -432,8 +433,8 @@ class Scenario:
         >>> scenario.study(10, seed=1).pgs
         1.0
         """
-        return run_study(
-            self._plan,
+        return compare(
+            [self._plan, *rivals(self._plan, self._given, against)],
             validate.whole(1)("macroreplications", macroreplications),
             seed=draw_seed() if seed is None else _seed("seed", seed),
             workers=worker_count(workers),

@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     best: int  # or -1
     kept: Ints
     intervals: dict[str, Intervals]  # by measure, if they are the answer
+    short_list: Ints | None = None  # of a search
 
 
 class Aim:
@@ -57,6 +58,11 @@ class Aim:
             return bool(truth.correct[outcome.kept].any()), bool(truth.good[outcome.kept].any())
         correct, good = truth.picks(np.array([outcome.best]))
         return correct[0], good[0]
+
+    def regret(self, truth: Truth, outcome: Outcome) -> float:
+        """How far its pick is behind the best, or the best that it kept. NaN if it has neither."""
+        chosen = outcome.kept if outcome.best < 0 else np.array([outcome.best])
+        return truth.regret(chosen) if self.ranks else np.nan
 
     def wanted(self, truth: Truth) -> Mask:
         """The systems that it should keep."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,14 +10,17 @@ import attrs
 import numpy as np
 
 from rsenv.analysis.aims import Aim
+from rsenv.analysis.intervals import Interval, Intervals
+from rsenv.analysis.promise_keeping import PromiseRecord
 from rsenv.answers.answer import Answer
 from rsenv.answers.saved_values import storable
 from rsenv.errors import InputError
-from rsenv.report import curves, page, plain, table, words
+from rsenv.report import curves, page, plain, studies, table, words
 from rsenv.report.figures import Style
 from rsenv.report.presenters import presenter
 from rsenv.theory import Floats, Ints
-from rsenv.theory.confidence import wilson
+from rsenv.theory.confidence import t_radii, wilson
+from rsenv.theory.moments import moments_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +36,9 @@ MEASURES = {
     "efer": "share of good systems eliminated (EFER)",
     "pgi": "some good system kept (PGI)",
 }
+_COMPARED = {"pgs": "good", "mean_replications": "replications", "regret": "regret"}
+
+storable("PromiseRecord")(PromiseRecord)
 
 
 @storable("StudyCurve")
@@ -73,6 +80,17 @@ class Study(Answer):
         How often all good systems are kept, the least lucky good one, and at least one.
     efer : float
         The expected false elimination rate: the share of good systems that are lost.
+    regret : float
+        How far the pick is behind the best, on average. A short list scores by its best member.
+        Runs that pick nothing, or a system that breaks a limit, are left out.
+    promise_kept : bool or None
+        False if its guarantee held less often than it claimed, by more than chance allows. None if
+        it made no promise that these systems test.
+    against : list of Study
+        Those of the other procedures, in order.
+    differences : dict
+        In each of those: an `Interval` on its `pgs`, `mean_replications` and `regret`, less this
+        study's.
     se : dict
         The standard error of each of these, by name.
     macroreplications, delta, seed
@@ -110,10 +128,50 @@ class Study(Answer):
     _aim: Aim
     _k: int
     _versions: str
+    regret: float = math.nan
+    against: list[Study] = attrs.field(factory=list)
+    differences: dict[str, Interval] = attrs.field(factory=dict)
+    _record: PromiseRecord | None = None
+
+    @property
+    def promise_kept(self) -> bool | None:
+        return self._record.kept if self._record else None
+
+    def _beside(self, first: Study) -> Study:
+        differences = {
+            measure: _mean_difference(self._runs[column], first._runs[column])
+            for measure, column in _COMPARED.items()
+        }
+        return attrs.evolve(self, differences=differences)
 
     def _fields(self) -> Iterable[tuple[str, Any]]:
         names = (*MEASURES, "se", "macroreplications", "delta", "seed")
-        return [*((name, getattr(self, name)) for name in names), ("curve", self.curve._asdict())]
+        return [
+            *((name, getattr(self, name)) for name in names),
+            ("curve", self.curve._asdict()),
+            ("procedure", self._procedure),
+            ("regret", self.regret),
+            ("promise_kept", self.promise_kept),
+            ("against", [dict(other._fields()) for other in self.against]),
+            ("differences", {name: own._asdict() for name, own in self.differences.items()}),
+        ]
+
+    def _entries(self) -> list[studies.Entry]:
+        return [
+            studies.Entry(
+                name,
+                own.pgs,
+                own.mean_replications,
+                own.se["mean_replications"],
+                own.regret,
+                own._record,
+                own.differences,
+            )
+            for own, name in zip([self, *self.against], self._names(), strict=True)
+        ]
+
+    def _names(self) -> list[str]:
+        return studies.told_apart([own._procedure for own in (self, *self.against)])
 
     def to_pandas(self) -> Any:
         """A row for each run. `scenario.run(seed=...)` with its seed repeats it."""
@@ -129,12 +187,16 @@ class Study(Answer):
         return curves.errors(self.curve.budgets, lines, self.macroreplications, ax)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The error along the budget, or the runs' costs if there is no single pick."""
+        """Each procedure's cost and success, if there are several; else the error or the cost."""
+        if self.against:
+            return studies.cost_and_success(self._entries(), self.macroreplications, ax)
         if self._aim.follows_a_pick:
             return self.plot_error(ax)
         return curves.spending(self._runs["replications"], ax)
 
     def _figures(self) -> page.Figures:
+        if self.against:
+            yield "What each procedure spent, and how often it was right", self.plot()
         if self._aim.follows_a_pick:
             yield "The error along the replications", self.plot_error()
         if self.se["mean_replications"] > 0:
@@ -148,21 +210,34 @@ class Study(Answer):
         for name, meaning in (dict(presenter(self._aim).scores) | shown).items():
             style = Style(1 if name.startswith("mean") else 4)
             rows.append([meaning, style.number(getattr(self, name)), style.number(self.se[name])])
+        if not math.isnan(self.regret):
+            figures = map(
+                studies.regret_style(self.regret).number, (self.regret, self.se["regret"])
+            )
+            rows.append(["distance behind the best (regret)", *figures])
+        estimates = table.Table(["measure", "estimate", "standard error"], rows, range(1, 3))
+        tables = [table.Section("Estimates", estimates)]
+        compared = studies.sections(self._entries(), answer) if self.against else []
+        every = zip(self._names(), (self, *self.against), strict=True)
+        broken = [
+            studies.about_promise(own._record).replace("It", name, 1)
+            for name, own in every
+            if own.promise_kept is False
+        ]
+        promise = "" if self.promise_kept is False else f" {studies.about_promise(self._record)}"
+        who = f"{self._names()[0]}: " if self.against else ""
         low, high = wilson(np.array(share), self.macroreplications)
         return page.Page(
             question=f"Study of {self._procedure}",
-            answer=f"{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
+            answer=f"{who}{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
             promise=(
                 f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is "
-                "measured on these systems alone, and is no guarantee for others."
+                f"measured on these systems alone, and is no guarantee for others.{promise}"
             ),
             effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
-            tables=[
-                table.Section(
-                    "Estimates",
-                    table.Table(["measure", "estimate", "standard error"], rows, range(1, 3)),
-                )
-            ],
+            decision=compared[:1],
+            tables=[*compared[1:], *tables],
+            warnings=broken,
             repeat=[
                 ("Procedure", self._procedure),
                 ("Macroreplications", str(self.macroreplications)),
@@ -170,3 +245,14 @@ class Study(Answer):
                 ("Versions", self._versions),
             ],
         )
+
+
+def _mean_difference(one: Any, other: Any) -> Interval:
+    """Student's, over the runs in which both have a value."""
+    gaps = np.asarray(one, dtype=float) - other
+    gaps = gaps[~np.isnan(gaps)]
+    if len(gaps) < 2:
+        return Interval(float(gaps.mean()) if len(gaps) else math.nan, -math.inf, math.inf)
+    sample = moments_of([(gaps, np.array([len(gaps)]))])
+    radii = t_radii(0.025, sample)
+    return Intervals.around(sample.means, radii, radii).at(0)

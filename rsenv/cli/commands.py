@@ -116,7 +116,10 @@ def study(
     save: Save = None,
     report: Report = None,
 ) -> None:
-    """Repeat a scenario against known means, which the script may define as `truth`."""
+    """Repeat a scenario against known means, which the script may define as `truth`.
+
+    If it defines `against`, a list of procedures, those run on the same seeds.
+    """
     deliver = output.Delivery(as_json=as_json, save=save, report=report)
     with output.diverted():
         scenario, names = script.load(file)
@@ -125,6 +128,7 @@ def study(
             seed=seed,
             workers=worker_flag(workers),
             truth=names.get("truth"),
+            against=names.get("against", ()),
             delta=delta,
             progress=progress,
         )

@@ -195,6 +195,31 @@ def make_plan(
     return attrs.evolve(plan, baseline=today)
 
 
+def rivals(plan: Plan, given: Mapping[str, Any], procedures: Any) -> list[Plan]:
+    """The scenario that was `given` these arguments, with each of `procedures` in its place."""
+    listed = [procedures] if isinstance(procedures, Procedure | type) else procedures
+    if not isinstance(listed, list | tuple):
+        raise InputError(f"against is a list of procedures, like [KN(delta=1)], not {listed!r}.")
+    plans = []
+    for procedure in listed:
+        if not isinstance(procedure, Procedure):
+            raise InputError(f"against holds procedures, like KN(delta=1), not {procedure!r}.")
+        own = {"systems": plan.systems, "subject_to": plan.goal.constraints, "procedure": procedure}
+        if not any(traits_of(part).controlled for part in procedure._parts()):
+            own["controls"] = None
+        if not traits_of(procedure).aim.confirmable:
+            own["confirm"] = None
+        plans.append(make_plan(**{**given, **own}))
+        aims = plan.traits.aim, plans[-1].traits.aim
+        if type(aims[0]).score is not type(aims[1]).score:
+            raise InputError(
+                f"{type(procedure).__name__} answers another kind of question than "
+                f"{type(plan.procedure).__name__}, so their scores cannot be compared. Study each "
+                "by itself."
+            )
+    return plans
+
+
 def _controls(
     wanted: Wanted | None, family: Systems, procedure: Procedure, goal: Goal
 ) -> Wanted | None:

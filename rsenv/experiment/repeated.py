@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple, cast
 
+import attrs
 import numpy as np
 
 from rsenv import validate
@@ -15,6 +16,7 @@ from rsenv.analysis.aims import Outcome
 from rsenv.analysis.goal import Goal, Unnamed
 from rsenv.analysis.guarantee import Guarantee
 from rsenv.analysis.intervals import Intervals
+from rsenv.analysis.promise_keeping import PromiseRecord, record_of
 from rsenv.answers.study import Curve, SamplePath, Study
 from rsenv.engine.conducting import conduct
 from rsenv.engine.environment import Environment, Process
@@ -106,7 +108,9 @@ class Runs:
         listed = np.append(self._in_the_list(plan.systems), -1)  # -1 stands for no system
         rows[1:, 1] = listed[rows[1:, 1]]
         best = int(listed[-1 if record.best is None else record.best])
-        outcome = Outcome(best, listed[record.alive], _intervals(plan, run))
+        judged = (record.left_in != 0) | (len(record.stages) < 2)
+        short_list = listed[:-1][judged] if plan.searches else None
+        outcome = Outcome(best, listed[record.alive], _intervals(plan, run), short_list)
         return Macroreplication(seed, outcome, run.guarantee, record.used, rows, path)
 
     def _in_the_list(self, systems: Systems) -> Ints:
@@ -187,7 +191,23 @@ def run_study(
     means = means * goal.signs[: len(means), None]
     scorer = Truth(means, deltas, goal.limits, goal.tolerances, traits.keeps)
     delta = float(deltas[0]) if len(deltas) == 1 else delta or 0.0
-    return _summarise(plan, runs, scorer, delta, seed, budgets)
+
+    def truth_at(promise: Guarantee, among: Ints | None) -> Truth:
+        by_name = dict(promise.deltas)
+        own = np.array([by_name.get(goal.labels[r], promise.delta) for r in goal.objective_rows])
+        if among is None and np.array_equal(own, deltas):
+            return scorer
+        return Truth(means, own, goal.limits, goal.tolerances, traits.keeps, among)
+
+    record = record_of(traits.aim, [(run.promise, run.outcome) for run in runs], truth_at)
+    return _summarise(plan, runs, scorer, delta, seed, budgets, record)
+
+
+def compare(plans: Sequence[Plan], n: int, *, delta: float | None, **settings: Any) -> Study:
+    """A study of the first plan, against the others on the same seeds and by the same delta."""
+    first = run_study(plans[0], n, delta=delta, **settings)
+    others = (run_study(plan, n, delta=first.delta, **settings) for plan in plans[1:])
+    return attrs.evolve(first, against=[other._beside(first) for other in others])
 
 
 def _deltas(plan: Plan, goal: Goal, promise: Guarantee, asked: float | None) -> Floats:
@@ -210,6 +230,7 @@ def _summarise(
     delta: float,
     seed: int,
     budgets: Ints | None,
+    record: PromiseRecord | None,
 ) -> Study:
     aim, n, outcomes = plan.traits.aim, len(runs), [run.outcome for run in runs]
     wanted, used = aim.wanted(truth), np.array([run.used for run in runs])
@@ -230,6 +251,9 @@ def _summarise(
         "efer": (wanted.sum() - held) / max(wanted.sum(), 1),
         "pgi": (held > 0) | (not wanted.any()),
     }
+    regrets = np.array([aim.regret(truth, outcome) for outcome in outcomes])
+    known = regrets[~np.isnan(regrets)]
+    samples["regret"] = known if len(known) else regrets
     if budgets is None:
         budgets = _grid(
             min(int(run.marks[run.marks[:, 0] > 0, 0].min(initial=run.used)) for run in runs),
@@ -241,9 +265,13 @@ def _summarise(
     pcs, pgs = (scores.mean(axis=0) for scores in truth.picks(states[:, :, 1]))
     if not aim.follows_a_pick:
         pcs = pgs = np.full(len(budgets), np.nan)
+    means: dict[str, Any] = {name: float(values.mean()) for name, values in samples.items()}
     return Study(
-        **{name: float(values.mean()) for name, values in samples.items()},
-        se={name: float(values.std() / max(n - 1, 1) ** 0.5) for name, values in samples.items()},
+        **means,
+        se={
+            name: float(values.std() / max(len(values) - 1, 1) ** 0.5)
+            for name, values in samples.items()
+        },
         macroreplications=n,
         delta=delta,
         seed=seed,
@@ -262,7 +290,9 @@ def _summarise(
             "good": good,
             "replications": used,
             "kept": sizes,
+            "regret": regrets,
         },
+        record=record,
         procedure=plan.description,
         versions=versions(),
         aim=aim,

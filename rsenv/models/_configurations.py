@@ -97,9 +97,8 @@ def random_means(
     20
     """
     rng = np.random.default_rng(validate.whole(0)("seed", seed))
-    return normal(
-        rng.normal(0, validate.positive("spread", spread), _count("k", k)), sds, correlation
-    )
+    means = validate.positive("spread", spread) * rng.standard_normal(size=(_count("k", k),))
+    return normal(means, sds, correlation)
 
 
 def andradottir_goldsman_kim(

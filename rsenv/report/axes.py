@@ -23,10 +23,11 @@ DASHES: list[Any] = ["-", "--", "-.", ":"] * 2
 
 def label(text: str, most: int = 36) -> str:
     """Users' text, cut in the middle if it is long, with no mathematics read into it."""
-    text = printable(text)
-    if len(text) > most:
-        text = f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
-    return text.replace("$", r"\$")
+    return shortened(printable(text), most).replace("$", r"\$")
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
 def in_unit(axis: Any, unit: Unit, name: str, *, difference: bool = False) -> str:

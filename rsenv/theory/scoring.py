@@ -22,6 +22,7 @@ class Truth:
         limits: Floats,
         tolerances: Floats,
         few: int | None,  # how many of the best are sought
+        among: Ints | None = None,  # the only systems that count as rivals
     ) -> None:
         self._objectives = np.delete(means, range(1, 1 + len(limits)), axis=0)
         self._deltas, self._few, objective, delta = deltas, few, means[0], deltas[0]
@@ -31,6 +32,9 @@ class Truth:
             scale = abs(limit) + tolerance
             self.desirable &= within(row - limit, -tolerance, scale)
             self.allowed &= ~within(limit - row, -tolerance, scale)
+        if among is not None:
+            listed = np.isin(np.arange(len(objective)), among)
+            self.desirable, self.allowed = self.desirable & listed, self.allowed & listed
         self.good = self.correct = self.allowed
         if self.desirable.any():
             top = objective[self.desirable].max()
@@ -38,6 +42,22 @@ class Truth:
             self.correct = self.allowed & within(top - objective, 0.0, top)
             if len(limits):
                 self.correct = self.correct | (self.allowed & ~within(objective - top, -delta, top))
+
+    @property
+    def has_a_clear_best(self) -> bool:
+        """Whether the best desirable system leads every other that is allowed by delta."""
+        objective = self._objectives[0]
+        if not self.desirable.any():
+            return not self.allowed.any()
+        top = objective[self.desirable].max()
+        return bool((self.allowed & ~within(objective - top, -self._deltas[0], top)).sum() <= 1)
+
+    def regret(self, chosen: Ints) -> float:
+        """How far the best of `chosen` that is allowed is behind the best desirable system."""
+        objective, chosen = self._objectives[0], chosen[self.allowed[chosen]]
+        if not (len(chosen) and self.desirable.any()):
+            return np.nan
+        return max(float(objective[self.desirable].max() - objective[chosen].max()), 0.0)
 
     def picks(self, picks: Ints) -> tuple[Mask, Mask]:
         """Whether each pick is correct, and whether good. -1 claims that no system is feasible."""

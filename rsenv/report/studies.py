@@ -1,0 +1,137 @@
+"""A study's verdict on a promise, and several studies side by side."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rsenv.analysis.intervals import Interval
+from rsenv.analysis.promise_keeping import PromiseRecord
+from rsenv.report import axes, words
+from rsenv.report.figures import Style
+from rsenv.report.table import Section, Table
+from rsenv.theory.confidence import wilson
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = "osD^vP*X"
+_LONGEST_NAME = 44
+
+
+class Entry(NamedTuple):
+    """One procedure in a comparison."""
+
+    name: str
+    pgs: float
+    replications: float
+    replications_se: float
+    regret: float
+    record: PromiseRecord | None
+    differences: Mapping[str, Interval]  # from the first, by measure
+
+
+def told_apart(calls: Sequence[str]) -> list[str]:
+    """Each procedure's name, with the settings that tell it from others of that name."""
+    parts = [[part for part in re.split(r"[()]|, ", call) if part] for call in calls]
+    names = []
+    for kind, *settings in parts:
+        namesakes = [other for other in parts if other[0] == kind]
+        own = [part for part in settings if any(part not in other for other in namesakes)]
+        stages = [part for part in settings if "=" not in part and part[0].isupper()]
+        shown = dict.fromkeys([*stages, *own])
+        names.append(f"{kind}({', '.join(shown)})" if shown else kind)
+    return names
+
+
+def about_promise(record: PromiseRecord | None) -> str:
+    if record is None:
+        return "It made no promise that these systems put to the test."
+    stated, held = words.percent(record.stated), f"{record.held:.1%}"
+    runs = words.plural(record.runs, "run")
+    if not record.kept:
+        return f"It broke its promise: it claimed {stated}, and that held in {held} of {runs}."
+    doubt = "" if record.held >= record.stated else ", which chance could explain"
+    return f"Its promise of {stated} held in {held} of {runs}{doubt}."
+
+
+def _digits(size: float) -> int:
+    """The decimals that show two figures of `size`."""
+    return min(max(1 - math.floor(math.log10(size)), 0), 12) if 0 < size < math.inf else 0
+
+
+def regret_style(regret: float) -> Style:
+    return Style(_digits(regret) + 1)
+
+
+def _difference(interval: Interval) -> str:
+    if math.isnan(interval.estimate):
+        return ""
+    if interval.low == interval.high:
+        return f"{interval.estimate:+,.4g} in every run" if interval.estimate else "0 in every run"
+    digits = _digits((interval.high - interval.low) / 2)
+    estimate, low, high = interval
+    return f"{estimate:+z,.{digits}f} ({low:z,.{digits}f} to {high:z,.{digits}f})"
+
+
+def sections(entries: Sequence[Entry], success: str) -> list[Section]:
+    regrets = [entry.regret for entry in entries if not math.isnan(entry.regret)]
+    style = regret_style(max(regrets, default=0))
+
+    def row(number: int, entry: Entry) -> list[str]:
+        record = entry.record
+        promise = "none" if record is None else "kept" if record.kept else "BROKEN"
+        regret = "" if math.isnan(entry.regret) else style.number(entry.regret)
+        figures = Style(3).number(entry.pgs), Style(1).number(entry.replications), regret
+        return [str(number), axes.shortened(entry.name, _LONGEST_NAME), *figures, promise]
+
+    heads = ["", "procedure", "right", "replications", "regret", "promise"]
+    levels = Table(heads, [row(*own) for own in enumerate(entries, 1)], range(2, 5))
+    changes = [
+        [f"{number} less 1", *map(_difference, entry.differences.values())]
+        for number, entry in enumerate(entries[1:], 2)
+    ]
+    right = f"Right: {success[0].lower()}{success[1:]}."
+    paired = "The runs are paired by their seeds. Each interval has 95% confidence by itself."
+    return [
+        Section("Each procedure", levels, right, terse=right, sizes=(40,)),
+        Section(
+            "Differences",
+            Table(["", *heads[2:5]], changes, range(1, 4)),
+            paired,
+            terse=paired,
+            sizes=(40,),
+        ),
+    ]
+
+
+def cost_and_success(entries: Sequence[Entry], runs: int, ax: Axes | None) -> Figure:
+    ax = axes.prepare(ax)
+    for place, entry in enumerate(entries):
+        low, high = wilson(np.array(entry.pgs), runs)
+        ax.errorbar(
+            entry.replications,
+            entry.pgs,
+            yerr=np.abs(np.array([[low], [high]]) - entry.pgs),
+            xerr=1.96 * entry.replications_se,
+            color=axes.LINES[place % len(axes.LINES)],
+            marker=_MARKERS[place % len(_MARKERS)],
+            ls="",
+            capsize=2,
+            label=axes.label(entry.name, _LONGEST_NAME),
+        )
+    for stated in {round(entry.record.stated, 6) for entry in entries if entry.record}:
+        ax.axhline(stated, color=axes.GREY, ls=":", lw=1, zorder=0)
+        note = f"promised {words.percent(stated)}"
+        ax.text(0.005, stated, note, transform=ax.get_yaxis_transform(), va="top", fontsize=8)
+    ax.set_xlim(left=0)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.yaxis.set_major_formatter(lambda y, _: f"{100 * y:.4g}%" if y <= 1 else "")
+    ax.grid(alpha=0.25)
+    title = f"Cost and success over {runs:,} runs, with 95% intervals"
+    return axes.finish(ax, title, "mean replications", "runs that were right")
