@@ -64,7 +64,8 @@ class Controlled(PairedBound):
         if minuend is not None:
             one = np.array([minuend])
             values = self.series.observations(one, np.array([n])) - values
-            controls = regression.of_pairs(self.controls.first_of(one, n), controls)
+            own = self.controls.first_of(one, n)
+            controls = regression.of_pairs(own, controls, self.controls.first)
         return regression.fit(values, controls, self.controls.first)
 
     def _own_fits(self, systems: Any) -> tuple[Mask, Fits]:
@@ -189,7 +190,9 @@ class Controlled(PairedBound):
             self._least_gaps(errors.pair, system, others, sign) for sign in (1, -1)
         )
         # A difference that has not varied is known no better than the plain means are.
-        varied = np.isfinite(least) | (self._plain.gaps(system, others).sds[fitted] > 0)
+        sds = self._plain.moments().sds
+        unvaried = self._plain.unvaried(self._plain.gaps(system, others), sds[others] + sds[system])
+        varied = ~unvaried[fitted]
         places = np.flatnonzero(fitted)[varied]
         estimate[places] = self.gaps(system, others).means[places]
         low[places], high[places] = least[varied], -most[varied]

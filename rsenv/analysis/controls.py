@@ -85,12 +85,12 @@ class Controls:
         return np.stack(every, axis=-1).reshape(len(systems), n, -1)
 
     def includes(self, output: str) -> bool:
-        return output.casefold() in map(str.casefold, self.known)
+        return output in self.known
 
     @property
     def assumptions(self) -> tuple[str, ...]:
         known = (f"the mean of {name} is {mean:.10g}" for name, mean in self.known.items())
-        return ("the outputs follow the control variates linearly", *known)
+        return ("outputs scatter evenly about a linear function of the control variates", *known)
 
 
 def first_to_use(controls: int, *, apart: bool) -> int:

@@ -217,19 +217,32 @@ class Samples:
 
     def estimates(self, label: str) -> Floats:
         """Of every system, over all phases."""
+        measure, inputs = self.measured(label)
+        if self.is_mean(label):
+            return self._pooled(label, controlled=True)
+        if isinstance(measure, OfMeans):  # whose inputs' luck must cancel
+            return measure.of_means(*(self._pooled(name, controlled=False) for name in inputs))
         counts = sum((used.counts for used in self.every_phase), np.zeros(self.k))
         found = np.where(counts > 0, 0.0, np.nan)
-        if self.is_mean(label):
-            for used in self.every_phase:
-                own = self.bound(label, used) if used.controls else self.series(label, used)
-                had, means = used.counts > 0, own.moments().means
-                found[had] += means[had] * (used.counts[had] / counts[had])
-            return found
-        measure, inputs = self.measured(label)
-        if isinstance(measure, OfMeans):
-            return measure.of_means(*map(self.estimates, inputs))
         for system in np.flatnonzero(counts).tolist():
             found[system] = measure.estimate(*(self.of_system(name, system) for name in inputs))
+        return found
+
+    def _pooled(self, output: str, *, controlled: bool) -> Floats:
+        """Each phase counts for the plain replications that would give its precision."""
+        parts = []
+        for used in self.every_phase:
+            own, weights = self.series(output, used).moments(), used.counts * 1.0
+            if controlled and used.controls:
+                plain, own = own, self.bound(output, used).moments()
+                narrower = (own.sds > 0) & (plain.sds > 0)
+                weights[narrower] *= (plain.sds[narrower] / own.sds[narrower]) ** 2
+            parts.append((own.means, weights))
+        total = sum((weights for _, weights in parts), np.zeros(self.k))
+        found = np.where(total > 0, 0.0, np.nan)
+        for means, weights in parts:
+            had = weights > 0
+            found[had] += means[had] * (weights[had] / total[had])
         return found
 
     def errors(self, label: str) -> Floats:

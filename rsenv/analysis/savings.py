@@ -12,6 +12,7 @@ from rsenv.analysis.bound import PairErrors
 from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.samples import UsedPhase
+from rsenv.analysis.sampling import Sizes
 from rsenv.theory import Floats, Ints, confidence
 from rsenv.theory.moments import moments_of
 
@@ -27,33 +28,40 @@ class Saving(NamedTuple):
     output: str | None = None
     paired: bool = False  # whether it is about differences from the leader
     variance_left: float = 1.0
+    sampled: bool = True  # whether a stage that takes controls had any replications
+    needs_n0: int = 0  # for a first stage that was too small to use them
     without: int = 0  # about the replications that would give as narrow bounds without them
 
 
 def saving(facts: Facts) -> Saving:
     used = next((own for own in reversed(facts.samples.phases) if own.controls), None)
     if used is None or used.controls is None:
-        return Saving([], 0)
-    found = Saving(used.controls.names, used.controls.first * facts.batch_means)
-    for label in facts.outputs:
-        bound, longest = facts.samples.bound(label, used), np.argsort(-used.counts, kind="stable")
-        systems = longest[used.counts[longest] >= found.first][:_MOST_READ]
+        stages = (own.sampling.sizes for own in facts.samples.phases)
+        return Saving([], 0, sampled=facts.aim.estimates or Sizes.LOOKS in stages)
+    first, sampling = used.controls.first, used.sampling
+    found = Saving(used.controls.names, first * facts.batch_means)
+    if sampling.sizes is Sizes.TWO_STAGE and sampling.first_stage < first:
+        return found._replace(needs_n0=first)
+    longest = np.argsort(-used.counts, kind="stable")
+    systems = longest[used.counts[longest] >= found.first][:_MOST_READ]
+    rivals = systems[systems != facts.leader]
+    has_pairs = facts.compares and used.phase.crn and 0 < len(rivals) < len(systems)
+    tried = [(facts.outputs[0], True)] * has_pairs + [(label, False) for label in facts.outputs]
+    for label, paired in tried:
+        bound = facts.samples.bound(label, used)
         if bound.plain is bound or not len(systems) or not facts.is_random(label):
             continue
-        rivals = systems[systems != facts.leader]
-        paired = label == facts.outputs[0] and facts.compares and used.phase.crn
-        paired = paired and 0 < len(rivals) < len(systems)
-        systems = rivals if paired else systems
-        left, worth = _beside_plain(facts, label, used, systems, paired=paired)
+        own = rivals if paired else systems
+        left, worth = _beside_plain(facts, label, used, own, paired=paired)
         if not (known := np.isfinite(left * worth)).any():
             continue
-        had = used.counts[systems[known]]
+        had = used.counts[own[known]]
         had = np.minimum(had, used.counts[facts.leader]) if paired else had
         needed = np.maximum(had * worth[known], found.first)
         more = (needed - had).sum() + paired * max(needed.max() - used.counts[facts.leader], 0)
         return found._replace(
             output=label,
-            paired=bool(paired),
+            paired=paired,
             variance_left=float(np.average(left[known], weights=had)),
             without=facts.replications + round(more),
         )

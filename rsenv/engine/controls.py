@@ -15,7 +15,7 @@ from rsenv.theory.pairs import History
 from rsenv.theory.running import positions
 
 _LOOKED_AT = 10  # replications of each system, which show what the model draws
-_MOST_SUMS = 12  # so that they serve before the usual floor of 59 observations
+_MOST_SUMS = 12  # so that on common numbers they serve before the usual floor of 59 observations
 _MOST_WITH_SQUARES = (
     2  # sums; beside more, squares cost more degrees of freedom than they are worth
 )

@@ -235,8 +235,7 @@ def _controls(
             "controls='streams' tallies a model's draws, and these systems have no model. Name an "
             "output whose mean is known, like controls={'arrivals': 48}."
         )
-    declared = set(map(likeness, wanted.known))
-    if own := [label for label in goal.labels if likeness(label) in declared]:
+    if own := [label for label in goal.labels if label in wanted.known]:
         raise InputError(
             f"{own[0]!r} is what the run is to find out, so its mean cannot be known. A control is "
             "another output, such as the number of arrivals."

@@ -28,7 +28,7 @@ def what_they_saved(found: Findings) -> str | None:
     if saving is None or found.halted:
         return None
     if not saving.names:
-        if found.workings.controls and not found.workings.controls.from_draws:
+        if not saving.sampled or (found.workings.controls and found.workings.controls.known):
             return "The control variates were not needed."
         return (
             "No control variate was found. They come from the usual methods of the rng and the "
@@ -37,6 +37,10 @@ def what_they_saved(found: Findings) -> str | None:
     who = words.plural(len(saving.names), "control variate")
     who += " from the model's draws" if is_of_draws(saving.names[0]) else ""
     who = who if is_of_draws(saving.names[0]) else f"control on {validate.series(saving.names, 3)}"
+    if saving.needs_n0:
+        return (
+            f"The {who} had too small a first stage to serve. Give Estimate n0={saving.needs_n0}."
+        )
     if saving.output is None:
         return (
             f"The {who} saved nothing. Controls serve from {saving.first:,} replications of a "

@@ -1,6 +1,5 @@
 """A mean as the intercept of a regression on controls, whose own means are 0.
 
-The bounds hold given the controls, so any rule that reads the controls alone may choose among them.
 docs/background/proofs.md has the argument.
 """
 
@@ -15,7 +14,7 @@ import scipy
 from rsenv.theory import Floats, Mask
 
 _MOSTLY = 0.75  # of a control's first values; if so many are alike, the rest mark rare events
-_ASTRAY = 4.0  # standard errors between 0 and their mean, as when a long tail is still to show
+_ASTRAY = 10.0  # standard errors from 0 to their mean, which normal values all but never are
 _DEPENDENT = 1e-9  # of the largest eigenvalue; below it, some control repeats the others
 _ROUNDING = 1e-9  # of the values' own spread
 _PRIOR = 9.0  # the information in the prior on the effect size: its scale is a third
@@ -53,8 +52,9 @@ def usable(first: Floats) -> Mask:
     return ~(mostly_alike | astray)
 
 
-def of_pairs(one: Floats, other: Floats) -> Floats:
+def of_pairs(one: Floats, other: Floats, first: int) -> Floats:
     """The controls of two systems together. Common random numbers often make them the same."""
+    one, other = (own * usable(own[:, :first])[:, None, :] for own in (one, other))
     apart = one - other
     apart[np.abs(apart) <= 1e-9 * (np.abs(one) + np.abs(other)).max(axis=1, keepdims=True)] = 0.0
     return np.concatenate([(one + other) / 2, apart], axis=2)

@@ -57,7 +57,7 @@ def test_they_save_replications_and_say_so(controls):
     assert "% of the variance out of the closest differences in cost" in " ".join(
         str(result).split()
     )
-    assert "control variates linearly" in result.guarantee
+    assert "linear function of the control variates" in result.guarantee
     assert ("the mean of customers is 50" in result.guarantee) == (controls != "streams")
     assert result.means["b"] == result.interval("b").estimate == result.to_pandas()["mean"]["b"]
     assert rsenv.load(result.save("a.rsenv")).details == result.details
@@ -219,3 +219,36 @@ def test_workers_and_a_store_change_nothing(controls):
 def test_refusals(make, message):
     with pytest.raises(rsenv.InputError, match=message):
         make()
+
+
+def test_a_ratio_keeps_its_plain_estimate():
+    def till(rng):
+        customers = rng.poisson(20)
+        return {"takings": 5 * customers + rng.normal(), "customers": customers}
+
+    ratio = rsenv.Ratio("takings", "customers")
+    found, plain = (
+        rsenv.Scenario(rsenv.System(till, name="a"), rsenv.Estimate(n=40), controls=own).run(seed=2)
+        for own in ({"customers": 20}, None)
+    )
+    assert found.interval("a", ratio) == plain.interval("a", ratio)
+
+
+def test_a_plain_stage_does_not_swamp_the_controlled_estimate():
+    systems = rsenv.grid(shop, level=[0, 1], swing=30)
+    procedure = rsenv.Chain(rsenv.STTB(n=20, delta=5), rsenv.Champion(delta=0.5))
+    result = rsenv.Scenario(systems, procedure, minimize="cost", controls="streams").run(seed=1)
+    estimate, low, high = result.interval(result.best)
+    assert low < estimate < high and abs(estimate) < 1
+
+
+def test_a_difference_that_never_varies_has_an_interval():
+    systems = rsenv.grid(lambda rng, a: a + rng.normal() + rng.standard_t(5), a=[0.1, 0.7])
+    result = rsenv.Scenario(systems, rsenv.Estimate(n=30), controls="streams").run(seed=1)
+    assert -9 < result.compare("a=0.1", "a=0.7").low < -0.6
+
+
+def test_a_first_stage_that_is_too_small_is_named():
+    procedure = rsenv.Estimate(precision={"cost": 1}, n0=5, rare=None)
+    result = pick({"customers": 50}, procedure).run(seed=1)
+    assert "Give Estimate n0=15" in " ".join(str(result).split())

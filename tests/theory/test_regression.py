@@ -69,6 +69,8 @@ def test_a_control_that_marks_a_rare_event_does_not_explain_its_loss_away():
     values, marks = np.zeros(60), np.zeros((60, 1))
     values[[7, 40]], marks[[7, 40], 0] = 600, 1.3
     assert regression.fit(values[None], marks[None], 15).estimates == pytest.approx([20])
+    both = regression.of_pairs(marks[None], np.random.default_rng(1).normal(size=(1, 60, 1)), 15)
+    assert regression.fit(values[None], both, 15).sds > 100
 
 
 CALLS = {
