@@ -66,7 +66,10 @@ def init(
     """Write a starter script with its own SimPy model, or the course."""
     if labs:
         count = write_course(folder := file or Path("course"))
-        print(f"Wrote {count} labs to {folder}, and their solutions to {folder / 'solutions'}.")
+        print(
+            f"Wrote {count} labs and a project to {folder}, and solutions to "
+            f"{folder / 'solutions'}."
+        )
         return
     if file is None:
         raise InputError("Name the script to write, like: rsenv init mine.py")

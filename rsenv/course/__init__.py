@@ -1,1 +1,1 @@
-"""The labs of a course on output analysis and selection, and what writes them out."""
+"""The labs of a course in discrete-event simulation, and what writes them out."""

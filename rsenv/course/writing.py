@@ -11,18 +11,22 @@ from typing import Any
 from rsenv.errors import InputError
 
 _PROSE, _SOLUTION = "[markdown]", 'tags=["solution"]'
+_START = 'tags=["start"]'  # a cell for the student to fill, which its solution replaces
 
 
 def write_course(folder: Path) -> int:
-    """The labs, and again with their solutions. Nothing that is there is overwritten."""
+    """The labs and the project, and again with solutions. Gives the number of labs.
+
+    Nothing that is there is overwritten.
+    """
     sources = [
         f for f in (resources.files("rsenv.course") / "labs").iterdir() if f.name.endswith(".py")
     ]
     files = {}
     for source in sources:
         cells = re.split(r"^(?=# %%)", source.read_text("utf-8"), flags=re.MULTILINE)[1:]
-        unsolved = [cell for cell in cells if _SOLUTION not in cell.partition("\n")[0]]
-        for place, own in ((folder, unsolved), (folder / "solutions", cells)):
+        for place, left_out in ((folder, _SOLUTION), (folder / "solutions", _START)):
+            own = [cell for cell in cells if left_out not in cell.partition("\n")[0]]
             files[place / source.name] = "".join(own).rstrip() + "\n"
             files[(place / source.name).with_suffix(".ipynb")] = _notebook(own)
     for path in filter(Path.exists, files):
@@ -33,7 +37,7 @@ def write_course(folder: Path) -> int:
             path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{folder} was not written: {error.strerror}. Choose another.") from None
-    return len(sources)
+    return sum(source.name.startswith("lab") for source in sources)
 
 
 def _notebook(cells: list[str]) -> str:

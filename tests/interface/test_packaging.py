@@ -40,6 +40,6 @@ def test_an_installed_copy_runs(origin, tmp_path):
     shutil.rmtree("source")
     assert str(tmp_path) in call("env/bin/python", "-c", "import rsenv; print(rsenv.__file__)")
     assert (packages / "rsenv" / "py.typed").exists()
-    assert "12 labs" in call("env/bin/rsenv", "init", "--course")
+    assert "21 labs" in call("env/bin/rsenv", "init", "--course")
     call("env/bin/rsenv", "init", "bank.py")
     assert call("env/bin/rsenv", "run", "bank.py", "--report", "bank.html").startswith("Best: ")

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Lab 8. Constraints
+# # Lab 17. Constraints
 #
 # We want the most profit with a mean wait of at most 10. The wait is an estimate too, so a design
 # near the limit is costly to judge. The tolerance says how near is too near to matter. Design 1
@@ -24,6 +24,54 @@ def mean_counts(scenario):
 
 counts = mean_counts(ask(rsenv.AGK(delta=1), tolerance=0.25))
 print("Replications of designs 1 to 4:", counts.round())
+
+# %% [markdown]
+# ## Your part
+#
+# With a tolerance, it is wrong to pass a design only if its mean is over the limit by the tolerance
+# or more, and wrong to fail it only if it is under by as much.
+#
+# Write `verdict`, given the ends of a confidence interval on the mean. It returns "pass" if that
+# cannot be wrong, or else "fail" if that cannot be, or else "go on".
+
+
+# %% tags=["start"]
+def verdict(low, high, limit, tolerance):
+    return None
+
+
+# %% tags=["solution"]
+def verdict(low, high, limit, tolerance):
+    if high < limit + tolerance:
+        return "pass"
+    return "fail" if low > limit - tolerance else "go on"
+
+
+# %%
+def check(verdict):
+    if verdict(1, 2, 10, 1) is None:
+        return "Not written yet."
+    if (verdict(1, 2, 10, 1), verdict(15, 16, 10, 1)) != ("pass", "fail"):
+        return "Not yet: the limit is on the most that the mean may be."
+    if "go on" in (verdict(8, 10.5, 10, 1), verdict(9.5, 12, 10, 1)):
+        return "Not yet: a design on the limit would never be settled. Use the tolerance."
+    if {verdict(8, 11.5, 10, 1), verdict(8.5, 12, 10, 1)} != {"go on"}:
+        return "Not yet: an interval that covers 9 and 11 settles nothing. Use its ends."
+    return "Right."
+
+
+print(check(verdict))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to wait until the interval is wholly on one side of the limit.
+
+
+# %% tags=["solution"]
+def mistaken(low, high, limit, tolerance):
+    return "pass" if high < limit else "fail" if low > limit else "go on"
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises

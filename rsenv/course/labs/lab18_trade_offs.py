@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Lab 9. Trade-offs
+# # Lab 18. Trade-offs
 #
 # More staff cost more and shorten the wait, so no design is best on both. `rsenv.Pareto` keeps
 # those worth considering. Design 3 costs more than design 2 and has a longer wait, and design 6
@@ -27,7 +27,60 @@ result.plot_outputs().savefig("trade_offs.png")
 
 # %% [markdown]
 # ![The designs, with those kept joined by a line](trade_offs.png)
+
+# %% [markdown]
+# ## Your part
 #
+# One design *dominates* another if it is no worse on any objective, and better on some. Those that
+# none dominates are the *Pareto front*.
+#
+# Write `undominated`. `points` has a row for each design, and a column for each objective, all to
+# be kept low. Return the numbers of the front's rows, from 0, in order.
+
+
+# %% tags=["start"]
+def undominated(points):
+    return None
+
+
+# %% tags=["solution"]
+def undominated(points):
+    def is_beaten(own):
+        return ((points <= own).all(axis=1) & (points < own).any(axis=1)).any()
+
+    return [row for row, own in enumerate(points) if not is_beaten(own)]
+
+
+# %%
+def check(undominated):
+    found = undominated(np.array([[1, 9], [4, 6], [5, 7], [6, 1], [6, 3]]))
+    if found is None:
+        return "Not written yet."
+    if not len(found):
+        return "Not yet: each design beats itself. It must be better on some objective."
+    if 1 not in list(found):
+        return "Not yet: a compromise is missing. It need not be the best at anything."
+    if list(found) == [0, 1, 3, 4]:
+        return "Not yet: a design that ties on one objective, and loses on the other, is dominated."
+    if list(found) != [0, 1, 3]:
+        return f"Not yet: you keep {list(found)}. Lower is better on both."
+    return "Right."
+
+
+print(check(undominated))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to ask that a design be beaten strictly on every objective.
+
+
+# %% tags=["solution"]
+def mistaken(points):
+    return [row for row, own in enumerate(points) if not (points < own).all(axis=1).any()]
+
+
+print(check(mistaken))
+
+# %% [markdown]
 # ## Exercises
 #
 # 1. Suppose that differences in the wait below 5 do not matter. Which design need no longer be

@@ -1,11 +1,13 @@
 # %% [markdown]
-# # Lab 11. Watching the event loop
+# # Lab 20. Watching the event loop
 #
 # The experiment is itself a discrete-event simulation. The procedure is a process that makes
 # requests, and processors are a resource that serves them. A `Machine` gives that work a
 # duration, and a trace shows each event.
 
 # %%
+import simpy
+
 import rsenv
 
 scenario = rsenv.Scenario(rsenv.normal([0, 2, 2.5, 3], 2), rsenv.KN(delta=1, n0=10), maximize=True)
@@ -13,6 +15,63 @@ result = scenario.run(seed=1, machine=rsenv.Machine(processors=4), trace=True)
 for event in result.trace:
     if event.kind in ("stage", "eliminate", "select") or event.time <= 10:
         print(f"{event.time:5.0f}  {event.kind:<9}  {event.text}")
+
+# %% [markdown]
+# ## Your part
+#
+# Build that model of a computer yourself. Each job, in the order given, takes the first processor
+# that comes free, and keeps it for its own length of time.
+#
+# Write `elapsed`, with a `simpy.Resource`. It returns the time at which the last job ends.
+
+
+# %% tags=["start"]
+def elapsed(lengths, processors):
+    return None
+
+
+# %% tags=["solution"]
+def elapsed(lengths, processors):
+    env = simpy.Environment()
+    pool = simpy.Resource(env, processors)
+
+    def job(length):
+        with pool.request() as turn:
+            yield turn
+            yield env.timeout(length)
+
+    for length in lengths:
+        env.process(job(length))
+    env.run()
+    return env.now
+
+
+# %%
+def check(elapsed):
+    found = elapsed([5, 1, 1, 2, 4, 1], 2)
+    if found is None:
+        return "Not written yet."
+    if found == 7:
+        return "Not yet: that shares the work evenly, but a job cannot be split."
+    if found == 5:
+        return "Not yet: all jobs ran at once. Each must wait for a processor, and keep it."
+    if found != 8 or elapsed([3, 3, 3], 1) != 9:
+        return f"Not yet: you have {found}. A job starts as soon as any one processor is free."
+    return "Right."
+
+
+print(check(elapsed))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to divide the work by the processors.
+
+
+# %% tags=["solution"]
+def mistaken(lengths, processors):
+    return sum(lengths) / processors
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises

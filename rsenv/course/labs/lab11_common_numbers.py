@@ -1,10 +1,12 @@
 # %% [markdown]
-# # Lab 5. Common random numbers
+# # Lab 11. Common random numbers
 #
 # Two inventory policies differ a little. If both meet the same demands, most of the luck cancels
 # in their difference. Here is that difference after 30 replications, with and without.
 
 # %%
+import numpy as np
+
 import rsenv
 
 policies = rsenv.grid(rsenv.models.inventory, s=[20, 22], S=55)
@@ -14,6 +16,61 @@ for crn in (False, True):
     gap = result.compare("s=22", "s=20")
     widths[crn] = gap.high - gap.low
     print(f"crn={crn}: from {gap.low:.2f} to {gap.high:.2f}")
+
+# %% [markdown]
+# ## Your part
+#
+# The same seed is not enough: each random number must serve the same purpose in both systems. If
+# one system draws a number that the other does not, all that follow are out of step.
+#
+# Write `takings`, the sales of a shop's 100 visitors. Each buys with the chance `appeal`, and then
+# spends an exponential amount with a mean of 20. Draw from `streams["buys"]` and
+# `streams["spends"]`, so that a visitor spends the same in any shop in which they buy.
+
+
+# %% tags=["start"]
+def takings(streams, appeal):
+    return None
+
+
+# %% tags=["solution"]
+def takings(streams, appeal):
+    buys, spends = streams["buys"].random(100) < appeal, streams["spends"].exponential(20, 100)
+    return spends[buys].sum()
+
+
+# %%
+def check(takings):
+    def day(seed, appeal):
+        streams = {name: np.random.default_rng([seed, len(name)]) for name in ("buys", "spends")}
+        return takings(streams, appeal)
+
+    if day(0, 0.5) is None:
+        return "Not written yet."
+    low, high = (np.array([day(seed, appeal) for seed in range(400)]) for appeal in (0.5, 0.52))
+    if abs(low.mean() - 1000) > 50 or not 140 < low.std() < 210:
+        return (
+            f"Not yet: days average {low.mean():.0f} with a spread of {low.std():.0f}, for 1000 "
+            "and 173."
+        )
+    if (high < low - 1e-9).any():
+        return "Not yet: more appeal sold less on some days, so the draws are out of step."
+    return "Right."
+
+
+print(check(takings))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to draw both from one stream, and the amount only for those who buy.
+
+
+# %% tags=["solution"]
+def mistaken(streams, appeal):
+    rng = streams["buys"]
+    return sum(rng.exponential(20) for _ in range(100) if rng.random() < appeal)
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises

@@ -1,10 +1,13 @@
 # %% [markdown]
-# # Lab 6. Is a change better than today?
+# # Lab 12. Is a change better than today?
 #
 # A report often shows each system's mean with a range, and readers look for overlap. Here the two
 # ranges overlap, and yet the change is clearly better. Ask for the range on the difference.
 
 # %%
+import numpy as np
+from scipy import stats
+
 import rsenv
 
 policies = rsenv.grid(rsenv.models.inventory, s=[20, 25], S=55)
@@ -13,6 +16,57 @@ change, today = result.interval("s=20"), result.interval("s=25")
 saving = result.compare("s=25", "s=20")
 for name, cost in (("Today", today), ("The change", change), ("The saving", saving)):
     print(f"{name}: from {cost.low:.2f} to {cost.high:.2f}")
+
+# %% [markdown]
+# ## Your part
+#
+# On common random numbers the two systems' replications come in pairs, and only the pairs are
+# independent of each other. So take each pair's difference, and put lab 7's interval on those.
+#
+# Write `paired`, which returns the two ends of a 95% interval on the mean of `today` less that of
+# `changed`.
+
+
+# %% tags=["start"]
+def paired(today, changed):
+    return None
+
+
+# %% tags=["solution"]
+def paired(today, changed):
+    gaps = today - changed
+    half = stats.t.ppf(0.975, len(gaps) - 1) * gaps.std(ddof=1) / len(gaps) ** 0.5
+    return gaps.mean() - half, gaps.mean() + half
+
+
+# %%
+def check(paired):
+    today, changed = np.array([[112.0, 97, 131, 104, 120, 89], [109, 95, 126, 103, 116, 86]])
+    found = paired(today, changed)
+    if found is None:
+        return "Not written yet."
+    right = stats.ttest_rel(today, changed).confidence_interval()
+    if found[1] - found[0] > 5 * (right.high - right.low):
+        return "Not yet: that treats the two as independent. Take the differences first."
+    if sum(found) < 0:
+        return "Not yet: a saving is today less the changed system."
+    if not np.allclose(found, right):
+        return "Not yet: there are 6 differences, so 5 degrees of freedom, and ddof=1."
+    return "Right."
+
+
+print(check(paired))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is the interval for two independent samples.
+
+
+# %% tags=["solution"]
+def mistaken(today, changed):
+    return stats.ttest_ind(today, changed).confidence_interval()
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises

@@ -1,11 +1,12 @@
 # %% [markdown]
-# # Lab 4. How much warm-up?
+# # Lab 8. How much warm-up?
 #
 # This shop never closes. `rsenv.timed` runs it until a set time, and gives it `record`. Its
 # server is busy 80% of the time, so the mean wait in steady state is 4. But every replication
 # starts empty.
 
 # %%
+import numpy as np
 import simpy
 
 import rsenv
@@ -32,6 +33,56 @@ def ask(until, warm_up=0, **params):
 
 cold = ask(until=60).run(seed=1).interval("shop")
 print(f"With no warm-up the wait is from {cold.low:.2f} to {cold.high:.2f}. The truth is 4.")
+
+# %% [markdown]
+# ## Your part
+#
+# How much should be left out? Average many runs at each time, and see where that curve levels off.
+# The marginal standard error rule, MSER, does this by number. For each length `d`, take the values
+# that are left after the first `d`, and divide their variance by their count. Dropping biased
+# values lowers that, and dropping good ones raises it.
+#
+# Write `mser`, which returns the `d` with the least score. Try only the first half, since a few
+# last values can look steady by chance.
+
+
+# %% tags=["start"]
+def mser(values):
+    return None
+
+
+# %% tags=["solution"]
+def mser(values):
+    return min(range(len(values) // 2), key=lambda d: np.var(values[d:]) / (len(values) - d))
+
+
+# %%
+def check(mser):
+    steady = 4 + np.resize([0.3, -0.3], 200) * np.linspace(1.1, 1, 200)
+    rising = np.append(np.linspace(0, 3, 30), steady)
+    if mser(rising) is None:
+        return "Not written yet."
+    if mser(np.append(rising, [4] * 5)) > len(rising) // 2 + 3:
+        return "Not yet: it drops nearly everything. Try only the first half."
+    if mser(rising) > 35:
+        return "Not yet: it drops good values too. Divide the variance by the count that is left."
+    if mser(rising) < 25:
+        return "Not yet: it keeps the rise. Score the values after the first d, and take the least."
+    return "Right."
+
+
+print(check(mser))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to go by the variance alone, so that nothing speaks for keeping data.
+
+
+# %% tags=["solution"]
+def mistaken(values):
+    return min(range(len(values) // 2), key=lambda d: np.var(values[d:]))
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises

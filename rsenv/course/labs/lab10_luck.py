@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Lab 1. Why the best sample mean misleads
+# # Lab 10. Why the best sample mean misleads
 #
 # There are ten designs. Design 10 has a mean of 1, and the others have 0. We run each ten times,
 # and pick the best sample mean, as most studies do. Then we repeat that whole study with other
@@ -19,6 +19,59 @@ for result in results:
         f"Picked design {result.best:>2}, and saw a mean of {result.means[result.best]:.2f}: "
         f"{verdict}"
     )
+
+# %% [markdown]
+# ## Your part
+#
+# To judge a way of choosing, repeat the whole study many times where you know the truth. Each
+# repeat is a *macroreplication*.
+#
+# Write `chance_right`, with numpy alone. In each of 2,000 studies, draw `n` normal values for each
+# of the true `means`, with the standard deviation `sd`, and pick the highest sample mean. Return
+# the share of studies that pick the true best.
+
+
+# %% tags=["start"]
+def chance_right(rng, means, sd, n):
+    return None
+
+
+# %% tags=["solution"]
+def chance_right(rng, means, sd, n):
+    samples = rng.normal(means, sd, (2000, n, len(means)))
+    return np.mean(samples.mean(axis=1).argmax(axis=1) == np.argmax(means))
+
+
+# %%
+def check(chance_right):
+    rng = np.random.default_rng(1)
+    found = chance_right(rng, [0, 1], 3, 9)
+    if found is None:
+        return "Not written yet."
+    if found in (0, 1):
+        return "Not yet: every study agrees. Give each study, and each design, draws of its own."
+    if abs(found - 0.593) < 0.05:
+        return "Not yet: that is the chance with one value each. Pick by the mean of n."
+    if abs(found - 0.76) > 0.05:
+        return f"Not yet: {found:.2f}, where two designs give 0.76. Is sd the standard deviation?"
+    if abs(chance_right(rng, [0, 1, 0, 0], 3, 9) - 0.55) > 0.05:
+        return "Not yet: the best need not be the last, and must beat every other."
+    return "Right."
+
+
+print(check(chance_right))
+
+# %% [markdown] tags=["solution"]
+# A typical mistake is to give all designs the same draws.
+
+
+# %% tags=["solution"]
+def mistaken(rng, means, sd, n):
+    luck = rng.normal(0, sd, (2000, n, 1)).mean(axis=1)
+    return np.mean((means + luck).argmax(axis=1) == np.argmax(means))
+
+
+print(check(mistaken))
 
 # %% [markdown]
 # ## Exercises
