@@ -139,6 +139,7 @@ class Controlled(PairedBound):
             stein = regression.t_margins(error, fits.information, first.freedom) * first.sds
             radii = np.fmax(radii, stein)
         unvaried = self._plain.unvaried(raw._replace(sds=fits.sds), raw.sds)
+        radii = np.maximum(radii, regression.unseen_bends(error, fits, raw.n))
         return np.where(unvaried, np.inf, radii + np.maximum(fits.biases, 0.0))
 
     def _own_end(self, error: float, systems: Any, sign: int) -> Floats:

@@ -6,22 +6,24 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from rsenv.analysis.bound import PairErrors
 from rsenv.analysis.cautions import Caution, Symptom
+from rsenv.analysis.controls import Values
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.samples import UsedPhase
 from rsenv.analysis.sampling import Sizes
 from rsenv.theory import Floats, Ints, confidence
-from rsenv.theory.moments import moments_of
+from rsenv.theory.constants import t_quantile
+from rsenv.theory.moments import Moments, moments_of
 
 _MOST_READ = 200  # systems, those with the most replications
 _FALSE_DOUBTS = 0.004  # the share of runs in which true means of normal controls may be doubted
+_ROUNDING, _FEWEST_ALIKE = 1e-9, 30
 
 
 class Saving(NamedTuple):
-    """Of the last phase that had controls. With no `output`, none of them came to serve."""
+    """Of the last phase that had controls, on the `output` that they served most, if any."""
 
     names: Sequence[str]
     first: int  # the replications of a system from which they serve
@@ -47,8 +49,11 @@ def saving(facts: Facts) -> Saving:
     rivals = systems[systems != facts.leader]
     has_pairs = facts.compares and used.phase.crn and 0 < len(rivals) < len(systems)
     tried = [(facts.outputs[0], True)] * has_pairs + [(label, False) for label in facts.outputs]
+    savings: dict[str, Saving] = {}
     for label, paired in tried:
         bound = facts.samples.bound(label, used)
+        if label in savings:
+            continue
         if bound.plain is bound or not len(systems) or not facts.is_random(label):
             continue
         own = rivals if paired else systems
@@ -59,13 +64,13 @@ def saving(facts: Facts) -> Saving:
         had = np.minimum(had, used.counts[facts.leader]) if paired else had
         needed = np.maximum(had * worth[known], found.first)
         more = (needed - had).sum() + paired * max(needed.max() - used.counts[facts.leader], 0)
-        return found._replace(
+        savings[label] = found._replace(
             output=label,
             paired=paired,
             variance_left=float(np.average(left[known], weights=had)),
             without=facts.replications + round(more),
         )
-    return found
+    return max(savings.values(), key=lambda own: own.without, default=found)
 
 
 def _beside_plain(
@@ -94,21 +99,31 @@ def about_declared_means(facts: Facts) -> Iterator[Caution]:
         counts = used.counts // facts.batch_means
         systems = np.argsort(-counts, kind="stable")[:_MOST_READ]
         systems = systems[counts[systems] >= controls.first]
-        for name, values in (
-            zip(controls.known, controls.values, strict=True) if len(systems) else ()
-        ):
-            n = counts[systems]
-            own = moments_of([(values.observations(systems, n), n)])
-            samples = [own.of([0])]
-            if not used.phase.crn and len(systems) > 1:  # then together they say more
-                samples.append(
-                    moments_of([(values.observations(systems, n), n.sum(keepdims=True))])
-                )
-            error = _FALSE_DOUBTS / (2 * len(controls.known) * len(samples))
-            for sample in samples:
-                margins = -scipy.special.stdtrit(sample.n - 1, error) / np.sqrt(sample.n)
-                turned = sample._replace(skews=sample.skews * np.sign(sample.means))
-                if 0 < confidence.guarded_radii(margins, turned)[0] < abs(sample.means[0]):
-                    seen = controls.known[name] + float(sample.means[0])
-                    yield Caution(Symptom.DOUBTED_MEAN, name, size=seen, voids=True)
-                    break
+        for (name, known), values in zip(controls.known.items(), controls.values, strict=True):
+            if not len(systems):
+                break
+            error = _FALSE_DOUBTS / len(controls.known)
+            own = moments_of([(values.observations(systems, counts[systems]), counts[systems])])
+            together = _together(values, systems, counts[systems], crn=used.phase.crn)
+            if any(_is_off(sample, error / 3) for sample in (own.of([0]), own, *together)):
+                worst = int(np.argmax(np.abs(own.means) * np.sqrt(own.n)))
+                whose, seen = (int(systems[worst]),), known + float(own.means[worst])
+                yield Caution(Symptom.DOUBTED_MEAN, name, whose, seen, voids=True)
+
+
+def _together(values: Values, systems: Ints, n: Ints, *, crn: bool) -> list[Moments]:
+    """Independent systems say more as one sample, and others by their differences."""
+    every = values.observations(systems, n)
+    if len(systems) < 2 or not crn:
+        return [moments_of([(every, n.sum(keepdims=True))])] if len(systems) > 1 else []
+    gaps = values.observations(0 * systems + systems[0], n) - every
+    gaps[np.abs(gaps) <= _ROUNDING * np.abs(every).max()] = 0.0
+    return [moments_of([(gaps, n)])]
+
+
+def _is_off(samples: Moments, error: float) -> bool:
+    """Whether any of them has a mean other than 0. Identical values that are few may hide one."""
+    margins = t_quantile(error / (2 * len(samples.n)), samples.n - 1) / np.sqrt(samples.n)
+    turned = samples._replace(skews=samples.skews * np.sign(samples.means))
+    off = confidence.guarded_radii(margins, turned) < np.abs(samples.means)
+    return bool((off & ((samples.sds > 0) | (samples.n >= _FEWEST_ALIKE))).any())

@@ -53,8 +53,8 @@ _TEXTS = {
     "so it has no mean there. {remedy}",
     Symptom.UNREDUCED: "The output {output} is left out, as it is a series or a table. To use it, "
     "say how its rows make one number, with Scenario(within='mean'), 'last' or 'sum'.",
-    Symptom.DOUBTED_MEAN: "The control {output} averages {size:.5g}, which is further from its "
-    "declared mean than chance allows in all but a few runs of a thousand. A wrong mean biases the "
+    Symptom.DOUBTED_MEAN: "The control {output} averages {size:.5g} in {systems}, and the data "
+    "speak against its having the declared mean in every system. A wrong mean biases the "
     "answer. Check it, or leave that control out.",
 }
 _FEWEST_BATCHES, _MOST_OBJECTIONS = 5, 2

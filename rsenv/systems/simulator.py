@@ -66,7 +66,7 @@ class Simulator(Source):
         runner.within, runner.variant = setup.within, setup.variant
         runner.tallies_draws = bool(setup.controls and setup.controls.from_draws)
         self._declared = list(setup.controls.known) if setup.controls else []
-        self._controls = ControlLog()
+        self._controls, self._untallied = ControlLog(), set[tuple[int, int, int]]()
         self._shared_files = checks.SharedFiles()
         self._succeeded = False
         self._log = OutputLog()
@@ -140,9 +140,9 @@ class Simulator(Source):
             self._reuse.load(phase, system) if self._reuse else {},
             self._runner.calls[system],
         )
-        if self._runner.tallies_draws and any(DRAWN not in stored for stored in held.values()):
+        if self._runner.tallies_draws:
+            self._untallied |= {(phase.index, system, n) for n in held if DRAWN not in held[n]}
             held = {n: stored for n, stored in held.items() if DRAWN in stored}
-            self.warnings += [] if _UNTALLIED in self.warnings else [_UNTALLIED]
         return {n: stored for n, stored in held.items() if self._completion.can_use(call, stored)}
 
     def reuse(self, system: SystemProcess, number: int, outputs: Outputs) -> None:
@@ -186,6 +186,8 @@ class Simulator(Source):
             self.simulated += 1
             self._fail(system, unit.number, outcome)
             return
+        if (unit.phase, unit.system, unit.number) in self._untallied:
+            self.warnings += [] if _UNTALLIED in self.warnings else [_UNTALLIED]
         on_trial = self._agreement is not None and not self._agreement.settled
         if self._reuse:
             here = isinstance(self._processors, dispatch.Inline)

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from rsenv.theory import Floats, Mask
+from rsenv.theory import Floats, Ints, Mask
 
 _MOSTLY = 0.75  # of a control's first values; if so many are alike, the rest mark rare events
 _ASTRAY = 10.0  # standard errors from 0 to their mean, which normal values all but never are
 _DEPENDENT = 1e-9  # of the largest eigenvalue; below it, some control repeats the others
 _ROUNDING = 1e-9  # of the values' own spread
+_BEND = 2.0  # explained sds by which those may be off the line, as where a cost triples
 _PRIOR = 9.0  # the information in the prior on the effect size: its scale is a third
 _LEAST_SCORE = 2.0  # of Student's statistic in the evidence, so that its one side is nearly all
 
@@ -31,6 +32,7 @@ class Fits(NamedTuple):
     biases: Floats  # of the estimates, if the dependence is not linear
     information: Floats  # the number of plain observations that would give the same precision
     freedom: Floats
+    explained_sds: Floats  # of the part of the values that the controls account for
 
     def of(self, samples: Any) -> Fits:
         return Fits(*(row[samples] for row in self))
@@ -94,6 +96,7 @@ def fit(values: Floats, controls: Floats, first: int) -> Fits:
         biases=-units * shifts.sum(axis=1),
         information=information,
         freedom=freedom,
+        explained_sds=units * (spread - residuals).std(axis=1),
     )
 
 
@@ -109,6 +112,14 @@ def margins(error: float, fits: Fits) -> Floats:
     reached = (room > 0) & (fits.freedom >= 1)
     squares = odds * (information + _PRIOR) * freedom / np.where(reached, room, 1.0)
     return np.where(reached, np.sqrt(squares), np.inf)
+
+
+def unseen_bends(error: float, fits: Fits, n: Ints) -> Floats:
+    """The least radius, for a line that may bend where the controls have seldom been.
+
+    A share `-log(error) / n` of their values may be yet to show, as on the days with overtime.
+    """
+    return _BEND * -math.log(max(error, 1e-300)) / n * fits.explained_sds
 
 
 def t_margins(error: float, information: Floats, freedom: Floats) -> Floats:

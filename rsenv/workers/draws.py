@@ -42,7 +42,7 @@ class _Sums:
     def follow(self, law: Callable[..., Spread], given: Any, named: dict[str, Any]) -> None:
         """A draw that cannot vary, or whose law is not known, gets a scale of 0."""
         try:
-            self.mean, sd = _spread(law, given, named)
+            self.mean, sd = map(float, _spread(law, given, named))
             self.scale = 1 / sd if 0 < sd < LARGEST else 0.0
         except _NO_LAW:
             self.scale = 0.0
@@ -104,14 +104,15 @@ class Generator(np.random.Generator):
         self._by_place, self._places = stream == SOLE_STREAM, dict[Any, _Sums]()
 
     def _sums_for(self, method: str) -> _Sums:
-        """An instruction's number, unlike a line's, stays as it is when a comment is added."""
+        """Places are numbered as they come, so that no edit which a store allows renames them."""
         if not self._by_place:
             self._places[method] = sums = self._tallies.sums_for(self._stream, method)
             return sums
         caller = sys._getframe(2)
         place = method, caller.f_code.co_qualname, caller.f_lasti
         if place not in self._places:
-            self._places[place] = self._tallies.sums_for(self._stream, "{} @{}+{}".format(*place))
+            number = sum(other[0] == method for other in self._places)
+            self._places[place] = self._tallies.sums_for(self._stream, f"{method} @{number}")
         return self._places[place]
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:

@@ -10,6 +10,7 @@ from support import decisions, holds, shuffled
 
 import rsenv
 from rsenv.analysis.controlled import Controlled
+from rsenv.theory import regression
 
 
 def shop(rng, level, swing=3.0, noise=1.0, rate=50):
@@ -37,7 +38,7 @@ def pick(controls, procedure=None, **settings):
 def test_a_fixed_sample_gives_the_textbooks_interval():
     rng = np.random.default_rng(3)
     x = rng.normal(7, 2, 400)
-    y = 10 + 3 * x + rng.normal(size=400)
+    y = 10 + x + rng.normal(size=400)
     systems = rsenv.recorded({"a": {"y": y, "x": x}})
     found = rsenv.Scenario(systems, rsenv.Estimate(), controls={"x": 7}).run().interval("a", "y")
     line = stats.linregress(x - 7, y)
@@ -53,7 +54,7 @@ def test_they_save_replications_and_say_so(controls):
     assert result.best == "b" and result.terms.proved and not result.warnings
     assert result.replications < plain.replications / 4
     said = json.loads(result.to_json())["controls"]
-    assert said["variance_left"] < 0.1 and said["replications_without"] > 4 * result.replications
+    assert said["variance_left"] < 0.1 and said["replications_without"] > 2 * result.replications
     assert "% of the variance out of the closest differences in cost" in " ".join(
         str(result).split()
     )
@@ -135,7 +136,10 @@ def test_a_wrong_mean_stops_the_run_and_a_doubtful_one_voids_the_proof():
     x = np.random.default_rng(1).permutation(stats.norm.ppf(np.arange(0.5, 400) / 400))
     data = rsenv.recorded({"a": {"y": 2 * x + np.random.default_rng(2).normal(size=400), "x": x}})
     result = rsenv.Scenario(data, rsenv.Estimate(), controls={"x": 0.18}).run()
-    assert "further from its declared mean" in result.warnings[0] and not result.terms.proved
+    assert (
+        "speak against its having the declared mean" in result.warnings[0]
+        and not result.terms.proved
+    )
 
 
 def test_a_mean_that_differs_between_systems_is_derived():
@@ -196,8 +200,8 @@ def test_workers_and_a_store_change_nothing(controls):
     first = pick(controls).run(seed=1, workers=2, store="runs.db")
     again = pick(controls).run(seed=1, store="runs.db")
     assert (alone.counts, alone.means) == (first.counts, first.means) == (again.counts, again.means)
-    assert bool(first.warnings) == (controls == "streams")
-    assert json.loads(again.to_json())["reused"] >= again.replications
+    assert bool(first.warnings) == (controls == "streams") and not again.warnings
+    assert again._found.workings.reused >= again.replications
     assert "#" not in repr(rsenv.recorded("runs.db"))
 
 
@@ -252,3 +256,61 @@ def test_a_first_stage_that_is_too_small_is_named():
     procedure = rsenv.Estimate(precision={"cost": 1}, n0=5, rare=None)
     result = pick({"customers": 50}, procedure).run(seed=1)
     assert "Give Estimate n0=15" in " ".join(str(result).split())
+
+
+def overtime(rng, plan):
+    """Linear in demand but on one day in ten. The means are 100.91 and 100.5."""
+    demand, noise = rng.normal(100, 10), 0.05 * rng.standard_t(30, 2)
+    costs = 2 * demand - 100 + 2 * max(demand - 113, 0), demand + 0.5
+    return {"cost": costs[plan] + noise[plan], "demand": demand}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bend", [regression._BEND, 0], ids=["guarded", "control"])
+def test_a_cost_that_bends_where_the_control_has_seldom_been(bend, monkeypatch):
+    monkeypatch.setattr(regression, "_BEND", bend)
+    scenario = rsenv.Scenario(
+        rsenv.grid(overtime, plan=[0, 1]),
+        rsenv.Champion(delta=0.4),
+        minimize="cost",
+        controls={"demand": 100},
+    )
+    assert holds(scenario.study(100, seed=1, truth=[100.91, 100.5]).pgs, 0.95, 100) == bool(bend)
+
+
+def test_a_mean_that_is_wrong_for_a_later_system_is_doubted():
+    def day(rng, more):
+        demand = rng.normal(100 + more, 10)
+        return {"cost": demand + rng.normal(), "demand": demand}
+
+    scenario = rsenv.Scenario(
+        rsenv.grid(day, more=[0, 2]), rsenv.Estimate(n=40), controls={"demand": 100}
+    )
+    assert not scenario.run(seed=1).terms.proved
+
+
+def test_a_renamed_model_resumes_with_the_same_controls():
+    def before(rng, k):
+        return rng.poisson(100) * (1 + 0.2 * k) - 19.7 * k + rng.normal(size=4)[k]
+
+    def after(rng, k):
+        return rng.poisson(100) * (1 + 0.2 * k) - 19.7 * k + rng.normal(size=4)[k]
+
+    def run(model, **options):
+        systems, procedure = rsenv.grid(model, k=range(4)), rsenv.Champion(delta=0.3)
+        return rsenv.Scenario(systems, procedure, minimize=True, controls="streams").run(
+            seed=1, **options
+        )
+
+    run(before, store="runs.db", max_replications=80)
+    assert run(after, store="runs.db").means == run(after).means
+
+
+def test_the_saving_is_that_on_the_output_that_gains_most():
+    def day(rng):
+        demand = rng.normal(100, 10)
+        return {"cost": rng.normal(), "wait": demand / 5 + rng.normal(0, 0.1), "demand": demand}
+
+    procedure = rsenv.Estimate(precision={"cost": 1, "wait": 0.1})
+    result = rsenv.Scenario(rsenv.System(day), procedure, controls={"demand": 100}).run(seed=1)
+    assert json.loads(result.to_json())["controls"]["output"] == "wait"

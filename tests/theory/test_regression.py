@@ -42,7 +42,7 @@ def test_it_is_least_squares_in_any_unit(seed, q, n, unit):
 
 def test_the_margin_is_where_the_evidence_has_reached_its_level():
     for information, freedom, error in ((20, 18, 1e-3), (300, 290, 0.02), (1e5, 1e5, 1e-7)):
-        fits = regression.Fits(*np.array([[0], [1], [1], [0], [0], [information], [freedom]]))
+        fits = regression.Fits(*np.array([[0], [1], [1], [0], [0], [information], [freedom], [0]]))
         (margin,), c = regression.margins(error, fits), 9
         total, squares = information * margin, freedom + information * margin**2
         odds = total**2 / ((information + c) * squares - total**2)
