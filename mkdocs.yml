@@ -2,7 +2,6 @@ site_name: rsenv
 site_description: Ranking and selection for stochastic simulations, with stated guarantees
 use_directory_urls: false  # so that the built pages open straight from a folder
 theme:
-  name: material
   font: false
   palette:
     primary: blue grey
@@ -39,7 +38,9 @@ nav:
       - how-to/files.md
       - how-to/long-runs.md
       - how-to/write-a-procedure.md
+      - how-to/compare-procedures.md
       - how-to/course.md
+      - how-to/upgrade.md
   - Background:
       - background/glossary.md
       - background/common-random-numbers.md

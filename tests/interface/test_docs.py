@@ -1,5 +1,7 @@
 """The manual shows what its examples print, its reference is whole, and its site builds."""
 
+import shutil
+from pathlib import Path
 import inspect
 import re
 
@@ -71,6 +73,10 @@ def test_the_readmes_links():
 
 
 @pytest.mark.slow
-def test_the_site_builds_with_no_warning(tmp_path):
-    done = python("-m", "mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", tmp_path)
-    assert done.returncode == 0, done.stderr
+def test_the_site_builds_with_no_warning():
+    shutil.copytree(ROOT / "docs", "docs")
+    shutil.copy(ROOT / "mkdocs.yml", ".")
+    done = python("-m", "zensical", "build", "--strict")
+    assert done.returncode == 0, done.stdout + done.stderr
+    listed = Path("mkdocs.yml").read_text()
+    assert all(page.relative_to("docs").as_posix() in listed for page in Path("docs").rglob("*.md"))
