@@ -123,14 +123,17 @@ def short_lists(flags):
 def long_lists(flags):
     """TopM and Pareto on many normal systems: their own time and memory"""
     header("procedure", "systems", "replications", "seconds", "bytes a replication")
-    questions = {
-        "TopM": (rsenv.TopM(m=10, delta=0.5), "x"),
-        "Pareto": (rsenv.Pareto(delta={"x": 0.5, "y": 0.5}), ["x", "y"]),
+    pareto = rsenv.Pareto(delta={"x": 0.5, "y": 0.5})
+    questions = {  # the procedure, its aim, and the spreads of the means and of the noise
+        "TopM, ten": (lambda k: rsenv.TopM(m=10, delta=0.5), "x", 2, 2),
+        "TopM, half": (lambda k: rsenv.TopM(m=k // 2, delta=0.5), "x", 3, 1),
+        "Pareto": (lambda k: pareto, ["x", "y"], 2, 2),
+        "Pareto, all close": (lambda k: pareto, ["x", "y"], 0.3, 1),
     }
-    for name, (procedure, aim) in questions.items():
-        for k in (20,) if flags.quick else (100, 1000, 10_000):
-            means = dict(zip("xy", np.random.default_rng(1).normal(0, 2, (2, k)), strict=True))
-            scenario = rsenv.Scenario(rsenv.normal(means, 2), procedure, maximize=aim)
+    for name, (make, aim, spread, sd) in questions.items():
+        for k in (20,) if flags.quick else (1000, 10_000):
+            means = dict(zip("xy", np.random.default_rng(1).normal(0, spread, (2, k)), strict=True))
+            scenario = rsenv.Scenario(rsenv.normal(means, sd), make(k), maximize=aim)
             start = time.process_time()
             used = scenario.run(seed=1).replications
             seconds = time.process_time() - start

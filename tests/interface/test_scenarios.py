@@ -57,6 +57,7 @@ def test_the_benchmarks_that_need_no_peer():
     parts += ["tails", "yes_or_no", "guarding", "crowds", "coverage"]
     parts += ["warming", "short_lists", "long_lists", "real_models", "search_cost"]
     parts += ["ratios", "starving", "spans", "large_parameter", "input_error", "audit_follow_ups"]
+    parts += ["controlled_picks", "controlled_estimates", "tallying"]
     done = python(SCENARIOS / "benchmarks", "--quick", *parts)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("##") == len(parts) and "the same subset" in done.stdout
