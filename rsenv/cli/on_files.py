@@ -103,7 +103,7 @@ def estimate(
     title: Title = None,
     unit: Unit = None,
 ) -> None:
-    """Give an interval on each mean, from replications that any tool recorded."""
+    """Give a range on each mean, from replications that any tool recorded."""
     deliver = output.Delivery(
         as_json=as_json, details=details, save=save, report=report, title=title, units=unit
     )
@@ -149,7 +149,7 @@ def screen(
     ] = None,
     bounds: Annotated[
         tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="The output's known range. Implies --anytime."),
+        Option(metavar="LOW HIGH", help="The least and most that it can be. Implies --anytime."),
     ] = None,
     at_most: Annotated[
         Limits, Option(metavar="OUTPUT=LIMIT", help="A limit on an output's mean. May repeat.")

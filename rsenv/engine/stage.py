@@ -268,9 +268,11 @@ class Stage:
     def eliminate(
         self, systems: Indices, why: str | Reason = "eliminated", because: Because | None = None
     ) -> None:
-        """Take systems out of contention. `why` becomes the frame's `verdict`, and a note in print.
+        """Take systems out of contention.
 
-        For a trace, `because(system)` gives a statistic's name, its value and its threshold.
+        `why` goes into the trace and the frame's `verdict` column. It never sets `result.verdicts`,
+        which rest on the data, and is printed only after "not settled". For a trace,
+        `because(system)` gives a statistic's name, its value and its threshold.
         """
         which = self._indices(systems)
         which = which[self._record.left_in[which] < 0]

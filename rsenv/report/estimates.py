@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_SYSTEMS, _FIRST, _POINTS = 6, 5, 300
 CAPTION = (
-    "The running mean of {}, with the plain t interval that it would have had at each size. Only "
+    "The running mean of {}, with the plain t range that it would have had at each size. Only "
     "the last range, the bar, is promised."
 )
 

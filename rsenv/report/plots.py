@@ -272,7 +272,7 @@ def every(found: Findings) -> Iterator[tuple[str, Figure]]:
     """The plots that apply to this run, each with a description."""
     if not found.replications:
         return
-    yield "Each system's mean with its interval", means(found, None, found.first_random)
+    yield "Each system's mean with its range", means(found, None, found.first_random)
     for index, rule in enumerate(found.goal.constraints):
         yield f"The objective against {rule.output}", constraint(found, index=index)
     if found.counts.min() < found.counts.max():

@@ -131,8 +131,8 @@ class _Feasible(Presenter):
 
 
 class _Estimates(Presenter):
-    success = "An interval covered its mean"
-    scores: Mapping[str, str] = {"pgs": "intervals that cover their mean"}
+    success = "A range covered its mean"
+    scores: Mapping[str, str] = {"pgs": "ranges that cover their mean"}
 
     def question(self, found: Findings) -> str:
         return f"Estimate {validate.series(found.all_outputs, 6)}"

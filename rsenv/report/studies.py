@@ -97,7 +97,7 @@ def sections(entries: Sequence[Entry], success: str) -> list[Section]:
         for number, entry in enumerate(entries[1:], 2)
     ]
     right = f"Right: {success[0].lower()}{success[1:]}."
-    paired = "The runs are paired by their seeds. Each interval has 95% confidence by itself."
+    paired = "The runs are paired by their seeds. Each range has 95% confidence by itself."
     return [
         Section("Each procedure", levels, right, terse=right, sizes=(40,)),
         Section(
@@ -133,5 +133,5 @@ def cost_and_success(entries: Sequence[Entry], runs: int, ax: Axes | None) -> Fi
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.yaxis.set_major_formatter(lambda y, _: f"{100 * y:.4g}%" if y <= 1 else "")
     ax.grid(alpha=0.25)
-    title = f"Cost and success over {runs:,} runs, with 95% intervals"
+    title = f"Cost and success over {runs:,} runs, with 95% ranges"
     return axes.finish(ax, title, "mean replications", "runs that were right")

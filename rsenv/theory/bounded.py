@@ -1,4 +1,4 @@
-"""Bounds on a mean that hold at every sample size, for any distribution within a known range.
+"""Bounds on a mean that hold at every sample size, for any distribution with a known support.
 
 A gambler bets against each candidate mean (Waudby-Smith and Ramdas 2024). A candidate is ruled
 out once the gambler's wealth reaches 1 / error. The argument is in docs/background/proofs.md.

@@ -1,9 +1,9 @@
 """The manual shows what its examples print, its reference is whole, and its site builds."""
 
-import shutil
-from pathlib import Path
 import inspect
 import re
+import shutil
+from pathlib import Path
 
 import manual
 import pytest
