@@ -1,5 +1,6 @@
 """Each lab runs as it is handed out, and its check knows a solution from a typical mistake."""
 
+import inspect
 import runpy
 from pathlib import Path
 
@@ -167,6 +168,15 @@ LABS = {
         ],
     ),
 }
+# Small changes to a solution, which its check must not pass.
+SLIPS = {
+    "lab04_fitting_inputs": [("2 * (len", "(len"), ("2 * fitted.log", "fitted.log")],
+    "lab07_precision": [("(1 + conf", "(1 - conf"), ("np.std", "np.var"), ("ddof=1", "ddof=0")],
+    "lab08_warm_up": [("np.var", "np.std"), ("(len(values) - d)", "(len(values) - d) ** 2")],
+    "lab11_common_numbers": [("spends[buys]", "spends[: buys.sum()]"), ("< appeal", "< 0.5")],
+    "lab16_screening": [("ddof=1", "ddof=0"), ("1 / (k - 1)", "1 / k"), (" / n)", ")")],
+    "lab19_search": [("(s - 1, S), ", ""), ("(s, S + 1)", "(s, S + 1), (s - 1, S - 1)")],
+}
 
 
 @pytest.fixture
@@ -198,6 +208,10 @@ def test_a_solution_passes_its_check_and_a_mistake_gets_its_hint(course, lab):
     said = names["check"](names["mistaken"])
     assert said.startswith("Not yet:") and hint in said
     assert [claim for claim in claims if not eval(claim, names)] == []
+    source = inspect.getsource(names[function])
+    for right, wrong in SLIPS.get(lab, ()):
+        exec(source.replace(right, wrong), names)
+        assert names["check"](names[function]).startswith("Not yet:"), wrong
 
 
 def test_every_notebook_is_valid_and_has_its_scripts_code(course):

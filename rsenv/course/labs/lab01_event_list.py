@@ -23,7 +23,7 @@ print("The first event is", heapq.heappop(events))
 #
 # First do it on paper. Write a row for each event, with the clock, who is being served, who is in
 # the queue, and the event list. Then write `waits`, which does the same for any customers. It
-# returns how long each one stood in the queue before their service began.
+# returns a list of how long each one stood in the queue before their service began.
 
 
 # %% tags=["start"]
@@ -57,16 +57,18 @@ def check(waits):
     found = waits(ARRIVALS, SERVICES)
     if found is None:
         return "Not written yet."
+    if isinstance(found, dict):
+        return "Not yet: return a list, with the first customer's wait first."
     if list(found) == [4, 5, 4, 3, 3]:
         return "Not yet: those are the times in the system. A wait ends when service begins."
     if list(found) == [0, 4, 1, 0, 2]:
         return "Not yet: the newest customer was served first. Take from the front of the queue."
     if list(found) != [0, 3, 3, 0, 2]:
         return f"Not yet: you have {found}. Print each event, and compare that with your table."
+    if list(waits([1, 2], [3, 1])) != [0, 2]:
+        return "Not yet: it fails on other customers. Use the arguments, not ARRIVALS and SERVICES."
     if list(waits([0, 0, 3, 9], [2, 1, 1, 5])) != [0, 2, 0, 0]:
-        return (
-            "Not yet: it fails when events tie. Try two arrivals at 0, and one as another leaves."
-        )
+        return "Not yet: it fails when events tie. Try two arrivals at 0, or one at a departure."
     return "Right."
 
 

@@ -64,11 +64,13 @@ def check(customer):
     if not waits:
         return "Not written yet."
     if len(waits) < 5:
-        return "Not yet: some were never served. Does each customer give the desk back?"
+        return "Not yet: waits are missing. Is the desk given back, and a wait of 0 noted too?"
     if not any(waits):
-        return "Not yet: nobody waits. Yield the request, and keep the service inside the block."
+        return "Not yet: nobody waits. Yield the request, and then the timeout, inside the block."
+    if waits == [4, 5, 4, 3, 3]:
+        return "Not yet: those are the times in the system. Read the clock when the turn comes."
     if waits != [0, 3, 3, 0, 2]:
-        return f"Not yet: you have {waits}. Read the clock on arrival, and when the turn comes."
+        return f"Not yet: you have {waits}, unlike lab 1. Is the desk kept for `service`?"
     return "Right."
 
 

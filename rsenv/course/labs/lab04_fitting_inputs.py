@@ -54,6 +54,11 @@ def check(best_fit):
             return "Not yet: exponential data got a larger family. Charge for each parameter."
         if found.dist.name != truth.dist.name:
             return f"Not yet: {truth.dist.name} data got {found.dist.name}. Is lower better?"
+        if abs(found.mean() / truth.mean() - 1) > 0.02:
+            return "Not yet: the family is right. Give it all the parameters fitted to `data`."
+    nearly, barely_not = (best_fit(stats.weibull_min(c).ppf(shares)) for c in (1.065, 1.1))
+    if nearly.dist.name != "expon" or barely_not.dist.name == "expon":
+        return "Not yet: a close call goes wrong. Count both the parameters and the logs twice."
     return "Right."
 
 

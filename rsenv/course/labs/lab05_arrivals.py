@@ -44,15 +44,21 @@ def check(arrivals):
     if days[0] is None:
         return "Not written yet."
     if any(list(day) != sorted(day) or max(day, default=0) >= len(rates) for day in days):
-        return "Not yet: the times must be in order, and before closing."
+        return "Not yet: the times must be in order, and end by the hour len(rates)."
     counts = np.array([np.histogram(day, range(4))[0] for day in days])
     errors = (counts.mean(axis=0) - rates) / np.sqrt(np.array(rates) / len(days))
-    if errors[1] < -5 and abs(errors[0]) < 5:
-        return "Not yet: the rush starts late. A gap drawn in a quiet hour jumps over its start."
+    if errors[1] < -5 and max(abs(errors[0]), abs(errors[2])) < 5:
+        return "Not yet: the rush starts late or is thin. Draw every gap at the highest rate."
     if np.abs(errors).max() > 5:
-        return f"Not yet: the hours average {counts.mean(axis=0)}, for {rates}. Is a gap 1 / rate?"
+        return (
+            f"Not yet: the hours average {counts.mean(axis=0)}, for {rates}. Gaps have the mean "
+            "1 / highest. Keep a candidate if rng.random() is below its own hour's rate / highest."
+        )
     if not 0.7 < counts[:, 1].var() / rates[1] < 1.4:
         return "Not yet: the counts vary too much or too little. Their variance equals their mean."
+    gaps = np.concatenate([np.diff([time for time in day if 1 <= time < 2]) for day in days])
+    if not 0.85 < gaps.std() / gaps.mean() < 1.15:
+        return "Not yet: the counts are right, but the gaps within an hour are not exponential."
     return "Right."
 
 

@@ -46,6 +46,10 @@ def check(half_width):
     for confidence in (0.95, 0.8):
         low, high = stats.ttest_1samp(values, 0).confidence_interval(confidence)
         share = half_width(values, confidence) / ((high - low) / 2)
+        if share < 0 or np.isclose(share, 2):
+            return "Not yet: return the distance from the mean to one end, which is positive."
+        if np.isclose(share, values.std(ddof=1)):
+            return "Not yet: s is the standard deviation, and you have the variance."
         if np.isclose(share, 5**0.5):
             return "Not yet: that is the spread of one value. A mean's is smaller by sqrt(n)."
         if np.isclose(share, 0.8**0.5):

@@ -62,12 +62,17 @@ def check(mser):
     rising = np.append(np.linspace(0, 3, 30), steady)
     if mser(rising) is None:
         return "Not written yet."
+    if mser(rising) != int(mser(rising)):
+        return "Not yet: return the length d, and not its score."
     if mser(np.append(rising, [4] * 5)) > len(rising) // 2 + 3:
         return "Not yet: it drops nearly everything. Try only the first half."
     if mser(rising) > 35:
         return "Not yet: it drops good values too. Divide the variance by the count that is left."
     if mser(rising) < 25:
         return "Not yet: it keeps the rise. Score the values after the first d, and take the least."
+    gradual = 4 - 4 * np.exp(-np.arange(200) / 30) + 0.3 * np.sin(1.7 * np.arange(200))
+    if mser(gradual) != 78:
+        return "Not yet: it is near. Score all of values[d:], by its variance over its length."
     return "Right."
 
 

@@ -41,20 +41,23 @@ def takings(streams, appeal):
 
 # %%
 def check(takings):
-    def day(seed, appeal):
-        streams = {name: np.random.default_rng([seed, len(name)]) for name in ("buys", "spends")}
-        return takings(streams, appeal)
+    def day(appeal, buys, spends):
+        seeds = {"buys": [1, buys], "spends": [2, spends]}
+        return takings({name: np.random.default_rng(own) for name, own in seeds.items()}, appeal)
 
-    if day(0, 0.5) is None:
+    if day(0.3, 0, 0) is None:
         return "Not written yet."
-    low, high = (np.array([day(seed, appeal) for seed in range(400)]) for appeal in (0.5, 0.52))
-    if abs(low.mean() - 1000) > 50 or not 140 < low.std() < 210:
+    sold = np.array([[day(appeal, seed, seed) for seed in range(400)] for appeal in (0.3, 0.32)])
+    if abs(sold[0].mean() - 600) > 40 or not 115 < sold[0].std() < 175:
         return (
-            f"Not yet: days average {low.mean():.0f} with a spread of {low.std():.0f}, for 1000 "
-            "and 173."
+            f"Not yet: at an appeal of 0.3, days average {sold[0].mean():.0f} with a spread of "
+            f"{sold[0].std():.0f}, for 600 and 143."
         )
-    if (high < low - 1e-9).any():
+    if (sold[1] < sold[0] - 1e-9).any():
         return "Not yet: more appeal sold less on some days, so the draws are out of step."
+    # With the same spends, days with other buyers must differ, even if as many buy.
+    if len({round(day(0.3, seed, 0), 6) for seed in range(200)}) <= 101:
+        return "Not yet: the nth spend goes to the nth buyer. Give each visitor their own."
     return "Right."
 
 

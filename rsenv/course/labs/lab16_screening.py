@@ -46,17 +46,25 @@ def survivors(data):
 
 # %%
 def check(survivors):
-    means, sds = np.array([[10, 9, 6.9, 3, 7.9], [10, 1, 1, 1, 0.9]])
+    # The leader is noisy. Row 4 only just stays, and row 5 only just goes.
+    means, sds = np.array([[10, 9, 5, 3, 6.51, 6.46], [10, 2, 2, 2, 2, 2]])
     noise = np.resize([1, -1], 10) * 0.9**0.5  # of mean 0 and variance 1
     found = survivors(means[:, None] + sds[:, None] * noise)
     if found is None:
         return "Not written yet."
-    if 2 in list(found) or 3 in list(found):
-        return "Not yet: a noisy leader can drop nobody. Compare each design with every other."
-    if list(found) == [0, 1]:
-        return "Not yet: too many go. Does t allow for the k - 1 comparisons, on n - 1 degrees?"
-    if list(found) != [0, 1, 4]:
-        return f"Not yet: you keep {list(found)}. Larger is better, and rows count from 0."
+    found = sorted(map(int, found))
+    if found == [0, 1, 2, 3, 4, 5]:
+        return (
+            "Not yet: all stay. Is each design compared with every other? Here a noisy leader can "
+            "drop nobody. And is each variance divided by n?"
+        )
+    if found[:1] != [0] or 1 not in found:
+        return f"Not yet: you keep {found}. Larger is better, and rows count from 0."
+    if found != [0, 1, 4]:
+        return (
+            f"Not yet: too many {'stay' if 4 in found else 'go'}. Look at t's level and degrees of "
+            "freedom, at ddof=1 in the variances, and at what is under the root."
+        )
     return "Right."
 
 

@@ -64,15 +64,24 @@ def check(climb):
             raise TimeoutError
         return max(abs(s - 20) + 2 * abs(S - s - 30) / 5, 0.2)
 
+    def fork(best):
+        """Every neighbour of (9, 50) is lower. Only the worse ones lead on to the corners."""
+        around = [(10, 50), (8, 50), (9, 51), (9, 49)]
+        corners = [(s, S) for s in (8, 10) for S in (49, 51) if s != best[0] and best[1] != S]
+        costs = {(9, 50): 5, **dict.fromkeys(around, 4), best: 3, **dict.fromkeys(corners, 0)}
+        return tuple(climb(lambda s, S: costs.get((s, S), 9) + 0 * valley(s, S), (9, 50)))
+
     try:
-        found = climb(valley, (3, 70))
-        on_a_plain = found and climb(lambda s, S: 0 * valley(s, S), (5, 5))
+        if (found := climb(valley, (3, 70))) is None:
+            return "Not written yet."
+        if tuple(found) != (20, 50):
+            return f"Not yet: it stops at {found}. Go on until no neighbour is lower."
+        if tuple(climb(lambda s, S: 0 * valley(s, S), (5, 50))) != (5, 50):
+            return "Not yet: it wanders on a plain. Move only to a strictly better neighbour."
+        if any(fork(best) != best for best in [(10, 50), (8, 50), (9, 51), (9, 49)]):
+            return "Not yet: look at all four neighbours, and no others, and move to the lowest."
     except TimeoutError:
         return "Not yet: it never stops. Move only to a neighbour that is strictly better."
-    if found is None:
-        return "Not written yet."
-    if tuple(found) != (20, 50) or tuple(on_a_plain) != (5, 5):
-        return f"Not yet: it stops at {found}. Go on until no neighbour, on either axis, is lower."
     return "Right."
 
 

@@ -84,6 +84,9 @@ print(f"Wrote {write_log(STUDENT):,} rows to gate_log.csv.")
 # | Doubts | Tries 15% more lorries. Resamples whole days, and says that this error is the larger | Only adds replications |
 # | Report | The advice, the saving with its range, and what would change the advice, in plain words | Output pasted in, or figures to six digits |
 #
+# With only 25 days, expect "too little data" from the validation, and often a saving whose range
+# takes in 0 once the data's error is allowed for. A report that says so is right.
+#
 # ## A solution
 #
 # Each day of the log becomes one row: its arrivals in each hour. A lorry with no end still came.
@@ -136,9 +139,9 @@ scenario = rsenv.Scenario(
     confirm=50,
 )
 seen = {"waited": [own.sum() for own in waits], "lorries": [len(own) for own in waits]}
-validation = scenario.validate(seen, tolerance={"waited": 300, "lorries": 5}, seed=1)
+validation = scenario.validate(seen, tolerance={wait: 5, "waited": 300, "lorries": 5}, seed=1)
 result = scenario.run(seed=1)
 next_year = scenario.what_if({"traffic": [1.15]}, seed=1)
-few_days = scenario.input_error(2000, seed=1)
+few_days = scenario.input_error(seed=1)
 print(validation, result, next_year, few_days, sep="\n\n")
 result.report("depot.html", title="Staffing the depot", add=[next_year, few_days, validation])
