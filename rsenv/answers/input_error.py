@@ -68,7 +68,6 @@ class InputUncertainty(FollowUp):
     _unseen: int = 0  # rivals that the budget left out
     _today_breaks: bool = False  # a limit
     _in_doubt: str | None = None  # an output with a limit, which `shares` is then about
-    _mostly_noise: bool = False
     _resamples: Floats = attrs.field(factory=lambda: np.empty(0))
 
     @property
@@ -88,8 +87,9 @@ class InputUncertainty(FollowUp):
 
     @property
     def with_twice_the_data(self) -> Interval | None:
-        """About what the range of `saving` would be, or without one that of the objective."""
-        return self._headline[1].with_twice_the_data if self._spreads else None
+        """About what the range of `saving`, or else of the objective, would be, if that showed."""
+        later = self._headline[1].with_twice_the_data if self._spreads else None
+        return later if later and not math.isnan(later.estimate) else None
 
     @property
     def _found(self) -> Findings:
@@ -98,6 +98,10 @@ class InputUncertainty(FollowUp):
     @property
     def _has_a_saving(self) -> bool:
         return self._saved is not None and self._found.baseline != self._found.leader
+
+    @property
+    def _has_sources(self) -> bool:
+        return len(self.shares) > 1 and not math.isnan(sum(self.shares.values()))
 
     @property
     def _headline(self) -> tuple[Interval, Spread]:
@@ -151,7 +155,7 @@ class InputUncertainty(FollowUp):
             "assumes that those are a fair sample of what is to come, and that the model is "
             "otherwise right. No resample holds an event that the data lack.",
             "decision": [self._ranges(most)],
-            "tables": [self._sources(most)] if len(self.shares) > 1 else [],
+            "tables": [self._sources(most)] if self._has_sources else [],
         }
 
     def _answer(self) -> str:
@@ -168,7 +172,8 @@ class InputUncertainty(FollowUp):
                 f"Against today, the pick really gives up "
                 f"{figures.difference(self.saving.negated(), self._unit(label))} in {label}"
             )
-        cause = "The noise leaves no" if self._mostly_noise else "The data are too few to show a"
+        hidden = self.with_twice_the_data is None
+        cause = "The noise leaves no" if hidden else "The data are too few to show a"
         return f"{cause} clear {saving}: {size}"
 
     def _about_the_pick(self) -> Iterator[str]:
@@ -212,7 +217,8 @@ class InputUncertainty(FollowUp):
         found = self._found
         for row, rule in enumerate(found.goal.constraints, start=1):
             if level := self.levels.get(found.outputs[row]):
-                yield f"{_standing(rule, level)} {words.constraint(found, rule)}."
+                hidden = math.isnan(self._spreads[found.outputs[row]].with_twice_the_data.low)
+                yield f"{_standing(rule, level, hidden)} {words.constraint(found, rule)}."
         if self._today_breaks:
             yield "Today's system really breaks a limit."
 
@@ -222,8 +228,8 @@ class InputUncertainty(FollowUp):
         if not _ROUNDING * abs(low) < high - low < math.inf:
             return
         subject = f"the range of {self._in_doubt}" if self._in_doubt else "the range"
-        if self._mostly_noise:
-            yield f"More data would hardly narrow {subject}."
+        if math.isnan(new_low):
+            yield f"Whether more data would narrow {subject} did not show."
             return
         narrower = round(100 * (1 - (new_high - new_low) / (high - low)))
         yield f"Twice the data would narrow {subject} by about {narrower}%."
@@ -299,9 +305,12 @@ class InputUncertainty(FollowUp):
         return [(caption, self.plot())] if self._spreads else []
 
 
-def _standing(rule: Constraint, level: Interval) -> str:
+def _standing(rule: Constraint, level: Interval, hidden: bool) -> str:
     past = Interval(*(end - limit_of(rule) for end in level))
     _, least, most = past.negated() if rule.at_most is None else past
     if most <= rule.tolerance:
         return "It still meets" if most <= 0 else "To within the tolerance, it still meets"
-    return "It really breaks" if least > 0 else "The data are too few to show that it really meets"
+    if least > 0:
+        return "It really breaks"
+    cause = "The noise is too large" if hidden else "The data are too few"
+    return f"{cause} to show that it really meets"

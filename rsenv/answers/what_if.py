@@ -203,11 +203,15 @@ class WhatIf(FollowUp):
         yield f"The pick is {label(str(self.best))}, made with {self._as_now}."
         for own in self.changes[:_MOST_CHANGES]:
             digits = max(0, 1 - math.floor(math.log10(own.high - own.low)))
-            about = "" if own.about is None else f", at about {round(own.about, digits):g}"
             yield (
-                f"Between {own.parameter}={own.low:g} and {own.high:g}{about}, the pick changes "
-                f"from {label(own.before)} to {label(own.after)}"
+                f"Between {own.parameter}={own.low:g} and {own.high:g}, the pick changes from "
+                f"{label(own.before)} to {label(own.after)}"
                 f"{'' if own.clear else ', perhaps by chance'}."
+            ) + (
+                ""
+                if own.about is None
+                else f" That is at about {round(own.about, digits):g}, unless a third system is "
+                "best on the way."
             )
         if len(self.changes) > _MOST_CHANGES:
             yield f"It changes {words.plural(len(self.changes) - _MOST_CHANGES, 'more time')}."
@@ -267,18 +271,18 @@ class WhatIf(FollowUp):
     def _table(self, most: int) -> Section:
         found, own = self._found, self._of_the_pick()
         columns: list[tuple[str, list[str]]] = [("our pick", self._standings())]
-        if any(case.best != self.best for case in self._cases):
+        if moves := any(case.best != self.best for case in self._cases):
             losses = [loss or _NO_RANGE for loss in self.losses]
             style = self._style(self._output, losses)
-            columns += [
-                (style.unit.heading("its loss"), [*map(style.difference, losses)]),
-                ("the pick there", [self._labels.get(str(c.best), "none") for c in self._cases]),
-            ]
+            columns.append((style.unit.heading("its loss"), [*map(style.difference, losses)]))
         rules = found.goal.constraints
-        for row in [*range(1, len(rules) + 1), *([] if len(columns) > 1 else [0])]:
+        for row in [*range(1, len(rules) + 1), *([] if moves else [0])]:
             output, levels = found.outputs[row], [showing.levels[row] for showing in own]
             style = self._style(output, levels)
             columns.append((style.unit.heading(f"its {output}"), [*map(style.level, levels)]))
+        if moves:  # last, so that "its" can only mean our pick
+            there = [self._labels.get(str(case.best), "none") for case in self._cases]
+            columns.append(("the pick there", there))
         note = f"A loss is in {found.measure(self._output)}."
         if rules:
             note += f" The limits: {'; '.join(words.constraint(found, rule) for rule in rules)}."

@@ -38,6 +38,7 @@ _AT_ONCE = 3  # rivals that get more replications in one step
 # Of the flattery. In trials, all of it made ranges wider and no more often right.
 _ON_THE_SAVING = 0.5
 _ENOUGH_ROWS, _ROUNDING = 20, 1e-9
+_NOT_MEASURED = Interval(math.nan, math.nan, math.nan)
 
 
 def check(plan: Plan) -> None:
@@ -249,7 +250,8 @@ def _findings(
         """The end that the pick's being chosen flatters moves out by `shift`."""
         both = (own.interval(alpha, part) for part in (1.0, 0.5))
         wider = (each._replace(high=each.high + shift) for each in both)
-        return Spread(*(each if sign > 0 else each.negated() for each in wider))
+        now, later = (each if sign > 0 else each.negated() for each in wider)
+        return Spread(now, _NOT_MEASURED if _is_hidden(own) else later)
 
     levels = {
         goal.labels[row]: spread(design.level(row), design.sign(row), 0.0 if row else flattery)
@@ -275,10 +277,14 @@ def _findings(
         "unseen": design.unseen,
         "today_breaks": design.has_a_saving and not design.may_be_feasible(1),
         "in_doubt": label,
-        "mostly_noise": focus.is_mostly_noise,
         "shares": _shares(focus, sources),
         "resamples": _resamples(design),
     }
+
+
+def _is_hidden(own: Bootstrap) -> bool:
+    """Whether noise, other than that of rounding, left the data's error unmeasured."""
+    return own.is_mostly_noise and math.sqrt(own.total) > _ROUNDING * abs(own.centre)
 
 
 def _resamples(design: _Resampling) -> Floats:
@@ -337,11 +343,10 @@ def _about_the_resamples(design: _Resampling, names: Sequence[str]) -> Iterator[
                 "If a queue is unstable there, that end of a range depends on the length of the "
                 "run."
             )
-    _, focus = design.focus
-    if focus.is_mostly_noise and math.sqrt(focus.total) > _ROUNDING * abs(focus.centre):
+    if _is_hidden(design.focus[1]):
         yield (
-            "The data's error is small beside the simulation's noise, and was hardly measured, so "
-            f"the ranges are wider than it needs. Raise the budget above {design.budget:,}."
+            "The simulation's noise hid the data's error, so these ranges and bounds may be far "
+            f"wider than they need be. Raise the budget well above {design.budget:,}."
         )
     for row in set(range(len(trial.goal.measures))) - set(design.rows):
         yield (

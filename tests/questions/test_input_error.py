@@ -200,11 +200,12 @@ def test_bad_input_is_refused_before_any_work(ask, said):
         ask()
 
 
-def test_more_data_are_not_advised_where_the_error_is_noise():
+def test_nothing_is_said_of_more_data_where_noise_hid_their_error():
     days = rsenv.observed(np.random.default_rng(0).gamma(9, 100 / 9, 40_000))
     answer = stalls(days).input_error(seed=1)
-    assert "More data would hardly narrow the range" in text(answer)
-    assert answer.with_twice_the_data == pytest.approx(answer.saving, abs=0.01)
+    assert "Whether more data would narrow the range did not show" in text(answer)
+    assert answer.with_twice_the_data is None and "Raise the budget" in text(answer)
+    assert answer.to_pandas()["twice_low"].isna()["saving"] and answer.plot().axes
 
 
 def test_a_fixed_cost_under_a_limit_speaks_of_the_limit():
