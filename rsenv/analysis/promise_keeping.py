@@ -26,16 +26,18 @@ class PromiseRecord(NamedTuple):
     stated: float  # their mean confidence
     held: float  # the share in which it did
     kept: bool  # whether that is within chance of what was stated, or above it
+    of_success: bool = True  # whether it is a promise of what the study counts as right
 
 
 def record_of(
-    aim: Aim, runs: Sequence[tuple[Guarantee, Outcome]], truth_at: TruthAt
+    aim: Aim, runs: Sequence[tuple[Guarantee, Outcome]], truth_at: TruthAt, scorer: Truth
 ) -> PromiseRecord | None:
-    scores, stated = [], []
+    scores, stated, of_success = [], [], True
     for promise, outcome in runs:
         if promise.kind != "none" and promise.confidence > 0:
-            score = _held(aim, promise, outcome, truth_at(promise, outcome.short_list))
-            if score is not None:
+            truth = truth_at(promise, outcome.short_list)
+            if (score := _held(aim, promise, outcome, truth)) is not None:
+                of_success &= truth is scorer and promise.kind not in ("set", "system", "rate")
                 scores.append(score)
                 stated.append(promise.confidence)
     if not scores:
@@ -45,7 +47,8 @@ def record_of(
     table = np.reshape(scores if alike else [*map(np.mean, scores)], (len(scores), -1))
     held, confidence = float(table.sum(axis=0).min()), float(np.mean(stated))
     chance = scipy.special.bdtr(math.ceil(held - 1e-9), len(table), confidence) * table.shape[1]
-    return PromiseRecord(len(table), confidence, held / len(table), bool(chance > _FALSE_CHARGE))
+    kept = bool(chance > _FALSE_CHARGE)
+    return PromiseRecord(len(table), confidence, held / len(table), kept, of_success)
 
 
 def _held(aim: Aim, promise: Guarantee, outcome: Outcome, truth: Truth) -> Any:

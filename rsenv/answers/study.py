@@ -132,6 +132,8 @@ class Study(Answer):
     against: list[Study] = attrs.field(factory=list)
     differences: dict[str, Interval] = attrs.field(factory=dict)
     _record: PromiseRecord | None = None
+    _limited: bool = False
+    _cautions: list[str] = attrs.field(factory=list)
 
     @property
     def promise_kept(self) -> bool | None:
@@ -164,6 +166,8 @@ class Study(Answer):
                 own.mean_replications,
                 own.se["mean_replications"],
                 own.regret,
+                own.mean_kept,
+                own._aim.screens,
                 own._record,
                 own.differences,
             )
@@ -202,9 +206,13 @@ class Study(Answer):
         if self.se["mean_replications"] > 0:
             yield "Replications of each run", curves.spending(self._runs["replications"], None)
 
+    def _success(self) -> str:
+        who = "feasible system" if self._limited else "system"
+        good = f"a {who} within {self.delta:g} of the best" if self.delta else f"the best {who}"
+        return presenter(self._aim).success.format(good=good, delta=self.delta)
+
     def _page(self, most: int) -> page.Page:
-        good = f"within {self.delta:g} of the best" if self.delta else "the best"
-        answer, share = presenter(self._aim).success.format(good=good, delta=self.delta), self.pgs
+        answer, share = self._success(), self.pgs
         shown = dict(list(MEASURES.items())[2 : 8 if self._aim.screens else 4])
         rows = []
         for name, meaning in (dict(presenter(self._aim).scores) | shown).items():
@@ -217,7 +225,8 @@ class Study(Answer):
             rows.append(["distance behind the best (regret)", *figures])
         estimates = table.Table(["measure", "estimate", "standard error"], rows, range(1, 3))
         tables = [table.Section("Estimates", estimates)]
-        compared = studies.sections(self._entries(), answer) if self.against else []
+        successes = [own._success() for own in (self, *self.against)]
+        compared = studies.sections(self._entries(), successes) if self.against else []
         every = zip(self._names(), (self, *self.against), strict=True)
         broken = [
             studies.about_promise(own._record).replace("It", name, 1)
@@ -227,9 +236,11 @@ class Study(Answer):
         promise = "" if self.promise_kept is False else f" {studies.about_promise(self._record)}"
         who = f"{self._names()[0]}: " if self.against else ""
         low, high = wilson(np.array(share), self.macroreplications)
+        runs = words.plural(self.macroreplications, "run")
+        often = f"{share:.1%} of the time, over" if self._aim.estimates else f"in {share:.1%} of"
         return page.Page(
             question=f"Study of {self._procedure}",
-            answer=f"{who}{answer} in {share:.1%} of {words.plural(self.macroreplications, 'run')}",
+            answer=f"{who}{answer} {often} {runs}",
             promise=(
                 f"The true rate lies from {low:.1%} to {high:.1%}, at 95% confidence. It is "
                 f"measured on these systems alone, and is no guarantee for others.{promise}"
@@ -237,7 +248,7 @@ class Study(Answer):
             effort=f"{words.plural(self._k, 'system')}, seed {self.seed}.",
             decision=compared[:1],
             tables=[*compared[1:], *tables],
-            warnings=broken,
+            warnings=[*broken, *self._cautions],
             repeat=[
                 ("Procedure", self._procedure),
                 ("Macroreplications", str(self.macroreplications)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from hashlib import blake2b
 from typing import Any, NamedTuple, cast
 
@@ -190,6 +190,7 @@ def run_study(
     deltas = _deltas(plan, goal, runs[0].promise, delta)
     means = means * goal.signs[: len(means), None]
     scorer = Truth(means, deltas, goal.limits, goal.tolerances, traits.keeps)
+    cautions = list(_cautions(plan, runs, scorer, asked=delta))
     delta = float(deltas[0]) if len(deltas) == 1 else delta or 0.0
 
     def truth_at(promise: Guarantee, among: Ints | None) -> Truth:
@@ -199,8 +200,9 @@ def run_study(
             return scorer
         return Truth(means, own, goal.limits, goal.tolerances, traits.keeps, among)
 
-    record = record_of(traits.aim, [(run.promise, run.outcome) for run in runs], truth_at)
-    return _summarise(plan, runs, scorer, delta, seed, budgets, record)
+    record = record_of(traits.aim, [(run.promise, run.outcome) for run in runs], truth_at, scorer)
+    study = _summarise(plan, runs, scorer, delta, seed, budgets, record)
+    return attrs.evolve(study, cautions=cautions)
 
 
 def compare(plans: Sequence[Plan], n: int, *, delta: float | None, **settings: Any) -> Study:
@@ -216,6 +218,22 @@ def _deltas(plan: Plan, goal: Goal, promise: Guarantee, asked: float | None) -> 
     by_name = declared if isinstance(declared, Mapping) else dict(promise.deltas)
     sole = (plan.traits.sole_delta or promise.delta) if asked is None else asked
     return np.array([by_name.get(goal.labels[row], sole) for row in goal.objective_rows])
+
+
+def _cautions(
+    plan: Plan, runs: Sequence[Macroreplication], truth: Truth, asked: float | None
+) -> Iterator[str]:
+    """Where a high score means less than it seems to."""
+    if asked is None and not plan.traits.delta and len({run.promise.delta for run in runs}) > 1:
+        yield (
+            "Each run promised a delta of its own, and all are scored by the first run's. Choose "
+            "one, like study(..., delta=1)."
+        )
+    if plan.traits.aim.ranks and len(truth.good) > 1 and truth.good.all():
+        yield (
+            "Every system is within delta of the best, so any pick is good. To put that to the "
+            "test, set some system more than delta behind."
+        )
 
 
 def _grid(first: int, last: int) -> Ints:
@@ -297,4 +315,5 @@ def _summarise(
         versions=versions(),
         aim=aim,
         k=len(wanted),
+        limited=bool(plan.goal.constraints),
     )

@@ -39,7 +39,7 @@ class Presenter:
     """For one pick. The other aims change what they need to."""
 
     title = "Short list"  # of the systems kept, if none is the pick
-    success = "Picked a system that is {good}"  # what a study counts
+    success = "Picked {good}"  # what a study counts
     scores: Mapping[str, str] = {"pcs": "correct selection (PCS)", "pgs": "good selection (PGS)"}
 
     def question(self, found: Findings) -> str:
@@ -102,7 +102,7 @@ class Presenter:
 
 
 class _ShortList(Presenter):
-    success = "Kept a system that is {good}"
+    success = "Kept {good}"
 
 
 class _BestFew(Presenter):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ class Entry(NamedTuple):
     replications: float
     replications_se: float
     regret: float
+    kept: float
+    screens: bool
     record: PromiseRecord | None
     differences: Mapping[str, Interval]  # from the first, by measure
 
@@ -46,7 +49,10 @@ def told_apart(calls: Sequence[str]) -> list[str]:
         stages = [part for part in settings if "=" not in part and part[0].isupper()]
         shown = dict.fromkeys([*stages, *own])
         names.append(f"{kind}({', '.join(shown)})" if shown else kind)
-    return names
+    return [
+        f"{name} ({number})" if names.count(name) > 1 else name
+        for number, name in enumerate(names, 1)
+    ]
 
 
 def about_promise(record: PromiseRecord | None) -> str:
@@ -55,9 +61,9 @@ def about_promise(record: PromiseRecord | None) -> str:
     stated, held = words.percent(record.stated), f"{record.held:.1%}"
     runs = words.plural(record.runs, "run")
     if not record.kept:
-        return f"It broke its promise: it claimed {stated}, and that held in {held} of {runs}."
+        return f"It broke its promise: it claimed {stated}, and scored {held} over {runs}."
     doubt = "" if record.held >= record.stated else ", which chance could explain"
-    return f"Its promise of {stated} held in {held} of {runs}{doubt}."
+    return f"It promised {stated}, and scored {held} over {runs}{doubt}."
 
 
 def _digits(size: float) -> int:
@@ -72,6 +78,8 @@ def regret_style(regret: float) -> Style:
 def _difference(interval: Interval) -> str:
     if math.isnan(interval.estimate):
         return ""
+    if math.isinf(interval.low):  # from one run
+        return f"{interval.estimate:+z,.4g}"
     if interval.low == interval.high:
         return f"{interval.estimate:+,.4g} in every run" if interval.estimate else "0 in every run"
     digits = _digits((interval.high - interval.low) / 2)
@@ -79,34 +87,44 @@ def _difference(interval: Interval) -> str:
     return f"{estimate:+z,.{digits}f} ({low:z,.{digits}f} to {high:z,.{digits}f})"
 
 
-def sections(entries: Sequence[Entry], success: str) -> list[Section]:
+def _verdict(record: PromiseRecord | None) -> str:
+    if record is None:
+        return "none"
+    if not record.kept:
+        return "BROKEN"
+    return "kept" if record.held >= record.stated else "short, perhaps by chance"
+
+
+def sections(entries: Sequence[Entry], successes: Sequence[str]) -> list[Section]:
+    """`successes` says what counts as right for each."""
     regrets = [entry.regret for entry in entries if not math.isnan(entry.regret)]
     style = regret_style(max(regrets, default=0))
-
-    def row(number: int, entry: Entry) -> list[str]:
-        record = entry.record
-        promise = "none" if record is None else "kept" if record.kept else "BROKEN"
-        regret = "" if math.isnan(entry.regret) else style.number(entry.regret)
-        figures = Style(3).number(entry.pgs), Style(1).number(entry.replications), regret
-        return [str(number), axes.shortened(entry.name, _LONGEST_NAME), *figures, promise]
-
-    heads = ["", "procedure", "right", "replications", "regret", "promise"]
-    levels = Table(heads, [row(*own) for own in enumerate(entries, 1)], range(2, 5))
+    columns = {
+        "right": [Style(3).number(entry.pgs) for entry in entries],
+        "replications": [Style(1).number(entry.replications) for entry in entries],
+    }
+    if regrets:
+        columns["regret"] = [style.number(entry.regret) for entry in entries]
     changes = [
-        [f"{number} less 1", *map(_difference, entry.differences.values())]
+        [f"{number} less 1", *map(_difference, list(entry.differences.values())[: len(columns)])]
         for number, entry in enumerate(entries[1:], 2)
     ]
-    right = f"Right: {success[0].lower()}{success[1:]}."
+    differences = Table(["", *columns], changes, range(1, 1 + len(columns)))
+    if any(entry.screens for entry in entries):
+        columns["systems kept"] = [Style(1).number(entry.kept) for entry in entries]
+    rows = [
+        [str(number), axes.shortened(entry.name, _LONGEST_NAME), *figures, _verdict(entry.record)]
+        for number, (entry, *figures) in enumerate(zip(entries, *columns.values(), strict=True), 1)
+    ]
+    levels = Table(["", "procedure", *columns, "promise"], rows, range(2, 2 + len(columns)))
+    ways = [success[0].lower() + success[1:] for success in dict.fromkeys(successes)]
+    right = f"Right: {', or '.join(ways)}."
+    if any(entry.screens for entry in entries):
+        right += " A screen scores by the best that it kept, so keeping more is easier."
     paired = "The runs are paired by their seeds. Each range has 95% confidence by itself."
     return [
         Section("Each procedure", levels, right, terse=right, sizes=(40,)),
-        Section(
-            "Differences",
-            Table(["", *heads[2:5]], changes, range(1, 4)),
-            paired,
-            terse=paired,
-            sizes=(40,),
-        ),
+        Section("Differences", differences, paired, terse=paired, sizes=(40,)),
     ]
 
 
@@ -120,15 +138,17 @@ def cost_and_success(entries: Sequence[Entry], runs: int, ax: Axes | None) -> Fi
             yerr=np.abs(np.array([[low], [high]]) - entry.pgs),
             xerr=1.96 * entry.replications_se,
             color=axes.LINES[place % len(axes.LINES)],
-            marker=_MARKERS[place % len(_MARKERS)],
+            marker=_MARKERS[(place + place // len(axes.LINES)) % len(_MARKERS)],
             ls="",
             capsize=2,
-            label=axes.label(entry.name, _LONGEST_NAME),
+            label=axes.label(entry.name, _LONGEST_NAME)
+            + (f", keeps {entry.kept:,.1f}" if entry.screens else ""),
         )
-    for stated in {round(entry.record.stated, 6) for entry in entries if entry.record}:
-        ax.axhline(stated, color=axes.GREY, ls=":", lw=1, zorder=0)
+    records = (entry.record for entry in entries)
+    promised = {round(record.stated, 6) for record in records if record and record.of_success}
+    for stated, dashes in zip(sorted(promised, reverse=True), cycle([":", "--", "-."])):
         note = f"promised {words.percent(stated)}"
-        ax.text(0.005, stated, note, transform=ax.get_yaxis_transform(), va="top", fontsize=8)
+        ax.axhline(stated, color=axes.GREY, ls=dashes, lw=1, zorder=0, label=note)
     ax.set_xlim(left=0)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.yaxis.set_major_formatter(lambda y, _: f"{100 * y:.4g}%" if y <= 1 else "")

@@ -81,6 +81,36 @@ def test_a_promise_is_judged_on_its_own_terms():
     assert study(Claims("good"), runs=1).promise_kept  # which one run cannot refute
 
 
+def test_a_screen_is_shown_with_what_it_kept_and_no_line_for_another_promise():
+    found = study(rsenv.STTB(n=5), 20, against=[rsenv.Static(budget=20)], delta=0)
+    assert "systems kept" in str(found) and "or picked the best system" in " ".join(
+        str(found).split()
+    )
+    labels = [text.get_text() for text in found.plot().axes[0].get_legend().get_texts()]
+    assert labels == [f"STTB, keeps {found.mean_kept:.1f}", "Static"]
+    legend = study(Claims("good"), 2, against=[Claims("good")]).plot().axes[0].get_legend()
+    assert "promised 95%" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_namesakes_are_told_apart_and_one_run_gives_no_range():
+    said = str(study(Claims("good"), 1, against=[Claims("good", keeps=2)]))
+    assert "Claims (1)" in said and "Claims (2)" in said and "inf" not in said
+
+
+def test_a_score_that_means_little_is_warned_of():
+    class Varies(Claims):
+        def control(self, stage):
+            yield stage.sample(stage.alive, 3)
+            stage.select(stage.means.argmax())
+            return rsenv.Guarantee("good", 0.95, delta=abs(stage.means[0]) / 10)
+
+    every, own = "any pick is good", "a delta of its own"
+    assert every in " ".join(str(study(rsenv.KN(delta=1), 3, models.slippage(3, 1))).split())
+    assert own in str(study(Varies("good", delta=0), 3))
+    for sound in (study(Varies("good", delta=0), 3, delta=1), study(rsenv.KN(delta=1), 3)):
+        assert "Warning" not in str(sound)
+
+
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_no_procedure_of_rsenvs_is_charged(name):
     levels = [0.0, 0.9, 1.1, -1.5, 3.0]
