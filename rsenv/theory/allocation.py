@@ -76,13 +76,13 @@ class Allocation:
             )
         pull = self._balance()[good[:system].sum()]
         if pull > 1 + 1e-6:
-            return f"It should have weight: condition (7) gives {pull:.3g}, which is above 1."
+            return f"It should have weight: each unit would save the bad systems {pull:.3g}."
         if len(means) == 3:
             return (
                 f"System {(self.weights * good).argmax()} has the larger gap to the bad system "
                 "over the sum of their standard deviations (Proposition 7)."
             )
-        return f"Weight does more elsewhere: condition (7) gives {pull:.3g}, which is below 1."
+        return f"Weight does more elsewhere: each unit would save the bad systems only {pull:.3g}."
 
     def _balance(self) -> Floats:
         gaps, variances, _ = standardise(self._means, self._sds)

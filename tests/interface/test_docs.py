@@ -12,6 +12,8 @@ from numpydoc.docscrape import NumpyDocString
 from support import ROOT, python
 
 import rsenv
+from rsenv.analysis.verdicts import Verdict
+from rsenv.answers.validation import Match
 
 PUBLIC = " ".join(reference_pages.GROUPS.values()).split()
 
@@ -80,3 +82,8 @@ def test_the_site_builds_with_no_warning():
     assert done.returncode == 0, done.stdout + done.stderr
     listed = Path("mkdocs.yml").read_text()
     assert all(page.relative_to("docs").as_posix() in listed for page in Path("docs").rglob("*.md"))
+
+
+def test_the_glossary_has_every_verdict():
+    glossary = (ROOT / "docs/background/glossary.md").read_text("utf-8")
+    assert [word for word in (*Verdict, *Match) if f"\n| {word} |" not in glossary] == []

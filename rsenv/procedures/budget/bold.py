@@ -19,8 +19,8 @@ _LEADER = 5  # the leader's floor, in multiples of every other system's
 class BOLD(Budgeted):
     """Spends a budget by balancing optimal large deviations, after Chen and Ryzhov (2023).
 
-    Each replication goes where Theorem 3 of Kim and Eckman (2024) is furthest from holding. It
-    promises nothing, and estimates the chance that its pick is good.
+    Each replication goes to a good system if that does more there, and otherwise to the bad one
+    that is likeliest to be picked. It promises nothing, and estimates the chance of a good pick.
 
     Parameters
     ----------
