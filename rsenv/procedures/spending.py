@@ -2,8 +2,6 @@
 
 from rsenv.errors import InputError
 
-_BUDGET_FOR_EACH_UNDER_WAY, _MOST_UNDER_WAY = 22, 2000
-
 
 def affordable(budget: int, n0: int, k: int, batch_means: int) -> int:
     if budget < k * n0 * batch_means:
@@ -17,11 +15,3 @@ def affordable(budget: int, n0: int, k: int, batch_means: int) -> int:
             f"The budget of {budget:,} must be a multiple of batch_means={batch_means}."
         )
     return budget // batch_means
-
-
-def under_way(budget: int) -> int:
-    """The observations to have started beyond the round that is awaited.
-
-    It follows from the budget alone, since no decision may depend on the number of processors.
-    """
-    return min(budget // _BUDGET_FOR_EACH_UNDER_WAY, _MOST_UNDER_WAY)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from rsenv.theory import Floats
+from rsenv.theory import Floats, Ints
 
 _LEVELS = (np.arange(200) + 0.5) / 200  # the integrand rises, so the error is < 1/400
 _CANDIDATES = 10
@@ -32,3 +32,13 @@ def likeliest_good(means: Floats, errors: Floats, delta: float) -> int:
     candidates = np.argsort(-means, kind="stable")[:_CANDIDATES]
     candidates = candidates[means[candidates] >= means.max() - delta - 2 * errors[candidates[0]]]
     return int(max(candidates, key=lambda system: chance_good(system, means, errors, delta)))
+
+
+def shrunk(counts: Ints, means: Floats, variances: Floats) -> Floats:
+    """Each mean drawn toward the average, the more as it is noisy (empirical Bayes)."""
+    centre, spread = means.mean(), means.var()
+    if not spread:
+        return means
+    noise = ((counts - 1) * variances + 2 * variances.mean()) / (counts + 1) / counts
+    real = max(spread - noise.mean(), 0.1 * spread)  # the variance of the true means
+    return centre + (means - centre) * (real / (real + noise))

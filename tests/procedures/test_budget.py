@@ -111,9 +111,10 @@ def test_bold_stalls_only_without_its_leaders_floor(floor, stalls, monkeypatch):
 
 
 @pytest.mark.slow
-def test_top_two_beats_the_best_of_the_papers_policies():
+@pytest.mark.parametrize("settings", [{"batch": 25}, {}], ids=["in batches", "rounds under way"])
+def test_top_two_beats_the_best_of_the_papers_policies(settings):
     # The plug-in with delta 0 errs over 0.07 of the time here.
-    found = error(1, rsenv.TopTwo(budget=500, delta=1, batch=25), 1500, 500)
+    found = error(1, rsenv.TopTwo(budget=500, delta=1, **settings), 1500, 500)
     assert found < 0.071 - Z * (0.071 * 0.929 / 1500) ** 0.5
 
 

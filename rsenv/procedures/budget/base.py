@@ -27,7 +27,6 @@ class State(NamedTuple):
     variances: Floats
     spent: int
     left: int
-    pending: Ints | int = 0  # of the counts, those whose outputs are not yet seen
 
     @property
     def errors(self) -> Floats:
@@ -35,10 +34,12 @@ class State(NamedTuple):
         return np.sqrt(self.variances / self.counts)
 
     def after(self, pending: Ints) -> State:
-        """As if `pending` had come in, and left the means and variances as they are."""
-        more = int(pending.sum())
-        counts, spent, left = self.counts + pending, self.spent + more, self.left - more
-        return State(counts, self.means, self.variances, spent, left, pending)
+        """As if `pending` had come in at the means to be expected, which takes out some luck."""
+        if not (more := int(pending.sum())):
+            return self
+        counts, expected = self.counts + pending, posterior.shrunk(*self[:3])
+        means = self.means + (expected - self.means) * pending / counts
+        return State(counts, means, self.variances, self.spent + more, self.left - more)
 
 
 @fields.settings

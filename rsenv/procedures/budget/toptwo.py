@@ -11,14 +11,11 @@ from rsenv import validate
 from rsenv.engine.stage import Stage
 from rsenv.procedures import fields
 from rsenv.procedures.budget.base import Budgeted, State
-from rsenv.procedures.spending import under_way
 from rsenv.theory import Ints
 
 _PRIOR = 2  # pseudo-observations that pull each variance toward the average
 _GROWTH = 0.3  # the most that one round adds to a system, as a share of what it has
-_AFTER_THE_REST = 1e6  # is added to the score of a system that has all that it may under way
 _STEPS = 16  # a rival with more observations than this takes several at a time
-_LEAST_UNDER_WAY, _SEEN_FOR_EACH_UNSEEN = 80, 4  # none is wasted, so a small budget affords more
 
 
 @fields.settings
@@ -53,18 +50,16 @@ class TopTwo(Budgeted):
     batch: int | None = validate.field(validate.optional(validate.whole(1)), default=None)
 
     def _unseen(self, state: State) -> int:
-        if self.batch:
-            return 0
-        most = max(under_way(state.spent + state.left), _LEAST_UNDER_WAY)
-        return min(most, state.spent // _SEEN_FOR_EACH_UNSEEN, state.left // 3)
+        """Blind rounds cost most at the start, at the end, and among few systems."""
+        for_the_field = max(3 * len(state.counts), state.spent // 20)
+        return 0 if self.batch else min(state.spent // 8, state.left // 4, for_the_field)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         k, n, leader = stage.k, state.counts.astype(float), int(state.means.argmax())
         size = min(self.batch or _round(k, state), state.left)
         # Among many systems the leader is mostly just lucky, and the best may have started badly.
         # So no system takes a whole round, and more weight goes on those with few observations.
-        seen = n - state.pending
-        most = np.maximum(np.ceil(seen * max(_GROWTH, 2 * size / state.spent)), 8)
+        most = np.maximum(np.ceil(n * max(_GROWTH, 2 * size / state.spent)), 8)
         most[leader] = max(most[leader], min(state.spent // k, size // 8))  # to expose luck soon
         exploration = min(max(2 * math.log10(k) - 1.5, 1.0), 2.5)
 
@@ -74,13 +69,12 @@ class TopTwo(Budgeted):
         gaps = state.means[leader] - state.means + self.delta
         squares = np.minimum(gaps / math.sqrt(average), 1e100) ** 2 if average else 0 * gaps
         scores = squares / (variances / n + variances[leader] / n[leader]) + exploration * np.log(n)
-        scores += _AFTER_THE_REST * (n >= seen + most)
         scores[leader] = np.inf
         closest = np.argpartition(scores, min(size, k - 1) - 1)[: min(size, k - 1)]
         queue = list(zip(scores[closest].tolist(), closest.tolist(), strict=True))
         heapq.heapify(queue)
 
-        held, limit = n.tolist(), (seen + most).tolist()
+        held, limit = n.tolist(), (n + most).tolist()
         variance, square = variances.tolist(), squares.tolist()
         rivals_weight = float((n * n / variances).sum()) - held[leader] ** 2 / variance[leader]
         while size:

@@ -16,13 +16,14 @@ from rsenv.engine.stage import Control, Stage
 from rsenv.engine.traits import Traits
 from rsenv.procedures import fields
 from rsenv.procedures.screening.sttb import EQUAL_VARIANCES, SCREENED_OUT
-from rsenv.procedures.spending import affordable, under_way
+from rsenv.procedures.spending import affordable
 from rsenv.theory import Floats, triangle
 from rsenv.theory.constants import bipass_boundary, bipass_constant
 
 _PRINTED_CONSTANT = 5.0
 _HORIZON = 10**9  # observations of one system, so that the constant is the same for any budget
 _WINDOW = 1 << 13  # cells examined at once
+_BUDGET_FOR_EACH_AHEAD, _MOST_AHEAD = 22, 2000  # observations under way beyond the present step
 
 
 @fields.settings
@@ -84,7 +85,9 @@ class BiPASS(Procedure):
         if pooled:
             variances[:] = variances[stage.alive].mean()
         constant = bipass_constant(self.alpha, n0, (n0 - 1) * (k if pooled else 1), _HORIZON)
-        sums = _Sums(stage, n0, budget - n0 * k, 0 if self.printed else under_way(budget))
+        # From the budget alone, since no decision may depend on the number of processors.
+        ahead = 0 if self.printed else min(budget // _BUDGET_FOR_EACH_AHEAD, _MOST_AHEAD)
+        sums = _Sums(stage, n0, budget - n0 * k, ahead)
         while True:
             allowed = partial(self._allowed, variances[stage.alive], constant)
             dropped = sums.drop_first_behind(allowed, self.delta)
