@@ -138,7 +138,8 @@ class Controlled(PairedBound):
         if first:
             stein = regression.t_margins(error, fits.information, first.freedom) * first.sds
             radii = np.fmax(radii, stein)
-        unvaried = self._plain.unvaried(raw._replace(sds=fits.sds), raw.sds)
+        whole = raw._replace(sds=np.hypot(fits.sds, fits.explained_sds))
+        unvaried = self._plain.unvaried(whole, raw.sds)
         radii = np.maximum(radii, regression.unseen_bends(error, fits, raw.n))
         return np.where(unvaried, np.inf, radii + np.maximum(fits.biases, 0.0))
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.analysis.bound import PairErrors
+from rsenv.analysis.bound import Bound, PairErrors
 from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.controls import Values
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.samples import UsedPhase
 from rsenv.analysis.sampling import Sizes
-from rsenv.theory import Floats, Ints, confidence
+from rsenv.theory import Floats, Ints, confidence, guards
 from rsenv.theory.constants import t_quantile
 from rsenv.theory.moments import Moments, moments_of
 
@@ -32,7 +32,11 @@ class Saving(NamedTuple):
     variance_left: float = 1.0
     sampled: bool = True  # whether a stage that takes controls had any replications
     needs_n0: int = 0  # for a first stage that was too small to use them
-    without: int = 0  # about the replications that would give as narrow bounds without them
+    width_left: float = 1.0  # of the ranges, beside plain ones on the same replications
+    # What as narrow ranges would take without them. A run that chose its own size might have
+    # stopped on wider ones, so it has no such figure.
+    without: int | None = None
+    skewed: bool = False  # whether the skew of what they leave may have prolonged the run
 
 
 def saving(facts: Facts) -> Saving:
@@ -58,26 +62,35 @@ def saving(facts: Facts) -> Saving:
             continue
         own = rivals if paired else systems
         left, worth = _beside_plain(facts, label, used, own, paired=paired)
-        if not (known := np.isfinite(left * worth)).any():
+        if not (known := np.isfinite(left * worth) & (worth > 0)).any():
             continue
         had = used.counts[own[known]]
         had = np.minimum(had, used.counts[facts.leader]) if paired else had
-        needed = np.maximum(had * worth[known], found.first)
-        more = (needed - had).sum() + paired * max(needed.max() - used.counts[facts.leader], 0)
+        more = round(float(had @ (worth[known] - 1)))
         savings[label] = found._replace(
             output=label,
             paired=paired,
             variance_left=float(np.average(left[known], weights=had)),
-            without=facts.replications + round(more),
+            width_left=float(np.average(worth[known] ** -0.5, weights=had)),
+            without=facts.replications + more if sampling.sizes is Sizes.FIXED else None,
+            skewed=sampling.sizes is Sizes.TWO_STAGE and _is_held_by_skew(bound, systems),
         )
-    return max(savings.values(), key=lambda own: own.without, default=found)
+    return min(savings.values(), key=lambda own: own.width_left, default=found)
+
+
+def _is_held_by_skew(bound: Bound, systems: Ints) -> bool:
+    """Whether Cochran's rule asks much of the sample for the residuals, and less for the values."""
+    own, plain = bound.moments().of(systems), bound.plain.moments().of(systems)
+    needs, plain_needs = guards.COCHRAN * own.skews**2, guards.COCHRAN * plain.skews**2
+    return bool((needs > np.maximum(own.n / 3, plain_needs)).any())
 
 
 def _beside_plain(
     facts: Facts, label: str, used: UsedPhase, systems: Ints, *, paired: bool
 ) -> tuple[Floats, Floats]:
     """The share of the variance that is left, and the plain replications that one is worth."""
-    controlled, error = facts.samples.bound(label, used), facts.inference.alpha / used.population
+    controlled = facts.samples.bound(label, used)
+    error = facts.inference.alpha / (2 * used.population)
     sds, widths = [], []
     for bound in (controlled, controlled.plain):
         if paired:

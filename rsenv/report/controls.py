@@ -10,7 +10,7 @@ from rsenv.analysis.tallies import Note, is_of_draws
 from rsenv.report import words
 from rsenv.report.findings import Findings
 
-_WORTH_IT = 1.03  # the replications without them, over those with
+_WORTH_IT = 0.98  # the width of a range with them, over that without
 
 
 def described(saving: Saving) -> list[str]:
@@ -46,11 +46,19 @@ def what_they_saved(found: Findings) -> str | None:
             f"The {who} saved nothing. Controls serve from {saving.first:,} replications of a "
             "system on, for a mean that is no yes or no."
         )
-    if saving.without < _WORTH_IT * found.replications:
+    if saving.width_left > _WORTH_IT:
         return f"The {who} saved nothing here, so leave controls out."
     removed = min(round(100 * (1 - saving.variance_left)), 99)
     where = f"the closest differences in {saving.output}" if saving.paired else saving.output
-    return (
-        f"The {who} took {removed}% of the variance out of {where}. The same precision would "
-        f"otherwise take about {float(f'{saving.without:.2g}'):,.0f} replications."
+    narrower = min(round(100 * (1 - saving.width_left)), 99)
+    text = (
+        f"The {who} took {removed}% of the variance out of {where}, and made the ranges "
+        f"{narrower}% narrower."
     )
+    if saving.without:
+        text += (
+            f" That would otherwise take about {float(f'{saving.without:.2g}'):,.0f} replications."
+        )
+    if saving.skewed:
+        text += " But what they leave is so skewed that the run may be shorter without them."
+    return text

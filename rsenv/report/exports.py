@@ -57,7 +57,8 @@ def fields(found: Findings) -> Iterator[tuple[str, Any]]:
             "names": controls.described(saving),
             "output": saving.output,
             "variance_left": saving.variance_left if saving.output else None,
-            "replications_without": saving.without if saving.output else None,
+            "width_left": saving.width_left,
+            "replications_without": saving.without,
         },
     )
 

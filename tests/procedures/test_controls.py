@@ -54,7 +54,8 @@ def test_they_save_replications_and_say_so(controls):
     assert result.best == "b" and result.terms.proved and not result.warnings
     assert result.replications < plain.replications / 4
     said = json.loads(result.to_json())["controls"]
-    assert said["variance_left"] < 0.1 and said["replications_without"] > 2 * result.replications
+    assert said["variance_left"] < 0.1 and said["width_left"] < 0.7
+    assert said["replications_without"] is None  # a plain run may stop on wider ranges
     assert "% of the variance out of the closest differences in cost" in " ".join(
         str(result).split()
     )
@@ -314,3 +315,27 @@ def test_the_saving_is_that_on_the_output_that_gains_most():
     procedure = rsenv.Estimate(precision={"cost": 1, "wait": 0.1})
     result = rsenv.Scenario(rsenv.System(day), procedure, controls={"demand": 100}).run(seed=1)
     assert json.loads(result.to_json())["controls"]["output"] == "wait"
+
+
+def test_a_perfect_control_leaves_a_range_and_a_fixed_sample_has_its_worth():
+    dice = rsenv.System(lambda rng: 1.0 * rng.integers(1, 7, 20).sum(), name="dice")
+    result = rsenv.Scenario(dice, rsenv.Estimate(n=40), controls="streams").run(seed=1)
+    plain = rsenv.Scenario(dice, rsenv.Estimate(n=40)).run(seed=1).interval("dice")
+    own, said = result.interval("dice"), json.loads(result.to_json())["controls"]
+    assert own.low < 70 < own.high
+    worth = ((plain.high - plain.low) / (own.high - own.low)) ** 2
+    assert worth > 1.2 and said["replications_without"] == pytest.approx(40 * worth, abs=1)
+
+
+def test_a_run_that_skewed_residuals_prolonged_says_so():
+    system = rsenv.System(lambda rng: np.exp(rng.normal()) + rng.normal(0, 0.2))
+    costlier = 0
+    for seed in range(12):
+        plain, controlled = (
+            rsenv.Scenario(system, rsenv.Estimate(precision=0.3), controls=own).run(seed=seed)
+            for own in (None, "streams")
+        )
+        if controlled.replications > 2 * plain.replications:
+            costlier += 1
+            assert "may be shorter without them" in " ".join(str(controlled).split())
+    assert costlier
