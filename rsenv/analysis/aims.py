@@ -103,6 +103,9 @@ class BestFew(Aim):
     def score(self, truth: Truth, outcome: Outcome) -> tuple[float, float]:
         return truth.keeps_the_best(outcome.kept)
 
+    def regret(self, truth: Truth, outcome: Outcome) -> float:
+        return truth.regret_of_few(outcome.kept)
+
 
 class Front(Aim):
     role = "front"

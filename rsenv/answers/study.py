@@ -81,8 +81,9 @@ class Study(Answer):
     efer : float
         The expected false elimination rate: the share of good systems that are lost.
     regret : float
-        How far the pick is behind the best, on average. A short list scores by its best member.
-        Runs that pick nothing, or a system that breaks a limit, are left out.
+        How far the pick is behind the best, on average. A short list scores by its best member,
+        and the best `m` by how far their worst is behind the true m-th best. Runs that pick
+        nothing, or a system that breaks a limit, are left out.
     promise_kept : bool or None
         False if its guarantee held less often than it claimed, by more than chance allows. None if
         it made no promise that these systems test.

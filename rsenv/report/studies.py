@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
@@ -39,16 +38,33 @@ class Entry(NamedTuple):
     differences: Mapping[str, Interval]  # from the first, by measure
 
 
+def _split(call: str) -> tuple[str, list[str]]:
+    """A call's name, and its arguments."""
+    name, _, rest = call.partition("(")
+    arguments, depth = [""], 0
+    for letter in rest[:-1]:
+        depth += (letter in "([{") - (letter in ")]}")
+        if letter == "," and not depth:
+            arguments.append("")
+        else:
+            arguments[-1] += letter
+    return name, [own.strip() for own in arguments if own]
+
+
 def told_apart(calls: Sequence[str]) -> list[str]:
-    """Each procedure's name, with the settings that tell it from others of that name."""
-    parts = [[part for part in re.split(r"[()]|, ", call) if part] for call in calls]
+    """Each procedure's stages, with the settings that tell it from others of those stages."""
+    chains = [
+        [*map(_split, arguments)] if name == "Chain" else [(name, arguments)]
+        for name, arguments in map(_split, calls)
+    ]
     names = []
-    for kind, *settings in parts:
-        namesakes = [other for other in parts if other[0] == kind]
-        own = [part for part in settings if any(part not in other for other in namesakes)]
-        stages = [part for part in settings if "=" not in part and part[0].isupper()]
-        shown = dict.fromkeys([*stages, *own])
-        names.append(f"{kind}({', '.join(shown)})" if shown else kind)
+    for chain in chains:
+        kinds, stages = [kind for kind, _ in chain], []
+        namesakes = [other for other in chains if [kind for kind, _ in other] == kinds]
+        for place, (kind, settings) in enumerate(chain):
+            own = [s for s in settings if any(s not in other[place][1] for other in namesakes)]
+            stages.append(f"{kind}({', '.join(own)})" if own else kind)
+        names.append(" then ".join(stages))
     return [
         f"{name} ({number})" if names.count(name) > 1 else name
         for number, name in enumerate(names, 1)
@@ -63,7 +79,8 @@ def about_promise(record: PromiseRecord | None) -> str:
     if not record.kept:
         return f"It broke its promise: it claimed {stated}, and scored {held} over {runs}."
     doubt = "" if record.held >= record.stated else ", which chance could explain"
-    return f"It promised {stated}, and scored {held} over {runs}{doubt}."
+    terms = "It" if record.of_success else "On its own terms, it"
+    return f"{terms} promised {stated}, and scored {held} over {runs}{doubt}."
 
 
 def _digits(size: float) -> int:

@@ -68,12 +68,21 @@ class Truth:
         """Whether `kept` has every desirable system and no unacceptable one."""
         return bool(self.allowed[kept].all() and self.desirable[kept].sum() == self.desirable.sum())
 
-    def keeps_the_best(self, kept: Ints) -> tuple[bool, bool]:
-        """Whether those kept are as good as the m-th best desirable, and whether within delta."""
+    def _last_of_the_best(self, kept: Ints) -> float:
         objective, m = self._objectives[0], self._few or max(len(kept), 1)
         ranked = np.sort(objective[self.desirable])[::-1]
-        bar = ranked[m - 1] if len(ranked) >= m else objective.min()
-        behind, allowed = bar - objective[kept], bool(self.allowed[kept].all())
+        return float(ranked[m - 1] if len(ranked) >= m else objective.min())
+
+    def regret_of_few(self, kept: Ints) -> float:
+        """How far the worst of `kept` is behind the m-th best desirable system."""
+        if not (len(kept) and self.allowed[kept].all()):
+            return np.nan
+        return max(self._last_of_the_best(kept) - float(self._objectives[0][kept].min()), 0.0)
+
+    def keeps_the_best(self, kept: Ints) -> tuple[bool, bool]:
+        """Whether those kept are as good as the m-th best desirable, and whether within delta."""
+        bar, allowed = self._last_of_the_best(kept), bool(self.allowed[kept].all())
+        behind = bar - self._objectives[0][kept]
         exact, close = (bool(within(behind, d, bar).all()) for d in (0.0, self._deltas[0]))
         return allowed and exact, allowed and close
 

@@ -97,6 +97,25 @@ def test_namesakes_are_told_apart_and_one_run_gives_no_range():
     assert "Claims (1)" in said and "Claims (2)" in said and "inf" not in said
 
 
+def test_chains_are_named_stage_by_stage():
+    def chain(n, last):
+        return rsenv.Chain(rsenv.STTB(n=n), last)
+
+    rivals = [chain(6, rsenv.KN(delta=2)), chain(5, rsenv.Static(budget=40, weights=None))]
+    said = str(study(chain(5, rsenv.KN(delta=1)), 2, against=rivals))
+    assert said.startswith("STTB(n=5) then KN(delta=1.0):") and "STTB then Static " in said
+
+
+def test_the_regret_of_the_best_few_is_that_of_their_worst():
+    class BestAndWorst(Claims):
+        def control(self, stage):
+            yield stage.sample(stage.alive, 3)
+            stage.keep(np.argsort(stage.means)[[0, -1]])
+
+    systems = rsenv.normal([0, 50, 99, 100], 1)
+    assert study(BestAndWorst("top", keeps=2, role="top"), 3, systems).regret == 99
+
+
 def test_a_score_that_means_little_is_warned_of():
     class Varies(Claims):
         def control(self, stage):
