@@ -335,7 +335,8 @@ def _about_the_resamples(design: _Resampling, names: Sequence[str]) -> Iterator[
             f"On resample {number % RESAMPLES + 1}: {trial.failures[system, number]}"
         )
     for system in design.named:
-        far = {row: design.level(row, system).far_out() for row in design.rows}
+        levels = {row: design.level(row, system) for row in design.rows}
+        far = {row: 0 if own.is_mostly_noise else own.far_out() for row, own in levels.items()}
         if count := far[row := max(far, key=far.__getitem__)]:
             yield (
                 f"On {count} of {RESAMPLES} resamples, {trial.goal.labels[row]} of "
