@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import compress, product
+from itertools import compress, islice, product
 from typing import Any
 
 import numpy as np
@@ -204,6 +204,8 @@ class Grid(Models):
         if len(found) < n and listable:
             some = rng.permutation(len(self.places))[:n]
             found |= dict.fromkeys(self.point_at(self.places[each]) for each in some)
+        if not found and not listable:
+            found = dict.fromkeys(islice(filter(self.allows, _in_corners(rng, self.sizes)), n))
         if not found and listable:
             raise InputError(
                 f"where() allows none of the {self.lattice.size:,} systems. Loosen it."
@@ -222,6 +224,16 @@ def _latin_hypercube(rng: np.random.Generator, sizes: Point, n: int) -> Iterator
     shares = (rng.random((len(sizes), n)).argsort() + rng.random((len(sizes), n))) / n
     ends = np.array(sizes)[:, None]
     return zip(*np.minimum((shares * ends).astype(np.int64), ends - 1).tolist(), strict=True)
+
+
+def _in_corners(rng: np.random.Generator, sizes: Point) -> Iterator[Point]:
+    """Ever nearer the lowest and the highest point, where a tight shared limit leaves room."""
+    box = sizes
+    while max(box) > 1:
+        box = tuple((size + 1) // 2 for size in box)
+        for point in _latin_hypercube(rng, box, _FEW_TRIES):
+            yield point
+            yield tuple(size - 1 - own for size, own in zip(sizes, point, strict=True))
 
 
 def is_single(value: Any) -> bool:

@@ -280,7 +280,7 @@ def test_the_report_shows_the_progress_and_each_parameter():
 
 REFUSALS = {
     "allowed none of .* random points": lambda: bowls("abcdef").where(
-        lambda a, b, c, d: a * b * c * d == 97**4
+        lambda a, b, c, d: a * b * c * d == 47**4
     ),
     "allows none of the 10,000": lambda: bowls().where(lambda a: a < 0),
     "too small to search 8 parameters. Give at least 200": lambda: search(
@@ -320,3 +320,15 @@ def test_it_trades_along_a_limit_that_parameters_share():
         rsenv.grid(room, **sizes).where(fits), rsenv.Search(600), minimize=True
     )
     assert [tuple(scenario.run(seed=seed).params.values()) for seed in range(5)] == [best] * 5
+
+
+def test_a_tight_shared_limit_in_a_huge_grid_still_has_a_start(monkeypatch):
+    monkeypatch.setattr("rsenv.systems.grid._MOST_TRIES", 5000)
+
+    def gain(rng, a, b, c, d):
+        return np.sqrt([a, b, c, d]) @ [1, 2, 3, 4] + rng.normal(0, 0.1)
+
+    systems = rsenv.grid(gain, **dict.fromkeys("abcd", range(1, 201)))
+    allowed = systems.where(lambda a, b, c, d: a + b + c + d <= 10)
+    result = rsenv.Scenario(allowed, rsenv.Search(600), maximize=True).run(seed=1)
+    assert result.best == "a=1, b=1, c=3, d=5"
