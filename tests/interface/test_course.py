@@ -173,9 +173,18 @@ SLIPS = {
     "lab04_fitting_inputs": [("2 * (len", "(len"), ("2 * fitted.log", "fitted.log")],
     "lab07_precision": [("(1 + conf", "(1 - conf"), ("np.std", "np.var"), ("ddof=1", "ddof=0")],
     "lab08_warm_up": [("np.var", "np.std"), ("(len(values) - d)", "(len(values) - d) ** 2")],
+    "lab09_batch_means": [("(batches, -1)", "(10, -1)")],
+    "lab10_luck": [("np.argmax(means)", "max(means)"), ("means, sd, (", "means, 3, (")],
     "lab11_common_numbers": [("spends[buys]", "spends[: buys.sum()]"), ("< appeal", "< 0.5")],
+    "lab12_baseline": [
+        ("today - changed", "abs(today - changed)"),
+        ("- changed", "- sorted(changed)"),
+    ],
+    "lab14_experiments": [("[:, factors]", "[:, factors[:2]]")],
     "lab16_screening": [("ddof=1", "ddof=0"), ("1 / (k - 1)", "1 / k"), (" / n)", ")")],
     "lab19_search": [("(s - 1, S), ", ""), ("(s, S + 1)", "(s, S + 1), (s - 1, S - 1)")],
+    "lab20_event_loop": [("in lengths", "in sorted(lengths)")],
+    "lab21_your_procedure": [("look * (look + 1)", "20 * look")],
 }
 
 

@@ -65,14 +65,16 @@ def average_length(changes, end):
 
 # %%
 def check(average_length):
-    found = average_length([(0, 0), (2, 3), (3, 1), (7, 2)], 10)
+    found = average_length([(0, 1), (2, 4), (3, 0), (7, 2)], 10)
     if found is None:
         return "Not written yet."
-    if np.isclose(found, 1.5):
+    if np.isclose(found, 1.75):
         return "Not yet: that is the mean of the lengths. Weigh each by how long it lasted."
-    if np.isclose(found, 0.7) or np.isclose(found, 1):
+    if np.isclose(found, 0.6) or np.isclose(found, 6 / 7):
         return "Not yet: the last length lasts until the end."
-    if not np.isclose(found, 1.3):
+    if np.isclose([12, 3, 12 / 7], found).any():
+        return "Not yet: the area is right. Divide it by `end`."
+    if not np.isclose(found, 1.2):
         return "Not yet: a length holds from its own time to the next one. Draw the steps."
     return "Right."
 

@@ -56,7 +56,9 @@ def check(batch_interval):
     if high - low < (right.high - right.low) / 3:
         return "Not yet: far too narrow. Is each batch one stretch, and is n the number of batches?"
     if not np.isclose(high, right.high):
-        return "Not yet: close. Use Student's t on batches - 1 degrees, and ddof=1."
+        return "Not yet: the half-width is t * s / sqrt(batches), with t at 0.975, and ddof=1."
+    if not np.isclose(batch_interval(waits, 5)[1], naive(waits.reshape(5, -1).mean(axis=1)).high):
+        return "Not yet: it is right for 10 batches alone. Use the argument."
     return "Right."
 
 

@@ -48,14 +48,18 @@ def check(chance_right):
     found = chance_right(rng, [0, 1], 3, 9)
     if found is None:
         return "Not written yet."
+    if found > 1:
+        return "Not yet: return a share, from 0 to 1."
     if found in (0, 1):
         return "Not yet: every study agrees. Give each study, and each design, draws of its own."
-    if abs(found - 0.593) < 0.05:
-        return "Not yet: that is the chance with one value each. Pick by the mean of n."
+    if found < 0.4:
+        return "Not yet: that is worse than a coin. The highest mean is the best."
     if abs(found - 0.76) > 0.05:
-        return f"Not yet: {found:.2f}, where two designs give 0.76. Is sd the standard deviation?"
-    if abs(chance_right(rng, [0, 1, 0, 0], 3, 9) - 0.55) > 0.05:
-        return "Not yet: the best need not be the last, and must beat every other."
+        return f"Not yet: {found:.2f}, where 0.76 is right. Pick by the mean of n, each with sd."
+    if abs(chance_right(rng, [5, 5, 7, 5], 4, 4) - 0.55) > 0.05:
+        return (
+            "Not yet: use all the arguments. The best may be anywhere, and must beat every other."
+        )
     return "Right."
 
 

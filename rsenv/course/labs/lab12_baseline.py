@@ -41,7 +41,7 @@ def paired(today, changed):
 
 # %%
 def check(paired):
-    today, changed = np.array([[112.0, 97, 131, 104, 120, 89], [109, 95, 126, 103, 116, 86]])
+    today, changed = np.array([[112.0, 97, 131, 104, 120, 89], [109, 98, 126, 97, 116, 86]])
     found = paired(today, changed)
     if found is None:
         return "Not written yet."
@@ -50,8 +50,12 @@ def check(paired):
         return "Not yet: that treats the two as independent. Take the differences first."
     if sum(found) < 0:
         return "Not yet: a saving is today less the changed system."
+    if not np.isclose(sum(found), sum(right)):
+        return "Not yet: the middle must be the mean difference. Keep each one's sign."
     if not np.allclose(found, right):
-        return "Not yet: there are 6 differences, so 5 degrees of freedom, and ddof=1."
+        return (
+            "Not yet: keep the pairs in order, and give the mean less and plus lab 7's half-width."
+        )
     return "Right."
 
 

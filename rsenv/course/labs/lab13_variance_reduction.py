@@ -47,6 +47,8 @@ def check(controlled):
     found = controlled(wait, service, 1)
     if found is None:
         return "Not written yet."
+    if np.shape(found) != wait.shape:
+        return "Not yet: return a value for each of y."
     slope, at_known = np.polyfit(service - 1, wait, 1)
     if np.var(found) > np.var(wait):
         return "Not yet: the variance has grown. Look at the sign of b."

@@ -42,16 +42,19 @@ def effect(design, responses, factors):
 # %%
 def check(effect):
     a, b, c = design.T
-    responses = 50 + 3 * a - 2 * b + 5 * a * c
+    responses = 50 + 3 * a - 2 * b + 5 * a * c - a * b * c
     found = effect(design, responses, [0])
     if found is None:
         return "Not written yet."
-    if np.isclose(found, -4) or np.isclose(found, 16):
+    if np.isclose([-6, -2, 14, 18], found).any():
         return "Not yet: that holds the others at one setting. Average over all of theirs."
     if not np.isclose(found, 6):
         return "Not yet: take the mean of the high half, less the mean of the low half."
-    if not np.allclose([effect(design, responses, pair) for pair in ([0, 2], [0, 1])], [10, 0]):
-        return "Not yet: main effects are right. For an interaction, multiply the columns first."
+    if not np.isclose(effect(design, responses, [1]), -4):
+        return "Not yet: an effect has a sign. It is high less low."
+    several = [effect(design, responses, own) for own in ([0, 2], [0, 1], [0, 1, 2])]
+    if not np.allclose(several, [10, 0, -2]):
+        return "Not yet: main effects are right. For an interaction, multiply all its columns."
     return "Right."
 
 

@@ -56,12 +56,16 @@ def check(bootstrap):
     (low, high), error = found, data.std() / len(data) ** 0.5
     if high - low < 1e-9:
         return "Not yet: every resample is the same. Draw with replacement."
-    if high - low < 3.4 * error:
-        return "Not yet: too narrow. A resample has as many values as the data, and no more."
-    if high - low > 4.5 * error or abs((low + high) / 2 - 5) > error / 2:
-        return "Not yet: take the percentiles 2.5 and 97.5 of the answers, one for each resample."
-    if bootstrap(np.random.default_rng(1), data, np.max)[0] < 9:
+    if not 3.4 * error < high - low < 4.5 * error or abs((low + high) / 2 - 5) > error / 2:
+        return (
+            f"Not yet: too {'narrow' if high - low < 3.9 * error else 'wide'}. A resample has as "
+            "many values as the data. np.percentile wants 2.5 and 97.5."
+        )
+    low, high = bootstrap(np.random.default_rng(1), data, np.max)
+    if low < 9:
         return "Not yet: it works for a mean alone. Call `answer` on each resample."
+    if high > 10:
+        return "Not yet: no resample gave an answer that high. Take the answers' own percentiles."
     return "Right."
 
 

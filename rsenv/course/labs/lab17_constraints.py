@@ -55,7 +55,9 @@ def check(verdict):
         return "Not yet: the limit is on the most that the mean may be."
     if "go on" in (verdict(8, 10.5, 10, 1), verdict(9.5, 12, 10, 1)):
         return "Not yet: a design on the limit would never be settled. Use the tolerance."
-    if {verdict(8, 11.5, 10, 1), verdict(8.5, 12, 10, 1)} != {"go on"}:
+    if verdict(9.5, 10.5, 10, 1) != "pass":
+        return "Not yet: where neither can be wrong, pass."
+    if {verdict(low, high, 10, 1) for low, high in [(2, 11.5), (8.5, 20), (8, 12)]} != {"go on"}:
         return "Not yet: an interval that covers 9 and 11 settles nothing. Use its ends."
     return "Right."
 

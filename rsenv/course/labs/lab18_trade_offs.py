@@ -56,6 +56,8 @@ def check(undominated):
     found = undominated(np.array([[1, 9], [4, 6], [5, 7], [6, 1], [6, 3]]))
     if found is None:
         return "Not written yet."
+    if np.ndim(found) != 1 or np.asarray(found).dtype == bool:
+        return "Not yet: return a list of the rows' numbers."
     if not len(found):
         return "Not yet: each design beats itself. It must be better on some objective."
     if 1 not in list(found):
@@ -64,6 +66,8 @@ def check(undominated):
         return "Not yet: a design that ties on one objective, and loses on the other, is dominated."
     if list(found) != [0, 1, 3]:
         return f"Not yet: you keep {list(found)}. Lower is better on both."
+    if list(undominated(np.array([[5, 5, 5], [2, 2, 4], [2, 2, 4], [3, 3, 1]]))) != [1, 2, 3]:
+        return "Not yet: compare with every row, on every column. Equal designs both stay."
     return "Right."
 
 

@@ -48,15 +48,17 @@ def elapsed(lengths, processors):
 
 # %%
 def check(elapsed):
-    found = elapsed([5, 1, 1, 2, 4, 1], 2)
+    found = elapsed([4, 1, 2, 6, 1, 1], 2)
     if found is None:
         return "Not written yet."
-    if found == 7:
+    if found == 7.5:
         return "Not yet: that shares the work evenly, but a job cannot be split."
-    if found == 5:
+    if found == 6:
         return "Not yet: all jobs ran at once. Each must wait for a processor, and keep it."
-    if found != 8 or elapsed([3, 3, 3], 1) != 9:
-        return f"Not yet: you have {found}. A job starts as soon as any one processor is free."
+    if found == 4:
+        return "Not yet: only two jobs ran. Each must give its processor back."
+    if found != 9 or elapsed([4, 1, 1, 1, 1], 2) != 4 or elapsed([3, 3, 3], 1) != 9:
+        return "Not yet: each job starts in its turn, as soon as any one processor is free."
     return "Right."
 
 

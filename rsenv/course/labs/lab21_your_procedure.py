@@ -57,8 +57,9 @@ def check(error):
     if error(10, 1) is None:
         return "Not written yet."
     for k in (2, 10):
-        shares = [error(k, look) for look in range(1, 100_000)]
-        if (k - 1) * sum(shares) > 0.05 + 1e-9:
+        shares = [error(k, look) for look in range(1, 1001)]
+        falls_too_slowly = sum(shares[500:]) > 0.99 * sum(shares[250:500]) > 0  # as 1 / look does
+        if (k - 1) * sum(shares) > 0.05 + 1e-9 or falls_too_slowly:
             whom = "looks, whose shares must have a finite sum" if k == 2 else "k - 1 rivals too"
             return f"Not yet: the risks add up to over 5%. Share it among the {whom}."
         if min(shares[:200]) <= 0 or (k - 1) * sum(shares) < 0.02:
