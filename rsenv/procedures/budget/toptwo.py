@@ -16,6 +16,7 @@ from rsenv.theory import Ints
 _PRIOR = 2  # pseudo-observations that pull each variance toward the average
 _GROWTH = 0.3  # the most that one round adds to a system, as a share of what it has
 _STEPS = 16  # a rival with more observations than this takes several at a time
+_SMALL_BUDGET = 1000  # up to this, the later rounds are too few to make up for blind ones
 
 
 @fields.settings
@@ -37,7 +38,7 @@ class TopTwo(Budgeted):
         Pick the best sample mean, or the system that is likeliest to be good.
     batch : int, optional
         The replications of each round. By default that is 1% to 4% of what has been spent, and at
-        least 8 and a fifth of the systems, and several rounds are under way at once.
+        least 8 and a fifth of the systems. Above a budget of 1,000, several are under way at once.
 
     Examples
     --------
@@ -50,9 +51,12 @@ class TopTwo(Budgeted):
     batch: int | None = validate.field(validate.optional(validate.whole(1)), default=None)
 
     def _unseen(self, state: State) -> int:
-        """Blind rounds cost most at the start, at the end, and among few systems."""
+        """Blind rounds cost most at the start and end, with few systems, and on a small budget."""
+        spare = state.spent + state.left - _SMALL_BUDGET
+        if self.batch or spare <= 0:
+            return 0
         for_the_field = max(3 * len(state.counts), state.spent // 20)
-        return 0 if self.batch else min(state.spent // 8, state.left // 4, for_the_field)
+        return min(state.spent // 8, state.left // 4, for_the_field, spare // 10)
 
     def _allocate(self, stage: Stage, state: State) -> Ints:
         k, n, leader = stage.k, state.counts.astype(float), int(state.means.argmax())
