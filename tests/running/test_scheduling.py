@@ -160,14 +160,17 @@ def test_work_that_is_not_needed_neither_stops_nor_delays_the_run(fate):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROCEDURES)
-def test_nothing_runs_ahead_of_a_budget_a_cap_or_a_fixed_sample(name):
+def test_nothing_runs_past_a_budget_a_near_cap_or_a_fixed_sample(name):
     machine = rsenv.Machine(processors=50, replication=lognormal)
     free, capped = (
         scenario_for(name).run(seed=1, machine=machine, max_replications=cap) for cap in (None, 90)
     )
     assert capped.simulated <= 90
     sequential = name in ("KN", "Feasibility", "AGK", "Chain") or PROCEDURES[name](1).runs_ahead
-    assert (free.simulated > free.replications) == sequential
+    if name == "BiPASS":  # a system that drops out leaves some of the budget started, and unused
+        assert free.replications <= free.simulated <= PROCEDURES[name](1).budget
+    else:
+        assert (free.simulated > free.replications) == sequential
 
 
 @pytest.mark.slow
@@ -177,7 +180,7 @@ def test_running_ahead_keeps_modelled_processors_busy(kind):
     scenario = rsenv.Scenario(rsenv.normal(means, 6), kind(delta=1), maximize=True)
     machine = rsenv.Machine(processors=8, replication=lognormal)
     ahead = scenario.run(seed=1, machine=machine)
-    barrier = scenario.run(seed=1, machine=machine, max_replications=10**6)
+    barrier = scenario.run(seed=1, machine=machine, max_replications=ahead.replications)
     assert ahead.elapsed < 1.15 * ahead.replications / 8 < barrier.elapsed
 
 
