@@ -158,8 +158,10 @@ def zhao_gatica_eckman(k: int, a: float = 4, b: float = 2) -> Systems:
     ----------
     k : int
         How many systems.
-    a, b : float, default 4 and 2
-        Its shape. (4, 2) puts many systems near the best, (2, 4) few, and (1, 1) is uniform.
+    a : float, default 4
+        Its first shape. A larger one puts more systems near the best.
+    b : float, default 2
+        Its second shape. A larger one puts fewer there, and with both at 1 it is uniform.
 
     Returns
     -------
