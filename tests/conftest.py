@@ -1,3 +1,5 @@
+import gc
+
 import hypothesis
 import pytest
 
@@ -5,6 +7,12 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Sweeping thousands of tests and modules for garbage would take a tenth of the run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

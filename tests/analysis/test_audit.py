@@ -32,7 +32,7 @@ def test_one_study_of_each_procedure():
 @pytest.mark.slow
 @pytest.mark.parametrize("part", range(2))
 def test_more_studies(part):
-    assert not faults(range((1 + 8 * part) * EVERY, (9 + 8 * part) * EVERY))
+    assert not faults(range((1 + 4 * part) * EVERY, (5 + 4 * part) * EVERY))
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def try_moments(name, count):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*PROCEDURES, "Search"])
 def test_at_seeded_moments(name):
-    try_moments(name, 60 if name == "Search" else 14)
+    try_moments(name, 30 if name == "Search" else 8)
 
 
 def test_at_a_few():

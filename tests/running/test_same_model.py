@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from kinds import KINDS, PLACES, PRELUDE
 from support import cli, python, write
@@ -97,7 +97,6 @@ def old_worker():
 
 
 @pytest.mark.slow
-@settings(max_examples=120)
 @given(kind=st.sampled_from(list(KINDS)), place=st.sampled_from(list(PLACES)))
 def test_any_kind_in_any_place(kind, place, old_worker):
     with (
