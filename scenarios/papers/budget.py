@@ -139,12 +139,19 @@ def figure6(flags):
     error_curves(flags, "budget-6", lambda c: dict(list(policies(c).items())[3:7]))
 
 
+def errors_shown(configuration, policy, flags):
+    if isinstance(policy, rsenv.TopTwo):  # its rounds depend on its budget, so each needs a study
+        each = (attrs.evolve(policy, budget=budget) for budget in SHOWN)
+        return [1 - study(configuration, own, flags.quick, flags.workers).pgs for own in each]
+    curve = study(configuration, policy, flags.quick, flags.workers).curve
+    return 1 - curve.pgs[np.isin(curve.budgets, SHOWN)]
+
+
 def table(flags):
     """1 - PGS at budgets of 500 / 1,000 / 2,000"""
     header("policy", "Configuration 1", "Configuration 2")
     for name in policies(1):
-        curves = [study(c, policies(c)[name], flags.quick, flags.workers).curve for c in SDS]
-        errors = [1 - curve.pgs[np.isin(curve.budgets, SHOWN)] for curve in curves]
+        errors = [errors_shown(c, policies(c)[name], flags) for c in SDS]
         row(name, *(" / ".join(f"{error:.3f}" for error in line) for line in errors))
 
 
