@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsenv.analysis.bound import Bound, PairErrors
+from rsenv.analysis.bound import PairErrors
 from rsenv.analysis.cautions import Caution, Symptom
 from rsenv.analysis.controls import Values
 from rsenv.analysis.facts import Facts
 from rsenv.analysis.samples import UsedPhase
 from rsenv.analysis.sampling import Sizes
-from rsenv.theory import Floats, Ints, confidence, guards
+from rsenv.theory import Floats, Ints, confidence
 from rsenv.theory.constants import t_quantile
 from rsenv.theory.moments import Moments, moments_of
 
@@ -36,7 +36,6 @@ class Saving(NamedTuple):
     # What as narrow ranges would take without them. A run that chose its own size might have
     # stopped on wider ones, so it has no such figure.
     without: int | None = None
-    skewed: bool = False  # whether the skew of what they leave may have prolonged the run
 
 
 def saving(facts: Facts) -> Saving:
@@ -73,16 +72,8 @@ def saving(facts: Facts) -> Saving:
             variance_left=float(np.average(left[known], weights=had)),
             width_left=float(np.average(worth[known] ** -0.5, weights=had)),
             without=facts.replications + more if sampling.sizes is Sizes.FIXED else None,
-            skewed=sampling.sizes is Sizes.TWO_STAGE and _is_held_by_skew(bound, systems),
         )
     return min(savings.values(), key=lambda own: own.width_left, default=found)
-
-
-def _is_held_by_skew(bound: Bound, systems: Ints) -> bool:
-    """Whether Cochran's rule asks much of the sample for the residuals, and less for the values."""
-    own, plain = bound.moments().of(systems), bound.plain.moments().of(systems)
-    needs, plain_needs = guards.COCHRAN * own.skews**2, guards.COCHRAN * plain.skews**2
-    return bool((needs > np.maximum(own.n / 3, plain_needs)).any())
 
 
 def _beside_plain(

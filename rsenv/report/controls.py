@@ -59,6 +59,4 @@ def what_they_saved(found: Findings) -> str | None:
         text += (
             f" That would otherwise take about {float(f'{saving.without:.2g}'):,.0f} replications."
         )
-    if saving.skewed:
-        text += " But what they leave is so skewed that the run may be shorter without them."
     return text

@@ -339,3 +339,18 @@ def test_a_run_that_skewed_residuals_prolonged_says_so():
             costlier += 1
             assert "may be shorter without them" in " ".join(str(controlled).split())
     assert costlier
+
+
+def test_skewed_residuals_get_no_blame_where_the_controls_saved_much():
+    def shop(rng):
+        customers = rng.poisson(200)
+        return {"cost": customers**2 / 300, "customers": customers}
+
+    procedure = rsenv.Estimate(precision={"cost": 1})
+    for seed in range(5):
+        plain, controlled = (
+            rsenv.Scenario(rsenv.System(shop), procedure, controls=own).run(seed=seed)
+            for own in (None, {"customers": 200})
+        )
+        assert controlled.replications < plain.replications
+        assert "shorter without" not in " ".join(controlled.warnings)

@@ -151,6 +151,11 @@ class Estimate(Procedure):
         skewed = [b.column.name for b in bounds if (_cochran(b) > evidence.counts).any()]
         if skewed:
             stage.warn(_TOO_SKEWED.format(validate.series(skewed)))
+        if held := self._held_by_controls(evidence, rows):
+            stage.warn(
+                f"What the control variates leave of {validate.series(held)} is so skewed that "
+                "the run may be shorter without them."
+            )
         # Stein's argument allows no stop on a mean. A relative precision makes one, and so does any
         # other kind of bound, on whose values a normal output may depend.
         on_spreads = (isinstance(bound.plain, Stein | Exact) for bound in bounds)
@@ -197,6 +202,17 @@ class Estimate(Procedure):
         unbounded = np.where(own.n < floor, floor, _UNBOUNDED_GROWTH * own.n)
         needs = np.maximum(needs, np.where(halves == np.inf, unbounded, 0))
         return np.maximum(needs, _cochran(bound).clip(max=_MOST_FOR_SKEW))
+
+    def _held_by_controls(self, evidence: Evidence, rows: Mapping[int, str]) -> list[str]:
+        """The outputs whose residuals' skew asked much, where a plain run would be done too."""
+        bounds, counts = {name: evidence.bounds[row] for row, name in rows.items()}, evidence.counts
+        held = [
+            name
+            for name, bound in bounds.items()
+            if (_cochran(bound) > np.maximum(counts / 3, _cochran(bound.plain))).any()
+        ]
+        done = ((self._needs(own.plain, name) <= counts).all() for name, own in bounds.items())
+        return held if held and all(done) else []
 
     def _may_be_zero(self, bound: Bound, name: str) -> Mask:
         """Where only a relative precision is asked. Values of one sign have no mean of zero."""
