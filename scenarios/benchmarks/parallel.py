@@ -151,7 +151,7 @@ def processors(flags):
         x, y = np.random.default_rng(1).normal(0, 3, (k, 2)).T
         others = [rsenv.Feasibility(), rsenv.BiPASS(budget=50 * k), rsenv.TopTwo(budget=50 * k)]
         selections = [kind(delta=1) for kind in (rsenv.Champion, rsenv.AKPlus, rsenv.KN)]
-        for procedure in selections + others * (k <= 200 and k != 20):
+        for procedure in selections + others * (k <= 200):
             scenario, cells = question(procedure, rsenv.normal({"x": x, "y": y}, 4)), []
             for count in counts:
                 machine = rsenv.Machine(processors=count, replication=lognormal)
