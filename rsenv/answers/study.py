@@ -230,7 +230,7 @@ class Study(Answer):
         compared = studies.sections(self._entries(), successes) if self.against else []
         every = zip(self._names(), (self, *self.against), strict=True)
         broken = [
-            studies.about_promise(own._record).replace("It", name, 1)
+            studies.about_promise(own._record, name)
             for name, own in every
             if own.promise_kept is False
         ]

@@ -71,15 +71,15 @@ def told_apart(calls: Sequence[str]) -> list[str]:
     ]
 
 
-def about_promise(record: PromiseRecord | None) -> str:
+def about_promise(record: PromiseRecord | None, who: str = "It") -> str:
     if record is None:
-        return "It made no promise that these systems put to the test."
+        return f"{who} made no promise that these systems put to the test."
     stated, held = words.percent(record.stated), f"{record.held:.1%}"
     runs = words.plural(record.runs, "run")
     if not record.kept:
-        return f"It broke its promise: it claimed {stated}, and scored {held} over {runs}."
+        return f"{who} broke its promise: it claimed {stated}, and scored {held} over {runs}."
     doubt = "" if record.held >= record.stated else ", which chance could explain"
-    terms = "It" if record.of_success else "On its own terms, it"
+    terms = who if record.of_success else "On its own terms, it"
     return f"{terms} promised {stated}, and scored {held} over {runs}{doubt}."
 
 
