@@ -205,7 +205,7 @@ def rivals(plan: Plan, given: Mapping[str, Any], procedures: Any) -> list[Plan]:
         if not isinstance(procedure, Procedure):
             raise InputError(f"against holds procedures, like KN(delta=1), not {procedure!r}.")
         own = {"systems": plan.systems, "subject_to": plan.goal.constraints, "procedure": procedure}
-        if not any(traits_of(part).controlled for part in procedure._parts()):
+        if not _takes_controls(procedure):
             own["controls"] = None
         if not traits_of(procedure).aim.confirmable:
             own["confirm"] = None
@@ -220,12 +220,16 @@ def rivals(plan: Plan, given: Mapping[str, Any], procedures: Any) -> list[Plan]:
     return plans
 
 
+def _takes_controls(procedure: Procedure) -> bool:
+    return any(traits_of(part).controlled for part in procedure._parts())
+
+
 def _controls(
     wanted: Wanted | None, family: Systems, procedure: Procedure, goal: Goal
 ) -> Wanted | None:
     if wanted is None:
         return None
-    if not any(traits_of(part).controlled for part in procedure._parts()):
+    if not _takes_controls(procedure):
         raise InputError(
             f"{type(procedure._parts()[-1]).__name__} makes no use of controls. Leave them out, or "
             "use Champion, AKPlus, TopM, Pareto or Estimate."
