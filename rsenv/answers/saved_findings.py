@@ -86,18 +86,8 @@ def register() -> None:
     for kind in (
         *(Caution, Constraint, Criterion, Event, Fates, Goal, Guarantee, Inference, LeftOut, Mean),
         *(Measured, Origin, Path, Phase, Quantile, Ratio, Reason, Sampling, SavedOutputs, Sizes),
-        *(
-            Span,
-            StageSummary,
-            Support,
-            Symptom,
-            Unnamed,
-            UsedPhase,
-            Verdict,
-            Controls,
-            Held,
-            Wanted,
-        ),
+        *(Span, StageSummary, Support, Symptom, Unnamed, UsedPhase, Verdict),
+        *(Controls, Held, Wanted),
     ):
         storable(kind.__name__)(kind)
     for role, aim in AIMS.items():

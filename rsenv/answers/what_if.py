@@ -349,7 +349,8 @@ class WhatIf(FollowUp):
         shown = f"loss in {self._output}" if losses else self._output
         y = axes.in_unit(ax.yaxis, self._unit(self._output), shown, difference=losses)
         title = "What each system would lose" if losses else "Under each condition"
-        title += ", unless shown to break a limit" * bool(losses and self._found.goal.constraints)
+        if losses and self._found.goal.constraints:
+            title += ", unless shown to break a limit"
         return axes.finish(ax, title, axes.label(", ".join([name, *others]), 60), axes.label(y, 50))
 
     def _drawn(self) -> page.Figures:

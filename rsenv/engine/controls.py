@@ -16,9 +16,7 @@ from rsenv.theory.running import positions
 
 _LOOKED_AT = 10  # replications of each system, which show what the model draws
 _MOST_SUMS = 12  # so that on common numbers they serve before the usual floor of 59 observations
-_MOST_WITH_SQUARES = (
-    2  # sums; beside more, squares cost more degrees of freedom than they are worth
-)
+_MOST_WITH_SQUARES = 2  # sums; beside more, squares are not worth their degrees of freedom
 _FALSE_STOPS = 1e-4  # the share of runs in which true means of normal controls may be refused
 
 

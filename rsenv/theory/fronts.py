@@ -6,7 +6,7 @@ import numpy as np
 
 from rsenv.theory import Floats, Ints, Mask
 
-_MANY = 200
+_MANY = 200  # systems, above which it pays to drop the plainly dominated before sorting
 
 
 def undominated(values: Floats, systems: Ints) -> Ints:
